@@ -8,7 +8,12 @@ const source = (path: string): string => fileURLToPath(new URL(`src/${path}`, im
 const LINUX_ONLY =
   process.platform === "linux"
     ? []
-    : ["test/linux/**", "test/cli/terminal.test.ts", "test/install/unit.test.ts", "test/soak.test.ts"];
+    : [
+        "test/linux/**",
+        "test/cli/{terminal,i2c-tools,lock}*.test.ts",
+        "test/install/unit.test.ts",
+        "test/soak.test.ts",
+      ];
 
 export default defineConfig({
   resolve: { alias: [{ find: /^busway$/, replacement: source("client/index.ts") }] },

@@ -2,12 +2,12 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import { BuswayError, type Client, connect } from "../client/index.js";
-import { tlsFromEnvironment } from "../client/tls.js";
+import { tlsFromEnvironment } from "../client/transport/tls.js";
 import { messageOf } from "../common/errors.js";
 import { DEFAULT_ADDRESS } from "../common/grpc.js";
 import { printable } from "../common/text.js";
-import { UsageError } from "./operands.js";
-import { paint, print, toJson, warn } from "./output.js";
+import { UsageError } from "./input/operands.js";
+import { paint, print, toJson, warn } from "./output/terminal.js";
 
 export interface GlobalOptions {
   readonly server?: readonly string[];

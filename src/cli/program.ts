@@ -1,25 +1,25 @@
 import { Command } from "commander";
 import { DEFAULT_ADDRESS } from "../common/grpc.js";
 import { VERSION } from "../common/version.js";
-import { addressCommands } from "./addresses.js";
-import { completionCommands } from "./completion.js";
-import { controllerCommands } from "./controller.js";
-import { deviceCommands } from "./device.js";
-import { dpioCommands } from "./dpio.js";
-import { dumpCommand } from "./dump.js";
-import { eepromCommands } from "./eeprom.js";
-import { gpioCommands } from "./gpio.js";
-import { identityCommands } from "./identity.js";
-import { importCommand } from "./import.js";
-import { lockCommands } from "./lock.js";
-import { collect, parsePeriod } from "./operands.js";
-import { sensorCommands } from "./sensors.js";
-import { serveCommand } from "./serve.js";
-import { smbusCommands } from "./smbus.js";
-import { tokenCommand } from "./token.js";
-import { traceCommand } from "./trace.js";
-import { transferCommand } from "./transfer.js";
-import { treeCommands } from "./tree.js";
+import { addressCommands } from "./commands/addresses.js";
+import { completionCommands } from "./commands/completion.js";
+import { controllerCommands } from "./commands/controller.js";
+import { deviceCommands } from "./commands/device.js";
+import { dpioCommands } from "./commands/dpio.js";
+import { dumpCommand } from "./commands/dump.js";
+import { eepromCommands } from "./commands/eeprom.js";
+import { identityCommands } from "./commands/fru-spd.js";
+import { smbusCommands } from "./commands/get-set.js";
+import { gpioCommands } from "./commands/gpio.js";
+import { importCommand } from "./commands/import.js";
+import { lockCommands } from "./commands/lock.js";
+import { sensorCommands } from "./commands/sensors.js";
+import { serveCommand } from "./commands/serve.js";
+import { tokenCommand } from "./commands/token.js";
+import { traceCommand } from "./commands/trace.js";
+import { transferCommand } from "./commands/transfer.js";
+import { treeCommands } from "./commands/tree.js";
+import { collect, parsePeriod } from "./input/operands.js";
 
 const GROUPS = [
   serveCommand,

@@ -4,13 +4,13 @@ import { waitWithin } from "../common/grpc.js";
 import { AcquireSchema, LockService } from "../gen/busway/v1/lock_pb.js";
 import { type GetServerInfoResponse, type Limits as LimitsMessage, ServerService } from "../gen/busway/v1/server_pb.js";
 import { TraceService } from "../gen/busway/v1/trace_pb.js";
-import { type CallOptions, type Connection, checkTimeout, closed, encode } from "./connection.js";
-import { Hold, type LockOptions } from "./hold.js";
-import { HoldStream } from "./hold-stream.js";
-import { Pipeline } from "./pipeline.js";
-import { Scope } from "./scope.js";
-import { decodeRecord, type TraceEvent, type TransferRecord } from "./trace.js";
-import { present } from "./tree.js";
+import { Hold, type LockOptions } from "./api/hold.js";
+import { Scope } from "./api/scope.js";
+import { decodeRecord, type TraceEvent, type TransferRecord } from "./api/trace.js";
+import { present } from "./api/tree.js";
+import { type CallOptions, type Connection, checkTimeout, closed, encode } from "./transport/connection.js";
+import { HoldStream } from "./transport/hold-link.js";
+import { Pipeline } from "./transport/pipeline.js";
 
 export type Limits = Readonly<Omit<LimitsMessage, "$typeName" | "$unknown">>;
 

@@ -6,8 +6,8 @@ import { asBuswayError, BuswayError, invalid } from "../common/errors.js";
 import { CLIENT_HEADER, DEFAULT_ADDRESS } from "../common/grpc.js";
 import { ServerService } from "../gen/busway/v1/server_pb.js";
 import { Client } from "./client.js";
-import { Connection, cancelled, checkTimeout } from "./connection.js";
-import { secureChannel, type TlsOptions, tlsFromEnvironment } from "./tls.js";
+import { Connection, cancelled, checkTimeout } from "./transport/connection.js";
+import { secureChannel, type TlsOptions, tlsFromEnvironment } from "./transport/tls.js";
 
 export interface ConnectOptions {
   /** A bearer token. The default is BUSWAY_TOKEN. */

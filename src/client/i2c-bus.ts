@@ -6,8 +6,8 @@ import { toNumber } from "../common/bytes.js";
 import { BuswayError, checkRange, invalid } from "../common/errors.js";
 import type { SmbusProtocol } from "../common/names.js";
 import { hex, list } from "../common/text.js";
-import type { Device } from "./device.js";
-import type { Scope } from "./scope.js";
+import type { Device } from "./api/device.js";
+import type { Scope } from "./api/scope.js";
 
 export interface OpenOptions {
   /** As the SDK's `force`. */

@@ -23,31 +23,25 @@ export type {
 } from "../common/names.js";
 export type { PropertyValue } from "../common/property-value.js";
 export type { RegisterLayout } from "../common/register-layout.js";
-export type { AddressHolder, AddressMapEntry, Placement, ScanEntry, ScanOptions } from "./addresses.js";
-export type { Client, Limits, LockState, ServerInfo } from "./client.js";
-export { type ConnectOptions, connect } from "./connect.js";
-export type { CallOptions } from "./connection.js";
-export * from "./decode/index.js";
-export type { Device } from "./device.js";
-export type { Dpio, DpioDefinition, DpioInfo, OpenDpio, PinEvent } from "./dpio.js";
-export type { Control, ControlArgument, DeviceCheck } from "./drivers.js";
-export type { Eeprom, EepromOptions } from "./eeprom.js";
-export type { Attribute, AttributeValue, GpioControllerInfo, Pin, PinInfo } from "./gpio.js";
-export type { Hold, LockOptions } from "./hold.js";
-export type { AbnormalEnding, Grant, QueuePosition } from "./hold-stream.js";
+export type { AddressHolder, AddressMapEntry, Placement, ScanEntry, ScanOptions } from "./api/addresses.js";
+export type { Device } from "./api/device.js";
+export type { Dpio, DpioDefinition, DpioInfo, OpenDpio, PinEvent } from "./api/dpio.js";
+export type { Control, ControlArgument, DeviceCheck } from "./api/drivers.js";
+export type { Eeprom, EepromOptions } from "./api/eeprom.js";
+export type { Attribute, AttributeValue, GpioControllerInfo, Pin, PinInfo } from "./api/gpio.js";
+export type { Hold, LockOptions } from "./api/hold.js";
 export {
   defineRegisters,
   type FieldSpec,
   type RegisterMap,
   type RegisterMapSpec,
   type RegisterSpec,
-} from "./register-map.js";
-export type { PollOptions, Registers } from "./registers.js";
-export type { Scope } from "./scope.js";
-export type { Reading, WatchOptions } from "./sensors.js";
-export type { AccessOptions, Bytes, Message, SmbusOptions, Step, Steps, WriteRead } from "./steps.js";
-export type { TlsOptions } from "./tls.js";
-export type { TracedMessage, TraceEvent, TransferRecord } from "./trace.js";
+} from "./api/register-map.js";
+export type { PollOptions, Registers } from "./api/registers.js";
+export type { Scope } from "./api/scope.js";
+export type { Reading, WatchOptions } from "./api/sensors.js";
+export type { AccessOptions, Bytes, Message, SmbusOptions, Step, Steps, WriteRead } from "./api/steps.js";
+export type { TracedMessage, TraceEvent, TransferRecord } from "./api/trace.js";
 export type {
   ControllerInfo,
   DeviceAddress,
@@ -58,4 +52,10 @@ export type {
   Property,
   Tree,
   TreeChange,
-} from "./tree.js";
+} from "./api/tree.js";
+export type { Client, Limits, LockState, ServerInfo } from "./client.js";
+export { type ConnectOptions, connect } from "./connect.js";
+export * from "./decode/index.js";
+export type { CallOptions } from "./transport/connection.js";
+export type { AbnormalEnding, Grant, QueuePosition } from "./transport/hold-link.js";
+export type { TlsOptions } from "./transport/tls.js";

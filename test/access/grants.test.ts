@@ -5,7 +5,7 @@ import { credentials } from "@grpc/grpc-js";
 import { Ajv } from "ajv";
 import { describe, expect, test } from "vitest";
 import { parse } from "yaml";
-import { Connection, encode } from "../../src/client/connection.js";
+import { Connection, encode } from "../../src/client/transport/connection.js";
 import { RULES } from "../../src/server/rpc/rules.js";
 import { API } from "../../src/server/rpc/services.js";
 import { ROOT, scratchFile } from "../support/process.js";

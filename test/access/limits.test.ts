@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { connect as http2 } from "node:http2";
 import { connect as tcp } from "node:net";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { encode } from "../../src/client/connection.js";
+import { encode } from "../../src/client/transport/connection.js";
 import { LIMITS } from "../../src/common/limits.js";
 import { PipelineRequestSchema } from "../../src/gen/busway/v1/io_pb.js";
 import { scratchFile, serve, start } from "../support/process.js";

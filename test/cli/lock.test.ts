@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { runChild } from "../../src/cli/child.js";
+import { runChild } from "../../src/cli/child/run-child.js";
 import { busway, CLI, startCli } from "../support/process.js";
 import { boardOf, startRack } from "../support/rack.js";
 

@@ -4,8 +4,8 @@ import { writeFileSync } from "node:fs";
 import { type AddressInfo, createServer } from "node:net";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { drawTree } from "../../src/cli/draw.js";
-import { GRAPHS } from "../../src/cli/graph.js";
+import { GRAPHS } from "../../src/cli/output/tree-graph.js";
+import { drawTree } from "../../src/cli/output/tree-text.js";
 import { busway, CLI, scratch, start } from "../support/process.js";
 import { boardOf, startRack } from "../support/rack.js";
 

@@ -1,0 +1,115 @@
+import type { Command } from "commander";
+import type { Client, Reading } from "../../client/index.js";
+import { count } from "../../common/text.js";
+import { define, type GlobalOptions, query, type Report, untilInterrupted } from "../command.js";
+import { parsePeriod } from "../input/operands.js";
+import { type Cell, print, table, toJson } from "../output/terminal.js";
+
+const HEADING = ["PATH", "LABEL", "SENSOR", "VALUE"];
+const BARS = "▁▂▃▄▅▆▇█";
+const HISTORY = 20;
+
+function row({ path, label, name, value, unit, error }: Reading): Cell[] {
+  return [path, label, name, error ? error.reason : `${Number(value.toFixed(4))} ${unit}`];
+}
+
+/** Scaled to its own range. A failed reading is a gap. */
+export function sparkline(values: readonly (number | undefined)[]): string {
+  const known = values.filter((value) => value !== undefined);
+  const [low, high] = [Math.min(...known), Math.max(...known)];
+  const level = (value: number): number =>
+    high === low ? 3 : Math.round(((value - low) / (high - low)) * (BARS.length - 1));
+  return values.map((value) => (value === undefined ? " " : BARS[level(value)])).join("");
+}
+
+/** Drawn over the last frame, and cut to the window so that it never scrolls. */
+function redraw(text: string): void {
+  const [rows, columns] = [process.stdout.rows || 24, process.stdout.columns || 80];
+  const lines = text.split("\n");
+  const shown =
+    lines.length < rows
+      ? lines
+      : [...lines.slice(0, rows - 2), `… ${lines.length - rows + 2} more; name a path to see them`];
+  process.stdout.write(
+    `\x1b[H${shown.map((line, index) => `${index === 0 ? line : line.slice(0, columns)}\x1b[K\n`).join("")}\x1b[J`,
+  );
+}
+
+interface Options extends GlobalOptions {
+  readonly watch?: true;
+  readonly interval?: number;
+}
+
+async function watch(
+  client: Client,
+  path: string | undefined,
+  { json, interval }: Options,
+  signal: AbortSignal,
+): Promise<void> {
+  let histories = new Map<string, Reading[]>();
+  for await (const readings of client.watchSensors(path, { intervalMs: interval, signal })) {
+    histories = new Map(
+      readings.map((reading) => {
+        const key = `${reading.path} ${reading.name}`;
+        const older = (histories.get(key) ?? []).filter(({ time }) => time.getTime() !== reading.time.getTime());
+        return [key, [...older, reading].slice(-HISTORY)];
+      }),
+    );
+    const graphs = [...histories.values()].map((history) => sparkline(history.map(({ value }) => value)));
+    const text = table(
+      [...HEADING, "HISTORY"],
+      readings.map((reading, index) => [...row(reading), graphs[index]]),
+    );
+    if (json) print(toJson(readings));
+    else if (process.stdout.isTTY) redraw(text);
+    else print(`${text}\n`);
+  }
+}
+
+async function read(client: Client, path: string | undefined): Promise<Report> {
+  const readings = await client.readSensors(path);
+  const faults = readings.flatMap(({ path, name, error }) =>
+    error ? `  ${path} ${name}: ${error.message.replace(`${path}: `, "")}` : [],
+  );
+  const failure = faults.length > 0 ? [`${count(faults.length, "sensor")} failed:`, ...faults].join("\n") : undefined;
+  return { json: readings, text: table(HEADING, readings.map(row)), failure };
+}
+
+export function sensorCommands(program: Command): void {
+  query<Options>(
+    define(program, "sensors [path]", "Read every sensor under a path. The exit status is 1 if any fails.", [
+      "sensors",
+      "sensors i2c1 --watch",
+    ])
+      .option("-w, --watch", "keep reading, with a history for each, until interrupted")
+      .option("--interval <time>", "the time between readings, with --watch (default: 1s)", parsePeriod),
+    async (client, [path], options) => {
+      if (!options.watch) return read(client, path);
+      await untilInterrupted((signal) => watch(client, path, options, signal));
+      return undefined;
+    },
+    ({ watch }) => watch,
+  );
+
+  query(
+    define(
+      program,
+      "check [path]",
+      "Look for each declared device. The exit status is 1 if a required one is missing, or any fails.",
+      ["check"],
+    ),
+    async (client, [path]) => {
+      const checks = await client.check(path);
+      const bad = checks.filter(({ result, required }) => result === "failed" || (result === "absent" && required));
+      const rows = checks.map(({ path, part, label, result, required, detail }) => [
+        path,
+        part,
+        label,
+        result + (required ? "" : " (optional)"),
+        detail,
+      ]);
+      const failure = bad.length > 0 ? `${count(bad.length, "device")} missing or failed` : undefined;
+      return { json: checks, text: table(["PATH", "PART", "LABEL", "RESULT", "DETAIL"], rows), failure };
+    },
+  );
+}

@@ -1,0 +1,122 @@
+import { setFlagsFromString } from "node:v8";
+import type { Command } from "commander";
+import { dropErrorStacks } from "../../common/errors.js";
+import { DEFAULT_ADDRESS } from "../../common/grpc.js";
+import type { TlsFiles } from "../../server/access/tls.js";
+import { DEFAULT_AUDIT_BYTES, DEFAULT_SETTINGS } from "../../server/settings.js";
+import { define, type GlobalOptions } from "../command.js";
+import { parseNumber, parsePeriod, UsageError } from "../input/operands.js";
+import { print, toJson, warn } from "../output/terminal.js";
+
+interface Options extends GlobalOptions {
+  readonly board?: string;
+  readonly simulate?: true;
+  readonly listen: string;
+  readonly stateDir?: string;
+  readonly access?: string;
+  readonly tlsCert?: string;
+  readonly tlsKey?: string;
+  readonly tlsClientCa?: string;
+  readonly tlsRequireCert?: true;
+  readonly auditLog?: string;
+  readonly auditSize?: number;
+  readonly metrics?: string;
+  readonly pollSensors?: number;
+  readonly idle?: number;
+  readonly maxHold?: number;
+  readonly holdCeiling?: number;
+  readonly keepalive?: number;
+}
+
+function tlsOf({
+  tlsCert: cert,
+  tlsKey: key,
+  tlsClientCa: clientCa,
+  tlsRequireCert: requireCert,
+  tls,
+  ca,
+  ...rest
+}: Options): TlsFiles | undefined {
+  if (tls || ca || rest.cert || rest.key)
+    throw new UsageError(
+      "--tls, --ca, --cert and --key are a client's; a server takes --tls-cert, --tls-key and --tls-client-ca",
+    );
+  if (requireCert && clientCa === undefined) throw new UsageError("--tls-require-cert needs --tls-client-ca");
+  if (cert !== undefined && key !== undefined) return { cert, key, clientCa, requireCert };
+  if ((cert ?? key ?? clientCa) === undefined) return undefined;
+  throw new UsageError("TLS needs both --tls-cert and --tls-key");
+}
+
+async function serve(options: Options): Promise<void> {
+  const { board, simulate = false, listen, insecure, access, auditLog, metrics } = options;
+  const { idleMs, maxHoldMs, holdCeilingMs, keepaliveMs } = DEFAULT_SETTINGS;
+  const settings = {
+    idleMs: options.idle ?? idleMs,
+    maxHoldMs: options.maxHold ?? maxHoldMs,
+    holdCeilingMs: options.holdCeiling ?? Math.max(holdCeilingMs, options.idle ?? 0, options.maxHold ?? 0),
+    keepaliveMs: options.keepalive ?? keepaliveMs,
+  };
+
+  // A BMC has little memory, and V8 would otherwise let its heap grow by 100 MB under load.
+  setFlagsFromString("--semi-space-growth-factor=1");
+  setFlagsFromString("--heap-growing-percent=20");
+  dropErrorStacks();
+  const { startServer } = await import("../../server/server.js");
+  const server = await startServer({
+    ...{ board, simulate, listen, insecure, access, auditLog, metrics, settings },
+    stateDirectory: options.stateDir,
+    tls: tlsOf(options),
+    auditBytes: options.auditSize && options.auditSize * 1024,
+    pollSensorsMs: options.pollSensors,
+    log: warn,
+  });
+  // A transfer on a stuck bus may still be in the kernel, and must not keep the process.
+  const stop = (): void => void server.close().finally(() => process.exit(0));
+  process.on("SIGTERM", stop).on("SIGINT", stop).on("SIGHUP", server.reload);
+  if (server.metricsAddress) warn(`metrics on ${server.metricsAddress}`);
+  print(options.json ? toJson({ listening: server.address }) : `listening on ${server.address}`);
+}
+
+export function serveCommand(program: Command): void {
+  const seconds = (ms: number): string => `(default: ${ms / 1000}s)`;
+  const command = define(
+    program,
+    "serve",
+    "Run the server. With no board file, it serves what sysfs shows of this machine.",
+    ["serve --simulate", "serve --board board.yaml --listen unix:/run/busway.sock"],
+  )
+    .option("--board <file>", "the board file, in YAML or JSON")
+    .option("--simulate", "run the board on the simulator; with no board file, serve the demo rack")
+    .option("--listen <address>", "HOST:PORT or unix:PATH; port 0 picks a free one", DEFAULT_ADDRESS)
+    .option("--state-dir <directory>", "keep changes made at run time here, across restarts")
+    .option("--access <file>", "the tenants and their grants; reloaded when it changes")
+    .option("--tls-cert <file>", "the server's certificate chain; reloaded when it changes")
+    .option("--tls-key <file>", "its key")
+    .option("--tls-client-ca <file>", "the authority of client certificates")
+    .option("--tls-require-cert", "refuse a connection with no client certificate, even if it has a token")
+    .option("--audit-log <file>", "record writes, changes, holds and refusals here, as JSON lines")
+    .option(
+      "--audit-size <kibibytes>",
+      `the most that it and FILE.1 take together (default: ${DEFAULT_AUDIT_BYTES / 1024})`,
+      (text) => parseNumber("the size", text, 32, 2 ** 21),
+    )
+    .option("--metrics <address>", "serve Prometheus metrics at HOST:PORT")
+    .option("--poll-sensors <time>", "read every sensor this often, for the metrics", parsePeriod)
+    .option(
+      "--idle <time>",
+      `end a hold in which nothing is done for this long ${seconds(DEFAULT_SETTINGS.idleMs)}`,
+      parsePeriod,
+    )
+    .option("--max-hold <time>", `end any hold after this long ${seconds(DEFAULT_SETTINGS.maxHoldMs)}`, parsePeriod)
+    .option(
+      "--hold-ceiling <time>",
+      `the most that a holder can ask for either ${seconds(DEFAULT_SETTINGS.holdCeilingMs)}`,
+      parsePeriod,
+    )
+    .option(
+      "--keepalive <time>",
+      `drop a frozen or cut-off client within this long ${seconds(DEFAULT_SETTINGS.keepaliveMs)}`,
+      parsePeriod,
+    );
+  command.action(() => serve(command.optsWithGlobals()));
+}

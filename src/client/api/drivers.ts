@@ -1,0 +1,52 @@
+/** What drivers offer, and what they find, as plain objects. */
+import { decodeError } from "../../common/error-message.js";
+import type { BuswayError } from "../../common/errors.js";
+import { type CheckResult, checkResults, propertyTypes } from "../../common/names.js";
+import type * as pb from "../../gen/busway/v1/driver_pb.js";
+
+export type ControlArgument = { readonly name: string; readonly description: string; readonly required: boolean } & (
+  | { readonly type: "number"; readonly min: number; readonly max: number }
+  | { readonly type: "text"; readonly choices: readonly string[] }
+);
+
+export interface Control {
+  readonly name: string;
+  readonly description: string;
+  /** Whether it changes the device. */
+  readonly writes: boolean;
+  readonly arguments: readonly ControlArgument[];
+}
+
+export interface DeviceCheck {
+  readonly path: string;
+  readonly part: string;
+  readonly label?: string;
+  readonly result: CheckResult;
+  /** False if it is optional, or behind an optional mux that is absent. */
+  readonly required: boolean;
+  readonly detail: string;
+  readonly error?: BuswayError;
+}
+
+export function decodeControl({ name, description, writes, arguments: list }: pb.Control): Control {
+  return {
+    ...{ name, description, writes },
+    arguments: list.map(({ name, description, required, type, min, max, choices }) =>
+      propertyTypes.name(type) === "number"
+        ? { name, description, required, type: "number", min, max }
+        : { name, description, required, type: "text", choices },
+    ),
+  };
+}
+
+export function decodeCheck({ path, part, label, result, required, detail, error }: pb.DeviceCheck): DeviceCheck {
+  return {
+    path,
+    part,
+    ...(label && { label }),
+    result: checkResults.name(result) ?? "failed",
+    required,
+    detail,
+    ...(error && { error: decodeError(error) }),
+  };
+}

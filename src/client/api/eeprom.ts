@@ -1,0 +1,66 @@
+import { asBuswayError, checkRange } from "../../common/errors.js";
+import { EepromService } from "../../gen/busway/v1/eeprom_pb.js";
+import type { CallOptions } from "../transport/connection.js";
+import type { Link } from "../transport/link.js";
+import { type Bytes, checkBytes, unexpected } from "./steps.js";
+
+/** There is no default time limit: a large part takes minutes to write. */
+export interface EepromOptions extends CallOptions {
+  readonly onProgress?: ((done: number, total: number) => void) | undefined;
+}
+
+const MAX_OFFSET = 0xffffffff;
+
+/** An EEPROM's memory. The server sees to pages, banks and write cycles. */
+export class Eeprom {
+  constructor(
+    private readonly link: Link,
+    readonly path: string,
+  ) {}
+
+  /** With no length, up to the end. */
+  async read(offset = 0, length?: number, options: EepromOptions = {}): Promise<Uint8Array> {
+    const request = {
+      path: this.path,
+      offset: checkRange("the offset", offset, 0, MAX_OFFSET),
+      ...(length !== undefined && { length: checkRange("the length", length, 0, MAX_OFFSET) }),
+    };
+    let whole: Uint8Array | undefined;
+    for await (const { done, total, data } of this.link.stream(
+      EepromService.method.readEeprom,
+      request,
+      options,
+      true,
+    )) {
+      options.onProgress?.(done, total);
+      if (done === total) whole = data;
+    }
+    if (!whole) throw unexpected();
+    return whole;
+  }
+
+  /** Resolves once every byte has been read back. An error says how many were, as `bytesWritten`. */
+  async write(offset: number, bytes: Bytes, options: EepromOptions = {}): Promise<void> {
+    const request = {
+      path: this.path,
+      offset: checkRange("the offset", offset, 0, MAX_OFFSET),
+      data: checkBytes(bytes),
+    };
+    let bytesWritten = 0;
+    try {
+      for await (const { done, total } of this.link.stream(EepromService.method.writeEeprom, request, options, true)) {
+        bytesWritten = done;
+        options.onProgress?.(done, total);
+      }
+    } catch (thrown) {
+      const error = asBuswayError(thrown);
+      if (error.bytesWritten !== undefined) throw error;
+      // The call was cut off, so the server may have got further than we heard.
+      const cutOff = bytesWritten > 0 && {
+        message: `${error.message} (at least ${bytesWritten} bytes were written)`,
+        wireTouched: true,
+      };
+      throw error.with({ bytesWritten, ...cutOff });
+    }
+  }
+}

@@ -1,0 +1,91 @@
+import { timestampDate } from "@bufbuild/protobuf/wkt";
+import { decodeError } from "../../common/error-message.js";
+import { BuswayError } from "../../common/errors.js";
+import { type SensorKind, sensorKinds } from "../../common/names.js";
+import { type Reading as ReadingMessage, SensorService } from "../../gen/busway/v1/sensor_pb.js";
+import { type CallOptions, onAbort } from "../transport/connection.js";
+import type { Link } from "../transport/link.js";
+import { present } from "./tree.js";
+
+export const UNITS = {
+  temperature: "°C",
+  voltage: "V",
+  current: "A",
+  power: "W",
+  fan: "RPM",
+} as const satisfies Record<SensorKind, string>;
+
+export type Reading = {
+  readonly path: string;
+  readonly label?: string;
+  /** Which of the device's sensors: `temp`, `remote1`, `vout0`. */
+  readonly name: string;
+  readonly kind: SensorKind;
+  readonly unit: (typeof UNITS)[SensorKind];
+  readonly time: Date;
+} & (
+  | { readonly value: number; readonly error?: undefined }
+  | { readonly value?: undefined; readonly error: BuswayError }
+);
+
+export interface WatchOptions extends CallOptions {
+  /** The default is 1000. */
+  readonly intervalMs?: number | undefined;
+}
+
+/** A kind of sensor from a newer server has no unit here, and is left out. */
+export function decodeReadings(readings: readonly ReadingMessage[]): Reading[] {
+  const decoded: Reading[] = [];
+  for (const { path, label, name, kind: code, outcome, time: stamp } of readings) {
+    const kind = sensorKinds.name(code);
+    if (!kind) continue;
+    const [unit, time] = [UNITS[kind], timestampDate(present(stamp))];
+    const reading: Reading =
+      outcome.case === "error"
+        ? { path, name, kind, error: decodeError(outcome.value), unit, time }
+        : { path, name, kind, value: present(outcome.value), unit, time };
+    decoded.push(label ? Object.assign(reading, { label }) : reading);
+  }
+  return decoded;
+}
+
+/** Keeps reading the stream while the caller is busy, so that it always gets the latest round and no backlog. */
+export async function* watchSensors(
+  link: Link,
+  path: string,
+  options: WatchOptions = {},
+): AsyncGenerator<Reading[], void> {
+  const stop = new AbortController();
+  const forget = onAbort(options.signal, () => stop.abort(options.signal?.reason));
+  const signal = options.signal?.aborted ? options.signal : stop.signal;
+  let latest: readonly ReadingMessage[] | undefined;
+  let failure: { error: unknown } | undefined;
+  let wake = (): void => {};
+  const drain = async (): Promise<never> => {
+    for await (const { readings } of link.stream(
+      SensorService.method.watchSensors,
+      { path, intervalMs: options.intervalMs ?? 0 },
+      { ...options, signal },
+    )) {
+      latest = readings;
+      wake();
+    }
+    throw new BuswayError("UNAVAILABLE", "the server ended the stream");
+  };
+  drain().catch((error: unknown) => {
+    failure = { error };
+    wake();
+  });
+  try {
+    for (;;) {
+      const round = latest;
+      latest = undefined;
+      if (round && !signal.aborted) yield decodeReadings(round);
+      else if (failure) throw failure.error;
+      else await new Promise<void>((resolve) => (wake = resolve));
+    }
+  } finally {
+    forget();
+    stop.abort();
+  }
+}

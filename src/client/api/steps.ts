@@ -1,0 +1,242 @@
+/** Transfers and SMBus commands as values, to be run alone, in a batch or as a hold's clean-up. */
+
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { checkUnsigned } from "../../common/bits.js";
+import { NO_BYTES } from "../../common/bytes.js";
+import { BuswayError, checkRange, invalid } from "../../common/errors.js";
+import { type SmbusProtocol, smbusProtocols } from "../../common/names.js";
+import type * as pb from "../../gen/busway/v1/io_pb.js";
+import type { ResultKind } from "../transport/operation-queue.js";
+
+export type Bytes = Uint8Array | readonly number[];
+
+export interface AccessOptions {
+  /** Go ahead although a kernel driver owns the address, or the server manages the device. */
+  readonly force?: boolean | undefined;
+  /** Go ahead although the address is reserved and nothing is declared at it. */
+  readonly allowReserved?: boolean | undefined;
+}
+
+export interface SmbusOptions extends AccessOptions {
+  /** Send and check a packet error code. The default is as the device is declared. */
+  readonly pec?: boolean | undefined;
+}
+
+/** One message of a transfer. It goes to the device, unless it names another address on the same port. */
+export type Message = ({ readonly write: Bytes } | { readonly read: number }) & {
+  readonly address?: number | undefined;
+  readonly tenBit?: boolean | undefined;
+};
+
+/** A write, a read, or a write and then a read after a repeated START. */
+export interface WriteRead {
+  readonly write?: Bytes | undefined;
+  readonly read?: number | undefined;
+}
+
+/** Something to put on the wire, which gives a `T`. Making one sends nothing. */
+export interface Step<T> {
+  readonly kind: Extract<MessageInitShape<typeof pb.StepSchema>["kind"], { case: string }>;
+  readonly path: string;
+  readonly bytes: number;
+  decode(result: ResultKind): T;
+}
+
+/** A copy, so that the caller may reuse its buffer at once. */
+export function checkBytes(bytes: Bytes): Uint8Array {
+  if (bytes instanceof Uint8Array) return new Uint8Array(bytes);
+  if (!Array.isArray(bytes)) throw invalid("data must be a Uint8Array, or an array of numbers from 0 to 255");
+  return Uint8Array.from(bytes, (byte: number) => checkRange("a byte", byte, 0, 0xff));
+}
+
+export function unexpected(): BuswayError {
+  return new BuswayError("INTERNAL", "the server's answer does not match the request", { wireTouched: true });
+}
+
+export function targetOf(
+  path: string,
+  { force, allowReserved }: AccessOptions,
+): MessageInitShape<typeof pb.TargetSchema> {
+  if (typeof path !== "string") throw invalid("a path must be a string");
+  return { path, force: force === true, allowReserved: allowReserved === true };
+}
+
+/** What a step costs in a message, beyond its data. */
+export function overhead(path: string): number {
+  return 64 + 3 * path.length;
+}
+
+interface SmbusFields {
+  readonly command?: number;
+  readonly value?: bigint;
+  readonly data?: Uint8Array;
+  readonly length?: number;
+}
+
+const nothing = (): void => {};
+const number = ({ value }: pb.SmbusResponse): number => Number(value);
+const block = ({ data }: pb.SmbusResponse): Uint8Array => data;
+
+/** Makes steps for one device. `Device` has a method of the same name that runs each. */
+export class Steps {
+  constructor(
+    private readonly path: string,
+    private readonly defaults: SmbusOptions,
+  ) {}
+
+  transfer({ write, read }: WriteRead, options?: AccessOptions): Step<Uint8Array> {
+    const messages: Message[] = [
+      ...(write === undefined ? [] : [{ write }]),
+      ...(read === undefined || (read === 0 && write) ? [] : [{ read }]),
+    ];
+    const step = this.transferMessages(messages, options);
+    return { ...step, decode: (result) => step.decode(result)[0] ?? new Uint8Array() };
+  }
+
+  transferMessages(list: readonly Message[], options?: AccessOptions): Step<Uint8Array[]> {
+    const { path } = this;
+    const target = targetOf(path, { ...this.defaults, ...options });
+    let bytes = overhead(path);
+    const messages = list.map((message): MessageInitShape<typeof pb.I2cMessageSchema> => {
+      if ("write" in message === "read" in message) throw invalid("a message has either write or read", path);
+      const direction =
+        "write" in message
+          ? ({ case: "write", value: checkBytes(message.write) } as const)
+          : ({ case: "read", value: checkRange("a read's length", message.read, 0, 0xffff) } as const);
+      bytes += 24 + (direction.case === "write" ? direction.value.length : 0);
+      const { address, tenBit } = message;
+      return {
+        direction,
+        ...(address !== undefined && {
+          address: { value: checkRange("an address", address, 0, 0x3ff), tenBit: tenBit === true },
+        }),
+      };
+    });
+    return {
+      kind: { case: "transfer", value: { target, messages } },
+      path,
+      bytes,
+      decode(result) {
+        if (result.case !== "transfer") throw unexpected();
+        return result.value.reads;
+      },
+    };
+  }
+
+  quickWrite(options?: SmbusOptions): Step<void> {
+    return this.#smbus("quick-write", {}, options, nothing);
+  }
+
+  quickRead(options?: SmbusOptions): Step<void> {
+    return this.#smbus("quick-read", {}, options, nothing);
+  }
+
+  sendByte(value: number, options?: SmbusOptions): Step<void> {
+    return this.#smbus("send-byte", { value: checkUnsigned("a byte", value, 8) }, options, nothing);
+  }
+
+  receiveByte(options?: SmbusOptions): Step<number> {
+    return this.#smbus("receive-byte", {}, options, number);
+  }
+
+  writeByte(command: number, value: number, options?: SmbusOptions): Step<void> {
+    return this.#smbus("write-byte", { command, value: checkUnsigned("a byte", value, 8) }, options, nothing);
+  }
+
+  readByte(command: number, options?: SmbusOptions): Step<number> {
+    return this.#smbus("read-byte", { command }, options, number);
+  }
+
+  writeWord(command: number, value: number, options?: SmbusOptions): Step<void> {
+    return this.#smbus("write-word", { command, value: checkUnsigned("a word", value, 16) }, options, nothing);
+  }
+
+  readWord(command: number, options?: SmbusOptions): Step<number> {
+    return this.#smbus("read-word", { command }, options, number);
+  }
+
+  writeUint32(command: number, value: number, options?: SmbusOptions): Step<void> {
+    return this.#smbus(
+      "write-uint32",
+      { command, value: checkUnsigned("a 32-bit value", value, 32) },
+      options,
+      nothing,
+    );
+  }
+
+  readUint32(command: number, options?: SmbusOptions): Step<number> {
+    return this.#smbus("read-uint32", { command }, options, number);
+  }
+
+  writeUint64(command: number, value: bigint, options?: SmbusOptions): Step<void> {
+    return this.#smbus(
+      "write-uint64",
+      { command, value: checkUnsigned("a 64-bit value", value, 64) },
+      options,
+      nothing,
+    );
+  }
+
+  readUint64(command: number, options?: SmbusOptions): Step<bigint> {
+    return this.#smbus("read-uint64", { command }, options, ({ value }) => value);
+  }
+
+  processCall(command: number, value: number, options?: SmbusOptions): Step<number> {
+    return this.#smbus("process-call", { command, value: checkUnsigned("a word", value, 16) }, options, number);
+  }
+
+  writeBlock(command: number, data: Bytes, options?: SmbusOptions): Step<void> {
+    return this.#smbus("write-block", { command, data: checkBytes(data) }, options, nothing);
+  }
+
+  readBlock(command: number, options?: SmbusOptions): Step<Uint8Array> {
+    return this.#smbus("read-block", { command }, options, block);
+  }
+
+  writeI2cBlock(command: number, data: Bytes, options?: SmbusOptions): Step<void> {
+    return this.#smbus("write-i2c-block", { command, data: checkBytes(data) }, options, nothing);
+  }
+
+  readI2cBlock(command: number, length: number, options?: SmbusOptions): Step<Uint8Array> {
+    return this.#smbus(
+      "read-i2c-block",
+      { command, length: checkRange("a block's length", length, 1, 0xff) },
+      options,
+      block,
+    );
+  }
+
+  blockProcessCall(command: number, data: Bytes, options?: SmbusOptions): Step<Uint8Array> {
+    return this.#smbus("block-process-call", { command, data: checkBytes(data) }, options, block);
+  }
+
+  #smbus<T>(
+    protocol: SmbusProtocol,
+    fields: SmbusFields,
+    given: SmbusOptions | undefined,
+    pick: (response: pb.SmbusResponse) => T,
+  ): Step<T> {
+    const { path } = this;
+    const options = given ? { ...this.defaults, ...given } : this.defaults;
+    if ("command" in fields) checkRange("the command", fields.command, 0, 0xff);
+    const { command = 0, value = 0n, data = NO_BYTES, length = 0 } = fields;
+    const request: MessageInitShape<typeof pb.SmbusRequestSchema> = {
+      target: targetOf(path, options),
+      protocol: smbusProtocols.value(protocol),
+      command,
+      value,
+      data,
+      length,
+    };
+    if (options.pec !== undefined) request.pec = Boolean(options.pec);
+    return {
+      kind: { case: "smbus", value: request },
+      path,
+      bytes: overhead(path) + data.length,
+      decode(result) {
+        if (result.case !== "smbus") throw unexpected();
+        return pick(result.value);
+      },
+    };
+  }
+}
