@@ -43,7 +43,7 @@ const calls = {
   async descriptors() {
     const isWire = (fd: string): boolean => {
       try {
-        return readlinkSync(`/proc/self/fd/${fd}`).startsWith("/memfd:wire");
+        return /wire-\d+\.\d+/.test(readlinkSync(`/proc/self/fd/${fd}`));
       } catch {
         // The listing's own descriptor has gone by now.
         return false;

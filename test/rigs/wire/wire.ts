@@ -2,20 +2,76 @@
 import { execFileSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 
-export interface WireOptions {
+/** What can change while the wire runs. README.md has the chips that these speak of. Zero or false is off. */
+export interface Knobs {
   /** The clock rate: 400 kHz by default, and 0 for no delay. */
   readonly hz?: number;
-  /** A file that gets a line for each transfer. */
-  readonly log?: string;
-  /** The channels of each mux that are open at power-on, as a mask. */
-  readonly muxStart?: number;
+  /** How long a hung transfer takes unless I2C_TIMEOUT has been set: a second by default. */
+  readonly timeoutMs?: number;
+  /** Buses on which every transfer hangs. */
+  readonly stuck?: readonly number[];
+  /** An address that a kernel driver owns, or -1 for none. */
+  readonly owned?: number;
   /** Every so many mux writes, one takes effect but reports a NACK. */
   readonly glitch?: number;
-  /** Buses on which every transfer times out after a second. */
-  readonly stuck?: readonly number[];
-  /** An address that a kernel driver owns. */
-  readonly owned?: number;
+  /** An address that is not acknowledged. */
+  readonly deaf?: number;
+  /** An address that holds the clock past the timeout. */
+  readonly stretch?: number;
+  /** Segments that hang the bus for as long as they are connected. */
+  readonly deadSegments?: readonly number[];
+  /** Segments that hang one transfer when connected, after which both PCA9548s are closed. */
+  readonly shorted?: readonly number[];
+  /** 0x73 is on port 7 of 0x72. */
+  readonly nested?: boolean;
+  /** The port of the LTC4306, from 1, whose lines are low. */
+  readonly ltcLow?: number;
+  /** Every so many transfers, one loses arbitration. */
+  readonly loseEvery?: number;
+  /** A longer message gives EOPNOTSUPP. */
+  readonly maxLength?: number;
+  /** The adapters are gone: opening gives ENOENT, and a transfer ENODEV. */
+  readonly unplugged?: boolean;
+  /** Descriptors that were opened under another number are dead. */
+  readonly plug?: number;
+  /** The page size at 0x54, in place of 32. */
+  readonly romPage?: number;
+  /** The controller blocks data written to 0x51. */
+  readonly spdWriteDisable?: boolean;
+  /** The supply at 0x58: model 0, model 1 (no PAGE and no second temperature), or -1 for none. */
+  readonly psu?: -1 | 0 | 1;
+  readonly psuVoutMode?: number;
+  /** How long the supply is deaf after a command. */
+  readonly psuGapUs?: number;
+  /** The supply's readings are 0xffff. */
+  readonly psuOnes?: boolean;
+  /** The command whose PEC the supply gets wrong. */
+  readonly psuBadPec?: number;
+  /** The supply ignores writes that have no PEC. */
+  readonly psuNeedsPec?: boolean;
+  /** Fans 3 and 4 of 0x61 are not fitted. */
+  readonly twoFans?: boolean;
+  /** FAN_COMMAND_1 and FAN_COMMAND_2 of 0x61. */
+  readonly fanCommand?: number;
+  /** At 0x61 and 0x62, unknown commands read as zero, and set the CML fault. */
+  readonly answersZero?: boolean;
+  /** At 0x61 and 0x62, READ_TEMPERATURE_1 times out. */
+  readonly slowTemp?: boolean;
+}
+
+export type WireAdapter = "aspeed" | "npcm" | "dw" | "bcm" | "i801";
+
+/** The knobs at power-on, and what cannot change afterwards. */
+export interface WireOptions extends Knobs {
+  /** Whose functions, refusals and errnos the adapters have: aspeed's by default. */
+  readonly adapter?: WireAdapter;
   readonly smbusOnly?: boolean;
+  /** The channels of each mux that are open at power-on, as a mask. */
+  readonly muxStart?: number;
+  /** A file that gets a line for each transfer. */
+  readonly log?: string;
+  /** A folder for the state, which all processes that name it share. Otherwise each has a wire of its own. */
+  readonly dir?: string;
 }
 
 let library: string | undefined;
@@ -27,6 +83,18 @@ export function buildWire(): string {
   return library;
 }
 
+function spelt(value: string | number | boolean | readonly number[]): string {
+  if (typeof value === "object") return String(value.reduce((mask, bit) => mask | (1 << bit), 0));
+  return String(typeof value === "boolean" ? Number(value) : value);
+}
+
+/** Names and values as the C code takes them: `["DEAD_SEGMENTS", "6"]`. */
+export function wireSettings(options: WireOptions): [name: string, value: string][] {
+  return Object.entries(options)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => [name.replace(/[A-Z]/g, "_$&").toUpperCase(), spelt(value)]);
+}
+
 /** The whole environment for a child process that has the wire behind /dev/i2c-1 to /dev/i2c-16. */
 export function wireEnv(options: WireOptions = {}): NodeJS.ProcessEnv {
   return {
@@ -34,13 +102,7 @@ export function wireEnv(options: WireOptions = {}): NodeJS.ProcessEnv {
     LD_PRELOAD: buildWire(),
     // With io_uring, Node would open files without calling the C library.
     UV_USE_IO_URING: "0",
-    WIRE_HZ: options.hz?.toString(),
-    WIRE_LOG: options.log,
-    WIRE_MUX_START: options.muxStart?.toString(),
-    WIRE_GLITCH: options.glitch?.toString(),
-    WIRE_STUCK: options.stuck?.reduce((mask, bus) => mask | (1 << bus), 0).toString(),
-    WIRE_OWNED: options.owned?.toString(),
-    WIRE_SMBUS_ONLY: options.smbusOnly ? "1" : undefined,
+    ...Object.fromEntries(wireSettings(options).map(([name, value]) => [`WIRE_${name}`, value])),
   };
 }
 
@@ -84,7 +146,7 @@ export function wireBoard(buses: readonly number[] = [1]): WireBoard {
   return board;
 }
 
-const OUTCOMES = ["ok", "nack", "timeout", "COLLISION"] as const;
+const OUTCOMES = ["ok", "nack", "data-nack", "timeout", "lost", "COLLISION"] as const;
 
 export interface WireTransfer {
   readonly startUs: number;
