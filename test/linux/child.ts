@@ -3,9 +3,9 @@ import { readdirSync, readlinkSync } from "node:fs";
 import { basename } from "node:path";
 import { toAddress } from "../../src/common/address.js";
 import { asBuswayError } from "../../src/common/errors.js";
-import { openLinuxBackend } from "../../src/server/backends/linux/backend.js";
-import { isPlain, loadI2cBus, PlainSmbus } from "../../src/server/backends/linux/plain-smbus.js";
-import { isFailure, toRequest } from "../../src/server/backends/linux/request.js";
+import { openLinuxBackend } from "../../src/server/backends/linux/i2c/backend.js";
+import { isPlain, loadI2cBus, PlainSmbus } from "../../src/server/backends/linux/i2c/plain-smbus.js";
+import { isFailure, toRequest } from "../../src/server/backends/linux/i2c/request.js";
 import type { Backend, Step } from "../../src/server/i2c/backend.js";
 
 const brokenAddon = process.argv[2];

@@ -3,8 +3,8 @@ import { writeSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { ERRNO } from "../../src/server/backends/linux/errno.js";
-import { loadGpioKernel } from "../../src/server/backends/linux/gpio-kernel.js";
-import { GPIO_BYTES, GPIO_FLAG, GPIO_IOCTL, GPIO_OFFSET } from "../../src/server/backends/linux/gpio-structs.js";
+import { loadGpioKernel } from "../../src/server/backends/linux/gpio/kernel.js";
+import { GPIO_BYTES, GPIO_FLAG, GPIO_IOCTL, GPIO_OFFSET } from "../../src/server/backends/linux/gpio/structs.js";
 import { scratch, scratchFile, start } from "../support/process.js";
 
 const { chipInfo, lineInfo, request, config, values, event } = GPIO_OFFSET;
@@ -84,7 +84,7 @@ test("a watched descriptor wakes its reader, and an empty one does not block", a
 
 test("watching does not keep the process alive", async () => {
   const script = `
-    import { loadGpioKernel } from "./src/server/backends/linux/gpio-kernel.ts";
+    import { loadGpioKernel } from "./src/server/backends/linux/gpio/kernel.ts";
     const kernel = await loadGpioKernel();
     globalThis.stop = kernel.watch(await kernel.open(process.argv[1]), () => {});`;
   const { exited } = start(process.execPath, ["--import", "tsx", "--input-type=module", "-e", script, fifo()]);

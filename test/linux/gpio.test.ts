@@ -1,8 +1,8 @@
 import { endianness } from "node:os";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { ERRNO } from "../../src/server/backends/linux/errno.js";
-import { openLinuxGpio } from "../../src/server/backends/linux/gpio.js";
-import type { GpioKernel } from "../../src/server/backends/linux/gpio-kernel.js";
+import type { GpioKernel } from "../../src/server/backends/linux/gpio/kernel.js";
+import { openLinuxGpio } from "../../src/server/backends/linux/gpio/provider.js";
 import type { Edge } from "../../src/server/gpio/provider.js";
 
 const LE = endianness() === "LE";

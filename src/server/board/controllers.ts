@@ -42,8 +42,8 @@ function checkDistinct(section: string, entries: readonly [string, unknown][], p
 export async function addLinux(board: Board, name: string, bus: number): Promise<true> {
   const [{ Kernel }, { openLinuxBackend }, { parentOf }] = await Promise.all([
     import("./kernel.js"),
-    import("../backends/linux/backend.js"),
-    import("../backends/linux/sysfs.js"),
+    import("../backends/linux/i2c/backend.js"),
+    import("../backends/linux/sysfs/devices.js"),
   ]);
   board.kernel ??= new Kernel();
   if (parentOf(bus) === undefined)
@@ -101,7 +101,7 @@ export async function openGpio(
     const real: LocalProvider | undefined =
       chip === undefined || simulate
         ? undefined
-        : await (await import("../backends/linux/gpio.js"))
+        : await (await import("../backends/linux/gpio/provider.js"))
             .openLinuxGpio(chip)
             .catch((error: unknown) => report(error, at, problems));
     const { pins = declared && chip === undefined ? 8 : STAND_IN_PINS, kinds } = declared?.simulated ?? {};

@@ -2,8 +2,14 @@
 import { formatAddress, isReserved, toAddress } from "../../common/address.js";
 import { BuswayError } from "../../common/errors.js";
 import { NAME_PATTERN } from "../../common/path.js";
-import { listLinuxGpioChips } from "../backends/linux/gpio.js";
-import { type Inventory, inventory, type KernelDevice, parentOf, platformMuxes } from "../backends/linux/sysfs.js";
+import { listLinuxGpioChips } from "../backends/linux/gpio/provider.js";
+import {
+  type Inventory,
+  inventory,
+  type KernelDevice,
+  parentOf,
+  platformMuxes,
+} from "../backends/linux/sysfs/devices.js";
 import { findDriver } from "../drivers/table.js";
 
 export interface Discovery {

@@ -1,7 +1,7 @@
 /** Adds what sysfs shows to what a board file declares. What cannot be added is a warning, not an error. */
 import { BuswayError, messageOf } from "../../common/errors.js";
-import { openLinuxGpio } from "../backends/linux/gpio.js";
-import { rootOf } from "../backends/linux/sysfs.js";
+import { openLinuxGpio } from "../backends/linux/gpio/provider.js";
+import { rootOf } from "../backends/linux/sysfs/devices.js";
 import type { Board } from "./board.js";
 import { addLinux } from "./controllers.js";
 import { type Discovery, discover, nothingFound } from "./discover.js";

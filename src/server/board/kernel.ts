@@ -3,8 +3,8 @@
 import type { Address } from "../../common/address.js";
 import { BuswayError, invalid } from "../../common/errors.js";
 import { list, quote } from "../../common/text.js";
-import { kernelBinding } from "../backends/linux/kernel-drivers.js";
-import { hasAdapter, KernelDevice, platformMuxes } from "../backends/linux/sysfs.js";
+import { kernelBinding } from "../backends/linux/sysfs/binding.js";
+import { hasAdapter, KernelDevice, platformMuxes } from "../backends/linux/sysfs/devices.js";
 import type { Binding } from "../drivers/driver.js";
 import { neighbour } from "../i2c/addresses.js";
 import type { Controller, Device, MuxSpec, Port } from "../i2c/tree.js";

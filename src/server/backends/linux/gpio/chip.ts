@@ -1,9 +1,9 @@
 /** Finds and opens a /dev/gpiochipN, by its number or its label. */
-import { BuswayError } from "../../../common/errors.js";
-import { list, quote } from "../../../common/text.js";
-import { ERRNO, errnoName } from "./errno.js";
-import type { GpioKernel } from "./gpio-kernel.js";
-import { type ChipInfo, GPIO_BYTES, GPIO_IOCTL, unpackChipInfo } from "./gpio-structs.js";
+import { BuswayError } from "../../../../common/errors.js";
+import { list, quote } from "../../../../common/text.js";
+import { ERRNO, errnoName } from "../errno.js";
+import type { GpioKernel } from "./kernel.js";
+import { type ChipInfo, GPIO_BYTES, GPIO_IOCTL, unpackChipInfo } from "./structs.js";
 
 export interface Chip extends ChipInfo {
   readonly kernel: GpioKernel;

@@ -2,12 +2,12 @@
 import { statSync } from "node:fs";
 import { open, readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { BuswayError } from "../../../common/errors.js";
-import type { SensorKind } from "../../../common/names.js";
-import { clip } from "../../../common/text.js";
-import type { Binding, Measurement, Memory, SensorName } from "../../drivers/driver.js";
-import { errnoOf, transferFailure } from "./errno.js";
-import { type KernelDevice, listing } from "./sysfs.js";
+import { BuswayError } from "../../../../common/errors.js";
+import type { SensorKind } from "../../../../common/names.js";
+import { clip } from "../../../../common/text.js";
+import type { Binding, Measurement, Memory, SensorName } from "../../../drivers/driver.js";
+import { errnoOf, transferFailure } from "../errno.js";
+import { type KernelDevice, listing } from "./devices.js";
 
 /** hwmon's prefixes, and how many of its units make one of ours. */
 const HWMON: Readonly<Record<string, readonly [SensorKind, number]>> = {

@@ -1,9 +1,9 @@
 /** One open /dev/i2c-N. Its address and flags belong to the descriptor, so it takes one request at a time. */
 import { type FileHandle, open } from "node:fs/promises";
-import { type Address, addressValue, isTenBit } from "../../../common/address.js";
-import { ERRNO } from "./errno.js";
+import { type Address, addressValue, isTenBit } from "../../../../common/address.js";
+import { ERRNO } from "../errno.js";
+import type { Libc } from "../libc.js";
 import { deviceFile, IOCTL, LITTLE_ENDIAN } from "./i2c-dev.js";
-import type { Libc } from "./libc.js";
 import type { Fault, Ioctl } from "./runner.js";
 import { pack } from "./structs.js";
 

@@ -5,44 +5,16 @@
  * duration, which the thread fills in; bus, flags, the numbers of addresses and of messages; the
  * addresses; and four words for each message. An SMBus command counts as one message.
  */
-import { fileURLToPath } from "node:url";
-import type { Address } from "../../../common/address.js";
-import { errnoName } from "./errno.js";
+
+import type { Address } from "../../../../common/address.js";
+import type { Addon, Handle } from "../addon.js";
+import { errnoName } from "../errno.js";
 import type { Attempt, Fault, Request, Runner } from "./runner.js";
-
-interface Handle {
-  readonly funcs: number;
-  start(list: ArrayBuffer, count: number): number;
-  interrupt(): void;
-  close(): void;
-}
-
-export interface Addon {
-  open(bus: number, onDone: () => void): Handle | number;
-}
 
 const HEADER_WORDS = 7;
 const FLAG = { force: 1, smbus: 2, pec: 4 } as const;
 /** Enough for most lists. A longer one gets a buffer of its own, which is not kept. */
 const USUAL_BYTES = 16_384;
-
-let loaded: { addon: Addon | undefined } | undefined;
-
-/** Undefined where it was not built. BUSWAY_ADDON names another file, or is `off`. */
-export function loadAddon(): Addon | undefined {
-  if (loaded) return loaded.addon;
-  const module: { exports: Partial<Addon> } = { exports: {} };
-  const given = process.env["BUSWAY_ADDON"];
-  try {
-    if (given !== "off")
-      process.dlopen(module, given || fileURLToPath(new URL(`i2c-runner-${process.arch}.node`, import.meta.url)));
-  } catch (error) {
-    if (given) throw error;
-  }
-  const { open } = module.exports;
-  loaded = { addon: open && { open } };
-  return loaded.addon;
-}
 
 /** By the numbers of `enum fault`. */
 function faultOf(code: number, value: number): Fault | undefined {

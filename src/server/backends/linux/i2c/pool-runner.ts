@@ -1,7 +1,8 @@
 /** Runs each request on libuv's thread pool: through i2c-bus where it can, and through koffi otherwise. */
+
+import { errnoOf } from "../errno.js";
+import { type Libc, loadLibc } from "../libc.js";
 import { Adapter } from "./adapter.js";
-import { errnoOf } from "./errno.js";
-import { type Libc, loadLibc } from "./libc.js";
 import { isPlain, loadI2cBus, type OpenBus, PlainSmbus } from "./plain-smbus.js";
 import type { Attempt, Fault, Request, Runner } from "./runner.js";
 

@@ -1,10 +1,10 @@
 /** The kernel's exclusive grant of one line, and what its refusals mean. */
-import { BuswayError } from "../../../common/errors.js";
-import type { Level } from "../../../common/names.js";
-import { quote } from "../../../common/text.js";
-import { levelOf } from "../../gpio/provider.js";
-import { ERRNO, errnoName } from "./errno.js";
-import type { Chip } from "./gpio-chip.js";
+import { BuswayError } from "../../../../common/errors.js";
+import type { Level } from "../../../../common/names.js";
+import { quote } from "../../../../common/text.js";
+import { levelOf } from "../../../gpio/provider.js";
+import { ERRNO, errnoName } from "../errno.js";
+import type { Chip } from "./chip.js";
 import {
   EVENT_QUEUE_LENGTH,
   GPIO_BYTES,
@@ -20,7 +20,7 @@ import {
   unpackIsHigh,
   unpackLineInfo,
   unpackRequestFd,
-} from "./gpio-structs.js";
+} from "./structs.js";
 
 /** The kernel's private ENOTSUPP, which GPIO drivers let out. */
 const ENOTSUPP = 524;

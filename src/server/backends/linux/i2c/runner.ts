@@ -1,5 +1,5 @@
 /** The line between deciding what to ask of the kernel and asking it. Only plain data crosses it. */
-import type { Address } from "../../../common/address.js";
+import type { Address } from "../../../../common/address.js";
 
 /** `struct i2c_msg`. A read fills `buffer`. */
 export interface KernelMessage {

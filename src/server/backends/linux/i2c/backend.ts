@@ -8,17 +8,18 @@
  * if the addon is there, and otherwise on libuv's pool.
  */
 
-import { BuswayError, messageOf } from "../../../common/errors.js";
-import { quote } from "../../../common/text.js";
-import type { Backend, Capabilities, Failure, RunResult, Speed, Step } from "../../i2c/backend.js";
+import { BuswayError, messageOf } from "../../../../common/errors.js";
+import { quote } from "../../../../common/text.js";
+import type { Backend, Capabilities, Failure, RunResult, Speed, Step } from "../../../i2c/backend.js";
+import { loadAddon } from "../addon.js";
+import { errnoName, openFailure } from "../errno.js";
+import { ownerOf } from "../sysfs/devices.js";
 import { toCapabilities } from "./capabilities.js";
-import { errnoName, openFailure } from "./errno.js";
 import { deviceFile } from "./i2c-dev.js";
-import { loadAddon, NativeRunner } from "./native-runner.js";
+import { NativeRunner } from "./native-runner.js";
 import { isFailure, replyCanFail, toFailure, toReply, toRequest } from "./request.js";
 import type { Fault, Request, Runner } from "./runner.js";
 import { readSpeed } from "./speed.js";
-import { ownerOf } from "./sysfs.js";
 
 interface Progress {
   readonly replies: Uint8Array[];

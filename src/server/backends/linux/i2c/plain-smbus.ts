@@ -5,8 +5,8 @@
  */
 import { isMainThread } from "node:worker_threads";
 import type { I2CBus, PromisifiedBus } from "i2c-bus";
-import type { Address } from "../../../common/address.js";
-import { ERRNO, errnoOf } from "./errno.js";
+import type { Address } from "../../../../common/address.js";
+import { ERRNO, errnoOf } from "../errno.js";
 import { LITTLE_ENDIAN, SMBUS_SIZE } from "./i2c-dev.js";
 import type { Fault, Ioctl, SmbusIoctl } from "./runner.js";
 

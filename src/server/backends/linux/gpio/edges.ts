@@ -1,9 +1,9 @@
 /** One line's changes of level: the kernel's events while it is an input, and what our own updates do to it. */
-import type { Level } from "../../../common/names.js";
-import { type Edge, levelOf } from "../../gpio/provider.js";
-import { wallTimeMs } from "./gpio-clock.js";
-import type { LineRequest } from "./gpio-request.js";
-import type { LineEvent } from "./gpio-structs.js";
+import type { Level } from "../../../../common/names.js";
+import { type Edge, levelOf } from "../../../gpio/provider.js";
+import { wallTimeMs } from "./clock.js";
+import type { LineRequest } from "./request.js";
+import type { LineEvent } from "./structs.js";
 
 export interface Listener {
   onEdge(edge: Edge): void;

@@ -2,7 +2,7 @@
  * Version 2 of <linux/gpio.h>, for requests of one line. Its structs have no pointers and no implicit padding, so
  * they are the same on 32-bit and 64-bit machines.
  */
-import { LITTLE_ENDIAN } from "./i2c-dev.js";
+import { LITTLE_ENDIAN } from "../i2c/i2c-dev.js";
 
 export const GPIO_BYTES = { chipInfo: 68, lineInfo: 256, request: 592, config: 272, values: 16, event: 48 } as const;
 

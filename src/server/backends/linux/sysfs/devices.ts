@@ -1,7 +1,7 @@
 /** What the kernel knows of its I2C adapters and devices. Nothing read here touches a bus. */
 import { existsSync, readdirSync, readFileSync, readlinkSync, realpathSync } from "node:fs";
 import { basename, join } from "node:path";
-import { type Address, addressValue, isTenBit, toAddress } from "../../../common/address.js";
+import { type Address, addressValue, isTenBit, toAddress } from "../../../../common/address.js";
 
 /** In a device's name, these mark a 10-bit address and the adapter's own. */
 const TEN_BIT = 0xa000;

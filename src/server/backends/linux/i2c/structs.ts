@@ -1,6 +1,7 @@
 /** Lays an ioctl out as the kernel's structs, with everything that they point to, in one piece of memory. */
+
+import type { Libc } from "../libc.js";
 import { IOCTL, LITTLE_ENDIAN, MESSAGE_FLAG } from "./i2c-dev.js";
-import type { Libc } from "./libc.js";
 import type { Ioctl, RdwrIoctl, SmbusIoctl } from "./runner.js";
 
 type Machine = Pick<Libc, "pointerBytes" | "addressOf">;

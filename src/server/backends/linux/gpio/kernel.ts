@@ -1,8 +1,8 @@
 /** The system calls behind Linux GPIO. Tests put a model of the kernel in their place. */
 import { close, constants, open, readSync } from "node:fs";
 import { readdir } from "node:fs/promises";
-import { ERRNO, errnoOf } from "./errno.js";
-import { type Libc, loadLibc } from "./libc.js";
+import { ERRNO, errnoOf } from "../errno.js";
+import { type Libc, loadLibc } from "../libc.js";
 
 /** A call returns a negative errno when it fails. */
 export interface GpioKernel extends Pick<Libc, "ioctl" | "ioctlSync"> {

@@ -1,9 +1,9 @@
 /** One line. We keep it from other processes only while we drive it, or while it is retained or listened to. */
-import type { Level } from "../../../common/names.js";
-import { type Attribute, commonAttributes, OUTPUTS } from "../../gpio/provider.js";
-import type { Chip } from "./gpio-chip.js";
-import { EdgeFeed, type Listener } from "./gpio-edges.js";
-import { LineRequest } from "./gpio-request.js";
+import type { Level } from "../../../../common/names.js";
+import { type Attribute, commonAttributes, OUTPUTS } from "../../../gpio/provider.js";
+import type { Chip } from "./chip.js";
+import { EdgeFeed, type Listener } from "./edges.js";
+import { LineRequest } from "./request.js";
 
 /** Runs the work once all that was given before it has ended. */
 export type InTurn = <T>(work: () => Promise<T>) => Promise<T>;

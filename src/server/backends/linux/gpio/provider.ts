@@ -4,15 +4,15 @@
  * A line is always requested as it is, and changes only by one set-config. Closing a request leaves the pin to its
  * driver: some keep an output as it was, and others make it an input.
  */
-import { BuswayError, checkRange, invalid } from "../../../common/errors.js";
-import { printable } from "../../../common/text.js";
-import { type LocalProvider, OUTPUTS } from "../../gpio/provider.js";
-import { type Chip, openChip } from "./gpio-chip.js";
-import { type GpioKernel, loadGpioKernel } from "./gpio-kernel.js";
-import { type InTurn, Line } from "./gpio-line.js";
-import { lineInfo } from "./gpio-request.js";
+import { BuswayError, checkRange, invalid } from "../../../../common/errors.js";
+import { printable } from "../../../../common/text.js";
+import { type LocalProvider, OUTPUTS } from "../../../gpio/provider.js";
+import { type Chip, openChip } from "./chip.js";
+import { type GpioKernel, loadGpioKernel } from "./kernel.js";
+import { type InTurn, Line } from "./line.js";
+import { lineInfo } from "./request.js";
 
-export { listLinuxGpioChips } from "./gpio-kernel.js";
+export { listLinuxGpioChips } from "./kernel.js";
 
 function providerOf(chip: Chip): LocalProvider {
   const lines = new Map<number, Line>();
