@@ -6,7 +6,7 @@ import type { Level } from "./common/names.js";
 import { list, quote } from "./common/text.js";
 import { type Chip, FAULTS } from "./server/backends/sim/chip.js";
 import type { Traffic } from "./server/backends/sim/simulator.js";
-import { resolveDevice } from "./server/i2c/resolve.js";
+import { resolveDevice } from "./server/i2c/tree/resolve.js";
 import { type Server, startServer } from "./server/server.js";
 
 export interface TestServerOptions {

@@ -13,11 +13,11 @@ import type { Board } from "./board/board.js";
 import { startDpios, stopDpios } from "./board/dpios.js";
 import { loadBoard } from "./board/load.js";
 import { AuditLog, NO_AUDIT } from "./observe/audit.js";
-import { adapt, definitionOf, type Gate } from "./rpc/adapter.js";
-import { ServerGate } from "./rpc/gate.js";
-import { type Listener, listen } from "./rpc/listener.js";
-import { turnAway } from "./rpc/overflow.js";
-import { API, STANDARD } from "./rpc/services.js";
+import { API, STANDARD } from "./rpc/services/table.js";
+import { adapt, definitionOf, type Gate } from "./rpc/transport/adapter.js";
+import { ServerGate } from "./rpc/transport/gate.js";
+import { type Listener, listen } from "./rpc/transport/listener.js";
+import { turnAway } from "./rpc/transport/overflow.js";
 import { type Handshake, loadAccess, loadTls } from "./security.js";
 import { DEFAULT_AUDIT_BYTES, DEFAULT_SETTINGS, type Settings } from "./settings.js";
 
@@ -148,7 +148,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
       await listen(endpoint, { accept: (socket) => void started.then(() => accept(socket)), refuse, log }),
     );
     if (metricsEndpoint) {
-      const { metricsServer } = await import("./rpc/metrics.js");
+      const { metricsServer } = await import("./observe/metrics-server.js");
       listeners.push(
         await listen(metricsEndpoint, {
           accept: handshake("http/1.1", metricsServer(board, tenants)),

@@ -1,8 +1,8 @@
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { DeviceIo } from "../../src/server/drivers/device-io.js";
 import { bindingOf } from "../../src/server/drivers/driver.js";
-import { lockFor } from "../../src/server/i2c/caller.js";
-import { resolveDevice } from "../../src/server/i2c/resolve.js";
+import { lockFor } from "../../src/server/i2c/lock/caller.js";
+import { resolveDevice } from "../../src/server/i2c/tree/resolve.js";
 import { callerOf, coreOf } from "../support/core.js";
 
 const PATH = "i2c1/0/0x60";

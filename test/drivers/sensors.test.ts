@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test, vi } from "vitest";
 import { visitingOrder } from "../../src/server/devices/order.js";
-import { resolveDevice } from "../../src/server/i2c/resolve.js";
+import { resolveDevice } from "../../src/server/i2c/tree/resolve.js";
 import { coreOf, pick, portOf, randomTree, readByte, routeOf, SEED } from "../support/core.js";
 import { busway, startCli } from "../support/process.js";
 import { boardOf, startRack } from "../support/rack.js";

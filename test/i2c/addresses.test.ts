@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { addressMap } from "../../src/server/i2c/addresses.js";
-import { resolvePort } from "../../src/server/i2c/resolve.js";
+import { addressMap } from "../../src/server/i2c/tree/addresses.js";
+import { resolvePort } from "../../src/server/i2c/tree/resolve.js";
 import { callerOf, canMeet, coreOf, pick, portOf, routeOf, SEED } from "../support/core.js";
 
 interface Use {

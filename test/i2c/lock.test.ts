@@ -2,8 +2,8 @@ import { setImmediate } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { BuswayError } from "../../src/common/errors.js";
-import type { Hold } from "../../src/server/i2c/hold.js";
-import { Turns } from "../../src/server/i2c/turns.js";
+import { Turns } from "../../src/server/i2c/lock/fair-queue.js";
+import type { Hold } from "../../src/server/i2c/transaction/hold.js";
 import { callerOf, coreOf, pick, readByte, SEED } from "../support/core.js";
 
 const NAMES = ["i2c1", "i2c2", "i2c3"];

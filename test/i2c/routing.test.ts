@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { FAULTS } from "../../src/server/backends/sim/chip.js";
-import { resolvePort } from "../../src/server/i2c/resolve.js";
+import { resolvePort } from "../../src/server/i2c/tree/resolve.js";
 import { callerOf, coreOf, pick, portOf, randomTree, readByte, routeOf, SEED } from "../support/core.js";
 
 const isRead = ({ messages }: { messages: readonly unknown[] }) => messages.length === 2;

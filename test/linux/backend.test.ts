@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from "vitest";
-import type { RunResult, Step } from "../../src/server/i2c/backend.js";
+import type { RunResult, Step } from "../../src/server/i2c/protocol/backend.js";
 import { type RemoteOptions, startRemote } from "./remote.js";
 import { countedRead, forced, i2c, read, smbus, write } from "./steps.js";
 

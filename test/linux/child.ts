@@ -6,7 +6,7 @@ import { asBuswayError } from "../../src/common/errors.js";
 import { openLinuxBackend } from "../../src/server/backends/linux/i2c/backend.js";
 import { isPlain, loadI2cBus, PlainSmbus } from "../../src/server/backends/linux/i2c/plain-smbus.js";
 import { isFailure, toRequest } from "../../src/server/backends/linux/i2c/request.js";
-import type { Backend, Step } from "../../src/server/i2c/backend.js";
+import type { Backend, Step } from "../../src/server/i2c/protocol/backend.js";
 
 const brokenAddon = process.argv[2];
 const { dlopen } = process;

@@ -1,7 +1,7 @@
 /** Short ways to write steps. */
 import { toAddress } from "../../src/common/address.js";
 import type { SmbusProtocol } from "../../src/common/names.js";
-import type { Message, Step } from "../../src/server/i2c/backend.js";
+import type { Message, Step } from "../../src/server/i2c/protocol/backend.js";
 
 interface Operands {
   readonly command?: number;

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { IoService, SmbusProtocol } from "../../src/gen/busway/v1/io_pb.js";
-import { API } from "../../src/server/rpc/services.js";
+import { API } from "../../src/server/rpc/services/table.js";
 import { boardOf, startRack } from "../support/rack.js";
 import { pauseWire, rawClient, writeByte } from "./support.js";
 

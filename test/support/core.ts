@@ -4,10 +4,10 @@ import { documentOf } from "../../src/common/document.js";
 import { Lifetime } from "../../src/common/lifetime.js";
 import type { Board } from "../../src/server/board/board.js";
 import { loadBoard } from "../../src/server/board/load.js";
-import { admit } from "../../src/server/i2c/access.js";
-import { type Caller, lockFor } from "../../src/server/i2c/caller.js";
-import { asTarget, resolve } from "../../src/server/i2c/resolve.js";
-import { smbus } from "../../src/server/i2c/smbus.js";
+import { type Caller, lockFor } from "../../src/server/i2c/lock/caller.js";
+import { smbus } from "../../src/server/i2c/protocol/smbus.js";
+import { asTarget, resolve } from "../../src/server/i2c/tree/resolve.js";
+import { admit } from "../../src/server/i2c/wire/admit.js";
 import { boardOf, describeTraffic } from "./rack.js";
 
 export const SEED = { seed: 20_261_221 };

@@ -7,7 +7,7 @@ import { isUnder, parseDeviceComponent, splitPath } from "../../common/path.js";
 import { check, fields, isMapping, type Problem, type Values } from "../../common/schema.js";
 import { quote, suggestion } from "../../common/text.js";
 import type { Board } from "../board/board.js";
-import { resolve, Vacancy } from "../i2c/resolve.js";
+import { resolve, Vacancy } from "../i2c/tree/resolve.js";
 import { ACCESS_FIELDS, EVERYTHING, GRANT_FIELDS, TENANT_FIELDS } from "./format.js";
 import type { Grant } from "./policy.js";
 

@@ -10,12 +10,12 @@ import { quote } from "../../common/text.js";
 import { Pin } from "../gpio/controller.js";
 import { Dpio } from "../gpio/dpio.js";
 import type { GpioView } from "../gpio/gpio.js";
-import type { Access } from "../i2c/access.js";
-import { reached, sourceOf } from "../i2c/addresses.js";
-import type { Message } from "../i2c/backend.js";
-import type { Authorize } from "../i2c/caller.js";
-import type { Place } from "../i2c/resolve.js";
-import { type Controller, type Device, type Port, pathAt, type Tree } from "../i2c/tree.js";
+import type { Authorize } from "../i2c/lock/caller.js";
+import type { Message } from "../i2c/protocol/backend.js";
+import { reached, sourceOf } from "../i2c/tree/addresses.js";
+import type { Place } from "../i2c/tree/resolve.js";
+import { type Controller, type Device, type Port, pathAt, type Tree } from "../i2c/tree/tree.js";
+import type { Access } from "../i2c/wire/admit.js";
 import { EVERYTHING, type Right } from "./format.js";
 
 export interface Grant {

@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { BuswayError } from "../../common/errors.js";
 import { Lifetime } from "../../common/lifetime.js";
 import { quote } from "../../common/text.js";
-import type { Tree } from "../i2c/tree.js";
+import type { Tree } from "../i2c/tree/tree.js";
 import type { Settings } from "../settings.js";
 import type { TenantEntry } from "./access-file.js";
 import { type Grant, Policy } from "./policy.js";

@@ -2,7 +2,7 @@
 import { BuswayError, messageOf } from "../../common/errors.js";
 import type { Pin } from "../gpio/controller.js";
 import { Dpio, type DpioDefinition } from "../gpio/dpio.js";
-import type { Caller } from "../i2c/caller.js";
+import type { Caller } from "../i2c/lock/caller.js";
 import type { Board } from "./board.js";
 
 const NEVER_DEFINED = new BuswayError("NOT_FOUND", "the DPIO was not defined");

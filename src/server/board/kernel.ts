@@ -6,8 +6,8 @@ import { list, quote } from "../../common/text.js";
 import { kernelBinding } from "../backends/linux/sysfs/binding.js";
 import { hasAdapter, KernelDevice, platformMuxes } from "../backends/linux/sysfs/devices.js";
 import type { Binding } from "../drivers/driver.js";
-import { neighbour } from "../i2c/addresses.js";
-import type { Controller, Device, MuxSpec, Port } from "../i2c/tree.js";
+import { neighbour } from "../i2c/tree/addresses.js";
+import type { Controller, Device, MuxSpec, Port } from "../i2c/tree/tree.js";
 
 function kernelMux(device: KernelDevice, ours: MuxSpec | undefined): MuxSpec {
   const { channels } = device;

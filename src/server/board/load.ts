@@ -5,7 +5,7 @@ import { BuswayError } from "../../common/errors.js";
 import { check, fields, isMapping, type KeyPath, type Problem } from "../../common/schema.js";
 import { suggestion } from "../../common/text.js";
 import { KNOWN_PARTS } from "../drivers/table.js";
-import { serverCaller } from "../i2c/caller.js";
+import { serverCaller } from "../i2c/lock/caller.js";
 import { runInAnyOrder } from "./attempts.js";
 import { Board } from "./board.js";
 import { openControllers, openGpio, report } from "./controllers.js";

@@ -2,11 +2,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { invalid } from "../../common/errors.js";
 import { printable } from "../../common/text.js";
-import { serverCaller } from "../i2c/caller.js";
+import { serverCaller } from "../i2c/lock/caller.js";
 import { prepareProperty } from "../i2c/properties.js";
-import { resolve, resolveController } from "../i2c/resolve.js";
-import type { Transaction } from "../i2c/transaction.js";
-import { Device } from "../i2c/tree.js";
+import type { Transaction } from "../i2c/transaction/transaction.js";
+import { resolve, resolveController } from "../i2c/tree/resolve.js";
+import { Device } from "../i2c/tree/tree.js";
 import { runInAnyOrder } from "./attempts.js";
 import type { Board } from "./board.js";
 import { parseDeclaration } from "./declaration.js";

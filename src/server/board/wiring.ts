@@ -12,8 +12,8 @@ import { GpioController, type Pin } from "../gpio/controller.js";
 import { Dpio } from "../gpio/dpio.js";
 import type { Gpio, GpioView } from "../gpio/gpio.js";
 import type { Provider } from "../gpio/provider.js";
-import type { Wire } from "../i2c/transaction.js";
-import { addressOf, type Device, type MuxSpec, type Port, type ResetLine } from "../i2c/tree.js";
+import type { Wire } from "../i2c/transaction/transaction.js";
+import { addressOf, type Device, type MuxSpec, type Port, type ResetLine } from "../i2c/tree/tree.js";
 
 /** A declaration's settings have passed its driver's fields, so these have their types where they are present. */
 export type PinSettings = Partial<Values<typeof RESET_SETTINGS & typeof GPIO_MUX_SETTINGS & typeof EXPANDER_SETTINGS>>;

@@ -3,10 +3,10 @@ import { asBuswayError, type BuswayError } from "../../common/errors.js";
 import type { CheckResult } from "../../common/names.js";
 import type { DeviceIo } from "../drivers/device-io.js";
 import { bindingOf } from "../drivers/driver.js";
-import type { Caller } from "../i2c/caller.js";
+import type { Caller } from "../i2c/lock/caller.js";
+import { supports } from "../i2c/protocol/translate.js";
 import { defaultProbe } from "../i2c/scan.js";
-import { supports } from "../i2c/translate.js";
-import type { Controller, Device } from "../i2c/tree.js";
+import type { Controller, Device } from "../i2c/tree/tree.js";
 import { visitingOrder } from "./order.js";
 import { isExcusedAbsence, round, useDevice } from "./use.js";
 

@@ -2,8 +2,8 @@
 import { BuswayError, invalid } from "../../common/errors.js";
 import { list, quote, suggestion } from "../../common/text.js";
 import { bindingOf, type Control, type ControlArgument, type ControlValue } from "../drivers/driver.js";
-import type { Caller } from "../i2c/caller.js";
-import type { Device } from "../i2c/tree.js";
+import type { Caller } from "../i2c/lock/caller.js";
+import type { Device } from "../i2c/tree/tree.js";
 import { useDevice } from "./use.js";
 
 export function controlsOf(device: Device): readonly Control[] {

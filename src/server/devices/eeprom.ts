@@ -5,10 +5,10 @@ import { hex } from "../../common/text.js";
 import { type DeviceIo, type DriverIntent, wasRefused } from "../drivers/device-io.js";
 import { bindingOf, type Memory } from "../drivers/driver.js";
 import { readOnlyRefusal } from "../drivers/read-only.js";
-import type { Caller } from "../i2c/caller.js";
-import { smbus, writeRead } from "../i2c/smbus.js";
-import { largest } from "../i2c/translate.js";
-import type { Device } from "../i2c/tree.js";
+import type { Caller } from "../i2c/lock/caller.js";
+import { smbus, writeRead } from "../i2c/protocol/smbus.js";
+import { largest } from "../i2c/protocol/translate.js";
+import type { Device } from "../i2c/tree/tree.js";
 import { type Turn, takeTurn } from "./memory-turns.js";
 import { lacks, useDevice } from "./use.js";
 

@@ -1,5 +1,5 @@
 /** The order in which to visit devices so that the muxes are written least. */
-import type { Controller, Device, Port } from "../i2c/tree.js";
+import type { Controller, Device, Port } from "../i2c/tree/tree.js";
 
 interface Tour {
   readonly ports: readonly Port[];

@@ -1,7 +1,7 @@
 /** One poll for all who watch sensors. A device is read only when nobody has a fresh enough sample of it. */
 import { atMost, Lifetime } from "../../common/lifetime.js";
-import type { Caller } from "../i2c/caller.js";
-import type { Controller, Device } from "../i2c/tree.js";
+import type { Caller } from "../i2c/lock/caller.js";
+import type { Controller, Device } from "../i2c/tree/tree.js";
 import { byController } from "./order.js";
 import { type Sample, sweep } from "./sweep.js";
 

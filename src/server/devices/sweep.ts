@@ -2,9 +2,9 @@
 import { asBuswayError, type BuswayError } from "../../common/errors.js";
 import { driverAccess } from "../drivers/device-io.js";
 import { bindingOf, type Measurement, type Sensors } from "../drivers/driver.js";
-import { admit } from "../i2c/access.js";
-import { type Caller, lockFor } from "../i2c/caller.js";
-import { type Controller, checkDeclared, type Device } from "../i2c/tree.js";
+import { type Caller, lockFor } from "../i2c/lock/caller.js";
+import { type Controller, checkDeclared, type Device } from "../i2c/tree/tree.js";
+import { admit } from "../i2c/wire/admit.js";
 import { visitingOrder } from "./order.js";
 import { isExcusedAbsence, round, useDevice } from "./use.js";
 

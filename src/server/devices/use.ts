@@ -2,8 +2,8 @@
 import { BuswayError } from "../../common/errors.js";
 import { Lifetime } from "../../common/lifetime.js";
 import { DeviceIo, type DriverIntent } from "../drivers/device-io.js";
-import { type Caller, lockFor } from "../i2c/caller.js";
-import { checkDeclared, type Device } from "../i2c/tree.js";
+import { type Caller, lockFor } from "../i2c/lock/caller.js";
+import { checkDeclared, type Device } from "../i2c/tree/tree.js";
 
 export function useDevice<T>(
   caller: Caller,

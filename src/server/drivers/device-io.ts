@@ -4,11 +4,11 @@ import { NO_BYTES, toBytes, toNumber } from "../../common/bytes.js";
 import { BuswayError } from "../../common/errors.js";
 import type { SmbusProtocol } from "../../common/names.js";
 import { checkLayout, type RegisterLayout } from "../../common/register-layout.js";
-import type { Access } from "../i2c/access.js";
-import type { Capabilities, SmbusTransfer, Transfer } from "../i2c/backend.js";
-import { SHAPES, smbus } from "../i2c/smbus.js";
-import type { Wire } from "../i2c/transaction.js";
-import { addressOf, type Device } from "../i2c/tree.js";
+import type { Capabilities, SmbusTransfer, Transfer } from "../i2c/protocol/backend.js";
+import { SHAPES, smbus } from "../i2c/protocol/smbus.js";
+import type { Wire } from "../i2c/transaction/transaction.js";
+import { addressOf, type Device } from "../i2c/tree/tree.js";
+import type { Access } from "../i2c/wire/admit.js";
 import { RegisterSpace } from "./registers.js";
 
 export type DriverIntent = "read" | "write";

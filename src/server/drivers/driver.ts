@@ -5,8 +5,8 @@ import type { ControlValue } from "../../common/control-value.js";
 import type { BuswayError } from "../../common/errors.js";
 import type { SensorKind } from "../../common/names.js";
 import type { Fields, Values } from "../../common/schema.js";
-import type { Transfer } from "../i2c/backend.js";
-import type { Claim, Device, MuxSpec, WriteGuard } from "../i2c/tree.js";
+import type { Transfer } from "../i2c/protocol/backend.js";
+import type { Claim, Device, MuxSpec, WriteGuard } from "../i2c/tree/tree.js";
 import type { DeviceIo } from "./device-io.js";
 import type { Expander } from "./expander.js";
 

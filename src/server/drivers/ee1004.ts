@@ -1,8 +1,8 @@
 /** The SPD EEPROM of a DDR4 module: two pages of 256 bytes. */
 import { toAddress } from "../../common/address.js";
 import { BuswayError, invalid } from "../../common/errors.js";
-import type { Transfer } from "../i2c/backend.js";
-import { smbus } from "../i2c/smbus.js";
+import type { Transfer } from "../i2c/protocol/backend.js";
+import { smbus } from "../i2c/protocol/smbus.js";
 import { type DeviceIo, wasRefused } from "./device-io.js";
 import { defineDriver } from "./driver.js";
 import { MEMORY_SETTINGS, readOnlyRefusal } from "./read-only.js";

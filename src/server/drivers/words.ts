@@ -3,8 +3,8 @@ import type { Address } from "../../common/address.js";
 import { NO_BYTES, toNumber } from "../../common/bytes.js";
 import { BuswayError } from "../../common/errors.js";
 import { hex } from "../../common/text.js";
-import type { Transfer } from "../i2c/backend.js";
-import { smbus } from "../i2c/smbus.js";
+import type { Transfer } from "../i2c/protocol/backend.js";
+import { smbus } from "../i2c/protocol/smbus.js";
 import type { Identification, Measurement, SensorName, Sensors } from "./driver.js";
 
 export function readByte(address: Address, command: number): Transfer {

@@ -2,7 +2,7 @@ import { BuswayError, invalid, overLimit } from "../../common/errors.js";
 import type { AttributeFault } from "../../common/names.js";
 import type { PropertyValue } from "../../common/property-value.js";
 import { clip, list, quote } from "../../common/text.js";
-import type { Caller } from "../i2c/caller.js";
+import type { Caller } from "../i2c/lock/caller.js";
 import type { Pin } from "./controller.js";
 import type { Attribute, AttributeValue, Pins } from "./provider.js";
 

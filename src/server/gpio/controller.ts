@@ -2,9 +2,9 @@
  * A GPIO controller is a provider with a name. A pin may have a DPIO, which freezes its attributes and
  * is then the only way to use it.
  */
-import { type Caller, lockFor } from "../i2c/caller.js";
-import type { Wire } from "../i2c/transaction.js";
-import { checkDeclared } from "../i2c/tree.js";
+import { type Caller, lockFor } from "../i2c/lock/caller.js";
+import type { Wire } from "../i2c/transaction/transaction.js";
+import { checkDeclared } from "../i2c/tree/tree.js";
 import type { Dpio } from "./dpio.js";
 import type { Pins, Provider } from "./provider.js";
 

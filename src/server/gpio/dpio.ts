@@ -4,8 +4,8 @@ import { BuswayError, invalid } from "../../common/errors.js";
 import { Lifetime } from "../../common/lifetime.js";
 import type { Level, Output } from "../../common/names.js";
 import { list, quote } from "../../common/text.js";
-import { type Caller, serverCaller } from "../i2c/caller.js";
-import type { Device } from "../i2c/tree.js";
+import { type Caller, serverCaller } from "../i2c/lock/caller.js";
+import type { Device } from "../i2c/tree/tree.js";
 import type { Pin } from "./controller.js";
 import type { Pins } from "./provider.js";
 

@@ -2,7 +2,7 @@
 import { asBuswayError, BuswayError } from "../../common/errors.js";
 import type { Lifetime } from "../../common/lifetime.js";
 import type { Level, PinEventKind } from "../../common/names.js";
-import type { Caller } from "../i2c/caller.js";
+import type { Caller } from "../i2c/lock/caller.js";
 import type { Pin } from "./controller.js";
 import type { Dpio } from "./dpio.js";
 import type { Edge } from "./provider.js";

@@ -1,8 +1,8 @@
 /** The server's GPIO controllers and DPIOs, and how they are found by name. */
 import { BuswayError, invalid } from "../../common/errors.js";
 import { list, quote, suggestion } from "../../common/text.js";
-import { resolve, type View } from "../i2c/resolve.js";
-import { Device, type WriteGuard } from "../i2c/tree.js";
+import { resolve, type View } from "../i2c/tree/resolve.js";
+import { Device, type WriteGuard } from "../i2c/tree/tree.js";
 import type { GpioController, Pin } from "./controller.js";
 import type { Dpio } from "./dpio.js";
 

@@ -1,8 +1,8 @@
 /** What the core needs from whatever has the pins. The hardware is the only source of truth. */
 
 import type { Level } from "../../common/names.js";
-import type { Wire } from "../i2c/transaction.js";
-import type { Device } from "../i2c/tree.js";
+import type { Wire } from "../i2c/transaction/transaction.js";
+import type { Device } from "../i2c/tree/tree.js";
 import type { Pin } from "./controller.js";
 
 export type AttributeValue = string | number;

@@ -2,9 +2,9 @@ import { BuswayError, invalid } from "../../common/errors.js";
 import type { ControllerType } from "../../common/names.js";
 import type { PropertyValue } from "../../common/property-value.js";
 import { list, quote, suggestion } from "../../common/text.js";
-import type { Transaction } from "./transaction.js";
-import { largest, supportedProtocols, supports } from "./translate.js";
-import type { Controller } from "./tree.js";
+import { largest, supportedProtocols, supports } from "./protocol/translate.js";
+import type { Transaction } from "./transaction/transaction.js";
+import type { Controller } from "./tree/tree.js";
 
 export interface Property {
   readonly name: string;

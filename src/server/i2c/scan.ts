@@ -1,11 +1,11 @@
 import { type Address, isReserved, toAddress } from "../../common/address.js";
 import { BuswayError } from "../../common/errors.js";
 import type { ScanProbe, ScanResult, SmbusProtocol } from "../../common/names.js";
-import { reached } from "./addresses.js";
-import { smbus } from "./smbus.js";
-import type { Transaction } from "./transaction.js";
-import { supports } from "./translate.js";
-import type { Device, Port } from "./tree.js";
+import { smbus } from "./protocol/smbus.js";
+import { supports } from "./protocol/translate.js";
+import type { Transaction } from "./transaction/transaction.js";
+import { reached } from "./tree/addresses.js";
+import type { Device, Port } from "./tree/tree.js";
 
 /** Each can take a second. One may be a slow device; more is a stuck bus. */
 const MAX_TIMEOUTS = 2;

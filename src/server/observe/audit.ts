@@ -5,10 +5,10 @@ import { invalid } from "../../common/errors.js";
 import { causeOf } from "../../common/files.js";
 import { clip, printable } from "../../common/text.js";
 import { bindingOf } from "../drivers/driver.js";
-import { reached } from "../i2c/addresses.js";
-import type { Identity } from "../i2c/caller.js";
-import { type TransferRecord, wireMessages } from "../i2c/record.js";
-import type { Tree } from "../i2c/tree.js";
+import type { Identity } from "../i2c/lock/caller.js";
+import { reached } from "../i2c/tree/addresses.js";
+import type { Tree } from "../i2c/tree/tree.js";
+import { type TransferRecord, wireMessages } from "../i2c/wire/record.js";
 
 export type AuditFields = Readonly<Record<string, string | number | boolean | readonly string[] | undefined>>;
 

@@ -3,8 +3,8 @@ import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import type { SensorKind } from "../../common/names.js";
 import type { Board } from "../board/board.js";
 import type { Sample } from "../devices/sweep.js";
-import { isTrouble } from "../i2c/record.js";
-import { type Device, Port, walk } from "../i2c/tree.js";
+import { type Device, Port, walk } from "../i2c/tree/tree.js";
+import { isTrouble } from "../i2c/wire/record.js";
 
 const SENSOR_METRICS: Readonly<Record<SensorKind, string>> = {
   temperature: "temperature_celsius",

@@ -1,7 +1,7 @@
 import { LIMITS } from "../../common/limits.js";
 import { VERSION } from "../../common/version.js";
 import { ServerService } from "../../gen/busway/v1/server_pb.js";
-import { implement } from "./call.js";
+import { implement } from "./transport/call.js";
 
 export const info = implement(ServerService, {
   getServerInfo: (_, { settings, identity }) => ({

@@ -1,7 +1,7 @@
 /** What the kernel's error numbers mean: Documentation/i2c/fault-codes.rst, and what drivers really do. */
 import { constants } from "node:os";
 import type { Reason } from "../../../common/errors.js";
-import type { Failure } from "../../i2c/backend.js";
+import type { Failure } from "../../i2c/protocol/backend.js";
 
 /** Linux's own numbers, as Node has no names for some of them. */
 export const ERRNO = {

@@ -1,7 +1,7 @@
 import type { Level } from "../../../common/names.js";
 import type { KeyPath, Problem } from "../../../common/schema.js";
 import type { Pin } from "../../gpio/controller.js";
-import type { Device } from "../../i2c/tree.js";
+import type { Device } from "../../i2c/tree/tree.js";
 import { type Chip, makeChip } from "./chip.js";
 import { type PinKind, SimulatedPins } from "./pins.js";
 import { Simulator, type SimulatorOptions } from "./simulator.js";

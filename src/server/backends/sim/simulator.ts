@@ -3,8 +3,8 @@ import { setImmediate } from "node:timers/promises";
 import { NO_BYTES } from "../../../common/bytes.js";
 import { asBuswayError } from "../../../common/errors.js";
 import { type ControllerType, type SmbusProtocol, smbusProtocols } from "../../../common/names.js";
-import type { Backend, Capabilities, Failure, Message, RunResult, Speed, Step } from "../../i2c/backend.js";
-import { fromReply, toMessages } from "../../i2c/smbus.js";
+import type { Backend, Capabilities, Failure, Message, RunResult, Speed, Step } from "../../i2c/protocol/backend.js";
+import { fromReply, toMessages } from "../../i2c/protocol/smbus.js";
 import type { Chip, Fault } from "./chip.js";
 
 const MAX_BLOCK = 32;

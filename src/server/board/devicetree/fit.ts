@@ -1,6 +1,6 @@
 /** Tries each device on a simulated board, so that the loader's own rules decide what the file can hold. */
 import { BuswayError } from "../../../common/errors.js";
-import { serverCaller } from "../../i2c/caller.js";
+import { serverCaller } from "../../i2c/lock/caller.js";
 import type { Board } from "../board.js";
 import type { Node } from "./node.js";
 import type { Notes } from "./notes.js";

@@ -10,7 +10,7 @@
 
 import { BuswayError, messageOf } from "../../../../common/errors.js";
 import { quote } from "../../../../common/text.js";
-import type { Backend, Capabilities, Failure, RunResult, Speed, Step } from "../../../i2c/backend.js";
+import type { Backend, Capabilities, Failure, RunResult, Speed, Step } from "../../../i2c/protocol/backend.js";
 import { loadAddon } from "../addon.js";
 import { errnoName, openFailure } from "../errno.js";
 import { ownerOf } from "../sysfs/devices.js";

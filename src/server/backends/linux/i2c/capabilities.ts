@@ -1,6 +1,6 @@
 /** What an adapter's I2C_FUNCS bits allow, and how the kernel spells each SMBus command. */
 import type { SmbusProtocol } from "../../../../common/names.js";
-import type { Capabilities } from "../../../i2c/backend.js";
+import type { Capabilities } from "../../../i2c/protocol/backend.js";
 import { BLOCK_MAX, FUNC, MESSAGE_MAX, SMBUS_SIZE } from "./i2c-dev.js";
 
 export interface KernelCommand {

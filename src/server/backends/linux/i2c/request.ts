@@ -1,7 +1,7 @@
 /** From a step to its ioctl, and from what the kernel did to a reply or a failure. Nothing here does I/O. */
 import { addressValue, formatAddress, isTenBit } from "../../../../common/address.js";
 import { concat, NO_BYTES } from "../../../../common/bytes.js";
-import type { Failure, Message, SmbusTransfer, Step } from "../../../i2c/backend.js";
+import type { Failure, Message, SmbusTransfer, Step } from "../../../i2c/protocol/backend.js";
 import { errnoName, openFailure, transferFailure } from "../errno.js";
 import { KERNEL_COMMANDS } from "./capabilities.js";
 import {

@@ -1,5 +1,5 @@
 import { readFile } from "node:fs/promises";
-import type { Speed } from "../../../i2c/backend.js";
+import type { Speed } from "../../../i2c/protocol/backend.js";
 
 /** aspeed reads the first; the common binding has the second. */
 const PROPERTIES = ["bus-frequency", "clock-frequency"];

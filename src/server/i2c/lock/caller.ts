@@ -1,0 +1,41 @@
+import { Lifetime } from "../../../common/lifetime.js";
+import type { Message } from "../protocol/backend.js";
+import type { Hold } from "../transaction/hold.js";
+import type { Controller } from "../tree/tree.js";
+import type { Access } from "../wire/admit.js";
+import type { Lock } from "./lock.js";
+
+export interface Identity {
+  /** Empty when the server has no access file. */
+  readonly tenant: string;
+  /** The name that the client gave itself. */
+  readonly client: string;
+  readonly peer: string;
+}
+
+/** Throws unless the caller may put these messages on the wire. */
+export type Authorize = (access: Access, messages: readonly Message[]) => void;
+
+/** On whose behalf, and on what terms, something is done. */
+export interface Caller {
+  readonly identity: Identity;
+  /** Ends when the caller no longer wants the answer. */
+  readonly lifetime: Lifetime;
+  /** When to stop waiting for a controller, on the clock of `performance.now()`. */
+  readonly waitUntil: number | undefined;
+  /** The hold that the caller works inside. */
+  readonly hold: Hold | undefined;
+  /** Absent if the caller may do anything. */
+  readonly authorize: Authorize | undefined;
+}
+
+/** The server itself, at work for the reason given. */
+export function serverCaller(reason: string): Caller {
+  const identity = { tenant: "", client: `busway (${reason})`, peer: "" };
+  return { identity, lifetime: new Lifetime(), waitUntil: undefined, hold: undefined, authorize: undefined };
+}
+
+/** Where a caller queues for a controller: inside its hold, if that covers the controller. */
+export function lockFor(caller: Caller, controller: Controller): Lock {
+  return caller.hold?.lockOn(controller) ?? controller.lock;
+}

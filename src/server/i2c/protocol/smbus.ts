@@ -1,0 +1,144 @@
+/** What each SMBus command puts on the wire. */
+import { type Address, addressValue } from "../../../common/address.js";
+import { concat, NO_BYTES } from "../../../common/bytes.js";
+import { BuswayError } from "../../../common/errors.js";
+import type { SmbusProtocol } from "../../../common/names.js";
+import { hex } from "../../../common/text.js";
+import type { Message, SmbusTransfer, Transfer } from "./backend.js";
+
+/** So many bytes; a count and then bytes; or bytes with no count. */
+type Payload = number | "counted" | "uncounted";
+
+export interface Shape {
+  readonly command: boolean;
+  readonly write?: Payload;
+  readonly read?: Payload;
+  /** Whether SMBus defines a PEC for it. */
+  readonly pec: boolean;
+}
+
+export const SHAPES: Readonly<Record<SmbusProtocol, Shape>> = {
+  "quick-write": { command: false, write: 0, pec: false },
+  "quick-read": { command: false, read: 0, pec: false },
+  "send-byte": { command: false, write: 1, pec: true },
+  "receive-byte": { command: false, read: 1, pec: true },
+  "write-byte": { command: true, write: 1, pec: true },
+  "read-byte": { command: true, read: 1, pec: true },
+  "write-word": { command: true, write: 2, pec: true },
+  "read-word": { command: true, read: 2, pec: true },
+  "write-uint32": { command: true, write: 4, pec: true },
+  "read-uint32": { command: true, read: 4, pec: true },
+  "write-uint64": { command: true, write: 8, pec: true },
+  "read-uint64": { command: true, read: 8, pec: true },
+  "process-call": { command: true, write: 2, read: 2, pec: true },
+  "write-block": { command: true, write: "counted", pec: true },
+  "read-block": { command: true, read: "counted", pec: true },
+  "write-i2c-block": { command: true, write: "uncounted", pec: false },
+  "read-i2c-block": { command: true, read: "uncounted", pec: false },
+  "block-process-call": { command: true, write: "counted", read: "counted", pec: true },
+};
+
+export function smbus(
+  address: Address,
+  protocol: SmbusProtocol,
+  { command = 0, data = NO_BYTES, length = 0, pec = false }: Partial<SmbusTransfer> = {},
+): SmbusTransfer {
+  return { kind: "smbus", address, protocol, command, data, length, pec };
+}
+
+/** A write, then a read after a repeated START if `read` is not zero. */
+export function writeRead(address: Address, data: Uint8Array, read = 0): Transfer {
+  const messages: Message[] = [{ kind: "write", address, data }];
+  if (read > 0) messages.push({ kind: "read", address, length: read });
+  return { kind: "i2c", messages };
+}
+
+/** The packet error code: CRC-8 with the polynomial x^8 + x^2 + x + 1. */
+export function crc8(bytes: Iterable<number>, start = 0): number {
+  let crc = start;
+  for (const byte of bytes) {
+    crc ^= byte;
+    for (let bit = 0; bit < 8; bit++) crc = ((crc << 1) ^ (crc & 0x80 ? 0x07 : 0)) & 0xff;
+  }
+  return crc;
+}
+
+function written({ protocol, command, data }: SmbusTransfer): Uint8Array | undefined {
+  const shape = SHAPES[protocol];
+  if (!shape.command) return shape.write === undefined ? undefined : data;
+  if (shape.write === undefined) return Uint8Array.of(command);
+  return concat([shape.write === "counted" ? Uint8Array.of(command, data.length) : Uint8Array.of(command), data]);
+}
+
+function crcOfWrite(address: Address, bytes: Uint8Array | undefined): number {
+  return bytes ? crc8(bytes, crc8([addressValue(address) << 1])) : 0;
+}
+
+/** The same bytes as plain I2C. Without `withPec`, they are the bytes that mean something to the device. */
+export function toMessages(transfer: SmbusTransfer, withPec = transfer.pec): Message[] {
+  const { address } = transfer;
+  const { read } = SHAPES[transfer.protocol];
+  const data = written(transfer);
+  const messages: Message[] = [];
+  if (data) {
+    const last = withPec && read === undefined;
+    messages.push({
+      kind: "write",
+      address,
+      data: last ? concat([data, Uint8Array.of(crcOfWrite(address, data))]) : data,
+    });
+  }
+  if (read === "counted") messages.push({ kind: "counted-read", address, pec: withPec });
+  else if (read !== undefined) {
+    messages.push({ kind: "read", address, length: (read === "uncounted" ? transfer.length : read) + Number(withPec) });
+  }
+  return messages;
+}
+
+/** The PEC that follows these bytes, as read by this command. */
+export function pecOfRead(transfer: SmbusTransfer, body: Uint8Array): number {
+  return crc8(body, crc8([(addressValue(transfer.address) << 1) | 1], crcOfWrite(transfer.address, written(transfer))));
+}
+
+/** The data in the reply to `toMessages`, once its PEC is checked. */
+export function fromReply(transfer: SmbusTransfer, reply: Uint8Array): Uint8Array {
+  const { read } = SHAPES[transfer.protocol];
+  if (read === undefined) return NO_BYTES;
+  const body = transfer.pec ? reply.subarray(0, -1) : reply;
+  if (transfer.pec) {
+    const expected = pecOfRead(transfer, body);
+    if (reply.at(-1) !== expected) {
+      throw new BuswayError("PEC_MISMATCH", `the PEC was ${hex(reply.at(-1) ?? 0)}, not ${hex(expected)}`, {
+        wireTouched: true,
+      });
+    }
+  }
+  return read === "counted" ? body.subarray(1) : body;
+}
+
+/** Every SMBus command that puts exactly these messages on the wire. */
+export function toCommands(messages: readonly Message[]): SmbusTransfer[] {
+  const [first, second] = messages;
+  if (!first || messages.length > 2) return [];
+  if (second && (first.kind !== "write" || second.kind === "write" || second.address !== first.address)) return [];
+  const write = first.kind === "write" ? first.data : undefined;
+  const read = second ?? (first.kind === "write" ? undefined : first);
+  if (read?.kind === "counted-read") return [];
+
+  const commands: SmbusTransfer[] = [];
+  for (const [protocol, shape] of Object.entries(SHAPES) as [SmbusProtocol, Shape][]) {
+    if (shape.command ? !write?.length : (write === undefined) !== (shape.write === undefined)) continue;
+    let data = write?.subarray(Number(shape.command)) ?? NO_BYTES;
+    if (shape.write === "counted") {
+      if (data[0] !== data.length - 1) continue;
+      data = data.subarray(1);
+    } else if (shape.write === "uncounted" ? data.length === 0 : data.length !== (shape.write ?? 0)) continue;
+    const length = read?.kind === "read" ? read.length : undefined;
+    if (shape.read === "uncounted" ? !length : length !== shape.read) continue;
+    const command = shape.command ? (write?.[0] ?? 0) : 0;
+    commands.push(
+      smbus(first.address, protocol, { command, data, length: shape.read === "uncounted" ? (length ?? 0) : 0 }),
+    );
+  }
+  return commands;
+}

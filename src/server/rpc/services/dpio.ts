@@ -1,0 +1,129 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { timestampFromDate } from "@bufbuild/protobuf/wkt";
+import { asBuswayError, checkRange, invalid, overLimit } from "../../../common/errors.js";
+import { MAX_TIMER_MS } from "../../../common/limits.js";
+import { levels, type Output, outputs, pinEventKinds } from "../../../common/names.js";
+import { type DpioSchema, DpioService } from "../../../gen/busway/v1/dpio_pb.js";
+import { defineDpio, undefineDpio, unsafeWarning } from "../../board/dpios.js";
+import type { Dpio, Opening } from "../../gpio/dpio.js";
+import { watchEdges } from "../../gpio/edges.js";
+import { type Call, errorFor, implement } from "../transport/call.js";
+import { preciseTime } from "./tree-messages.js";
+
+type Info = MessageInitShape<typeof DpioSchema>;
+
+/** A listing waits only this long for a held expander. */
+const LISTING_WAIT_MS = 1000;
+
+function outputOf(value: number): Output {
+  const output = outputs.name(value);
+  if (output) return output;
+  throw invalid("the output must be low, high or disabled");
+}
+
+function find({ board, view }: Call, name: string): Dpio {
+  return board.gpio.findDpio(view, name);
+}
+
+function describe(dpio: Dpio): Info {
+  const { name, internal, read, write, safe } = dpio.definition;
+  if (internal) return { name, internal };
+  return {
+    ...{
+      name,
+      target: dpio.pin.target,
+      read,
+      write,
+      safe: outputs.value(safe),
+      opens: dpio.opens,
+      exclusive: dpio.isExclusive,
+    },
+    ...(dpio.lastWrite && { lastWrite: timestampFromDate(dpio.lastWrite) }),
+    ...(dpio.lastEdge && { lastEdge: timestampFromDate(dpio.lastEdge) }),
+  };
+}
+
+async function describeWithOutput(call: Call, dpio: Dpio): Promise<Info> {
+  if (dpio.definition.internal) return describe(dpio);
+  const state = await dpio.output({ ...call, waitUntil: performance.now() + LISTING_WAIT_MS }).then(
+    (output) => ({ output: outputs.value(outputs.all.find((known) => known === output)) }),
+    (error: unknown) => ({ error: errorFor(call, asBuswayError(error)) }),
+  );
+  return Object.assign(describe(dpio), state);
+}
+
+export const dpio = implement(DpioService, {
+  async defineDpio({ target, name, read, write, internal, safe }, call) {
+    const definition = { name, read, write, internal, safe: safe === 0 ? undefined : outputOf(safe) };
+    return {
+      dpio: describe(await defineDpio(call.board, call, call.board.gpio.findPin(call.view, target), definition)),
+    };
+  },
+
+  async undefineDpio({ name }, call) {
+    await undefineDpio(call.board, find(call, name));
+    return {};
+  },
+
+  async listDpios({ name }, call) {
+    const wanted = name
+      ? [find(call, name)]
+      : [...call.board.gpio.dpios.values()].filter((one) => call.view.seesDpio(one));
+    return {
+      dpios: await Promise.all(
+        wanted.sort((a, b) => (a.name < b.name ? -1 : 1)).map((one) => describeWithOutput(call, one)),
+      ),
+    };
+  },
+
+  readDpio: async ({ name }, call) => ({ level: levels.value(await find(call, name).read(call)) }),
+
+  async writeDpio({ name, output, token }, call) {
+    await find(call, name).write(call, outputOf(output), token);
+    return {};
+  },
+
+  async pulseDpio({ name, output, durationMs, token }, call) {
+    const most = Math.min(call.settings.maxHoldMs, call.settings.holdCeilingMs);
+    if (durationMs > most) throw overLimit("a pulse (the maximum hold time)", `${most} ms`, name);
+    await find(call, name).pulse(call, outputOf(output), checkRange("a pulse's duration", durationMs, 1, most), token);
+    return {};
+  },
+
+  openDpio: (requests, call, replies) =>
+    new Promise<void>((finish) => {
+      let opening: Opening | undefined;
+      call.lifetime.onEnd(() => void opening?.close(false));
+      const close = (normally: boolean): void => finish(opening?.close(normally));
+      requests.listen(
+        ({ open, close: closing }) => {
+          if (Boolean(opening) === Boolean(open))
+            throw invalid("open must be in the stream's first message, and in no other");
+          if (open) {
+            const opened = find(call, open.name);
+            opening = opened.open(call, open.exclusive, (error) => call.board.warn(unsafeWarning(opened, error)));
+            replies.send({ token: opening.token });
+          }
+          if (closing) close(true);
+        },
+        () => close(false),
+      );
+    }),
+
+  async watchDpio({ name, debounceMs }, call, replies) {
+    const log = await watchEdges(call, find(call, name), checkRange("the debounce time", debounceMs, 0, MAX_TIMER_MS));
+    for (;;) {
+      for (const { kind, level, timeMs, sequence, lost } of await log.take()) {
+        const time = preciseTime(timeMs);
+        replies.send({
+          kind: pinEventKinds.value(kind),
+          level: levels.value(level),
+          time,
+          sequence: BigInt(sequence),
+          lost: BigInt(lost),
+        });
+      }
+      await replies.flushed();
+    }
+  },
+});

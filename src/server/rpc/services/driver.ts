@@ -1,0 +1,61 @@
+import { decodeFields, encodeFields } from "../../../common/control-value.js";
+import { checkResults, propertyTypes } from "../../../common/names.js";
+import { DriverService } from "../../../gen/busway/v1/driver_pb.js";
+import { checkDevices } from "../../devices/check.js";
+import { controlsOf, findControl, runControl } from "../../devices/control.js";
+import { byController } from "../../devices/order.js";
+import { resolveDevice, resolveScope } from "../../i2c/tree/resolve.js";
+import { devicesUnder } from "../../i2c/tree/tree.js";
+import { errorFor, implement } from "../transport/call.js";
+
+export const driver = implement(DriverService, {
+  listControls: ({ path }, { view }) => ({
+    controls: controlsOf(resolveDevice(view, path)).map(({ name, description, writes, arguments: list }) => ({
+      ...{ name, description, writes },
+      arguments: list.map((argument) => ({
+        name: argument.name,
+        description: argument.description,
+        required: argument.required,
+        type: propertyTypes.value(argument.type),
+        ...(argument.type === "text" ? { choices: [...argument.choices] } : { min: argument.min, max: argument.max }),
+      })),
+    })),
+  }),
+
+  async runControl(request, call) {
+    const device = resolveDevice(call.view, request.path);
+    return {
+      results: encodeFields(
+        await runControl(call, device, findControl(device, request.name), decodeFields(request.arguments)),
+      ),
+    };
+  },
+
+  async checkDevices({ path }, call) {
+    const { view } = call;
+    const devices = resolveScope(view, path)
+      .flatMap(devicesUnder)
+      .filter((device) => device.address !== undefined && view.allows("read", device));
+    const rounds = await Promise.all(
+      [...byController(devices)].map(([controller, group]) => checkDevices(call, controller, group)),
+    );
+    const ended = call.lifetime.ended;
+    if (ended) throw ended.with({ wireTouched: true });
+    const checks = new Map(rounds.flat().map((check) => [check.device, check]));
+    return {
+      checks: devices
+        .flatMap((device) => checks.get(device) ?? [])
+        .map(({ device: { path, spec }, result, required, detail, error }) => ({
+          ...{
+            path,
+            part: spec.part,
+            label: spec.label ?? "",
+            result: checkResults.value(result),
+            required,
+            detail: error && view.redact(error) !== error ? view.redact(error).message : detail,
+          },
+          ...(error && { error: errorFor(call, error) }),
+        })),
+    };
+  },
+});

@@ -1,0 +1,18 @@
+import { EepromService } from "../../../gen/busway/v1/eeprom_pb.js";
+import { memoryOf, readEeprom, writeEeprom } from "../../devices/eeprom.js";
+import { resolveDevice } from "../../i2c/tree/resolve.js";
+import { implement } from "../transport/call.js";
+
+export const eeprom = implement(EepromService, {
+  async readEeprom({ path, offset, length }, call, replies) {
+    const device = resolveDevice(call.view, path);
+    const total = length ?? Math.max(0, memoryOf(device).size - offset);
+    const data = await readEeprom(call, device, offset, total, (done) => replies.send({ done, total }));
+    replies.send({ done: total, total, data });
+  },
+
+  writeEeprom: ({ path, offset, data }, call, replies) =>
+    writeEeprom(call, resolveDevice(call.view, path), offset, data, (done) =>
+      replies.send({ done, total: data.length }),
+    ),
+});

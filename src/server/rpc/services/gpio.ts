@@ -1,0 +1,45 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { decodeValue, encodeValue } from "../../../common/property-value.js";
+import { Permission } from "../../../gen/busway/v1/controller_pb.js";
+import { GpioService, type PinSchema } from "../../../gen/busway/v1/gpio_pb.js";
+import { getAttributes, updateAttributes } from "../../gpio/attributes.js";
+import type { Pin } from "../../gpio/controller.js";
+import { implement } from "../transport/call.js";
+
+function encodePin({ target, number, name, dpio }: Pin): MessageInitShape<typeof PinSchema> {
+  return { target, number, name, dpio: dpio?.name ?? "" };
+}
+
+export const gpio = implement(GpioService, {
+  listPins: ({ controller: wanted }, { board, view }) => ({
+    controllers: (wanted ? [board.gpio.findController(view, wanted)] : board.gpio.visibleControllers(view)).map(
+      ({ name, description, provider, pins }) => ({
+        name,
+        provider: description,
+        device: provider.kind === "expander" ? provider.device.path : "",
+        pins: pins.filter((pin) => view.seesPin(pin)).map(encodePin),
+      }),
+    ),
+  }),
+
+  async getPin({ target }, call) {
+    const pin = call.board.gpio.findPin(call.view, target);
+    const attributes = (await getAttributes(call, pin)).map(({ name, value, writable, possible }) => ({
+      name,
+      protection: writable ? Permission.READ_WRITE : Permission.READ_ONLY,
+      value: encodeValue(value),
+      possibleValues: possible.map(encodeValue),
+    }));
+    return { pin: encodePin(pin), attributes };
+  },
+
+  async updatePin({ target, attributes }, call) {
+    const pin = call.board.gpio.findPin(call.view, target);
+    await updateAttributes(
+      call,
+      pin,
+      Object.entries(attributes).map(([name, value]) => [name, decodeValue(value)]),
+    );
+    return { pin: encodePin(pin) };
+  },
+});

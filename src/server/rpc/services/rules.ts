@@ -1,0 +1,201 @@
+/**
+ * Who may call what. The gate runs a method's rule on every request before its handler sees it, and
+ * refuses a method that has none. Whatever a handler then puts on the wire is checked again, message by
+ * message, in `admit`.
+ */
+
+import type { DescMethod, DescService, MessageShape } from "@bufbuild/protobuf";
+import { decodeFields } from "../../../common/control-value.js";
+import { outputs } from "../../../common/names.js";
+import { decodeValue } from "../../../common/property-value.js";
+import { AddressService } from "../../../gen/busway/v1/address_pb.js";
+import { ControllerService } from "../../../gen/busway/v1/controller_pb.js";
+import { DpioService } from "../../../gen/busway/v1/dpio_pb.js";
+import { DriverService } from "../../../gen/busway/v1/driver_pb.js";
+import { EepromService } from "../../../gen/busway/v1/eeprom_pb.js";
+import { GpioService } from "../../../gen/busway/v1/gpio_pb.js";
+import { IoService } from "../../../gen/busway/v1/io_pb.js";
+import { LockService } from "../../../gen/busway/v1/lock_pb.js";
+import { SensorService } from "../../../gen/busway/v1/sensor_pb.js";
+import { ServerService } from "../../../gen/busway/v1/server_pb.js";
+import { TraceService } from "../../../gen/busway/v1/trace_pb.js";
+import { TreeService } from "../../../gen/busway/v1/tree_pb.js";
+import type { Right } from "../../access/format.js";
+import { findControl } from "../../devices/control.js";
+import { memoryOf } from "../../devices/eeprom.js";
+import { controllerOf, resolve, resolveDevice, resolveNode, resolvePort } from "../../i2c/tree/resolve.js";
+import type { AuditFields } from "../../observe/audit.js";
+import type { Call } from "../transport/call.js";
+import { decodeDeclaration } from "./tree-messages.js";
+
+/** Throws to refuse the request. What it returns goes in the audit log, with the call's result. */
+export type Rule<Request = unknown> = (request: Request, call: Call) => AuditFields | undefined;
+
+type Rules<Service extends DescService> = {
+  readonly [Name in keyof Service["method"]]: Rule<MessageShape<Service["method"][Name]["input"]>>;
+};
+
+function rules<Service extends DescService>(service: Service, table: Rules<Service>): [DescMethod, Rule][] {
+  return service.methods.map((method) => [method, table[method.localName] as Rule]);
+}
+
+/** It only resolves paths in the caller's view, and lists what that view shows. */
+const WHAT_IS_VISIBLE: Rule = () => undefined;
+/** It does nothing but put the client's own transfers on the wire. */
+const BY_MESSAGE: Rule = () => undefined;
+
+const onDevice =
+  (right: Right): Rule<{ path: string }> =>
+  ({ path }, { view }) =>
+    void view.require(right, resolveDevice(view, path));
+/** The handler leaves out the devices that the caller may not read. */
+const readWithin: Rule<{ path: string }> = ({ path }, { view }) =>
+  void (path && view.requireWithin("read", resolveNode(view, path)));
+
+function onDpio(right: Right, name: string, { board, view }: Call): undefined {
+  view.require(right, board.gpio.findDpio(view, name));
+}
+
+export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
+  ...rules(ServerService, { getServerInfo: WHAT_IS_VISIBLE }),
+  ...rules(TraceService, { trace: WHAT_IS_VISIBLE, listFailures: WHAT_IS_VISIBLE }),
+  ...rules(SensorService, { readSensors: readWithin, watchSensors: readWithin }),
+
+  ...rules(IoService, {
+    transfer: BY_MESSAGE,
+    smbus: BY_MESSAGE,
+    batch: BY_MESSAGE,
+    readRegisters: BY_MESSAGE,
+    writeRegisters: BY_MESSAGE,
+    updateRegister: BY_MESSAGE,
+    pollRegister: BY_MESSAGE,
+    pipeline: BY_MESSAGE,
+  }),
+
+  ...rules(TreeService, {
+    getTree: WHAT_IS_VISIBLE,
+    watchTree: WHAT_IS_VISIBLE,
+    // These two are checked again once they have the controller, as a label may have moved by then.
+    addDevice({ path, declaration }, { board, view }) {
+      const { device } = board.requested(view, path, decodeDeclaration(declaration));
+      return { path: device.path, part: device.spec.part };
+    },
+    removeDevice({ path }, { view }) {
+      const device = resolveDevice(view, path);
+      view.require("configure", device);
+      return { path: device.path, part: device.spec.part };
+    },
+    retryPort({ path }, { view }) {
+      view.require("configure", resolvePort(view, path));
+      return { path };
+    },
+  }),
+
+  ...rules(AddressService, {
+    getAddressMap: WHAT_IS_VISIBLE,
+    getAddressHolders: WHAT_IS_VISIBLE,
+    checkPlacement: ({ path, declaration }, { board, view }) =>
+      void board.requested(view, path, decodeDeclaration(declaration)),
+    scan: ({ path }, { view }) => void view.requireWithin("read", resolvePort(view, path)),
+  }),
+
+  ...rules(ControllerService, {
+    listProperties: WHAT_IS_VISIBLE,
+    setProperty({ path, name, value }, { view }) {
+      const controller = controllerOf(resolve(view, path));
+      view.require("configure", controller);
+      return { path: controller.name, name, value: decodeValue(value) };
+    },
+  }),
+
+  ...rules(LockService, {
+    listLocks: WHAT_IS_VISIBLE,
+    lockBus({ acquire }, { view }) {
+      for (const path of acquire?.paths ?? []) view.requireWithin("lock", controllerOf(resolve(view, path)));
+      return undefined;
+    },
+    breakLock({ grantId, reason }, { board, view }) {
+      const hold = board.holds.byId(grantId);
+      // One who could break nothing is not told whether the hold exists.
+      const refusal = view.grants?.some(({ allow }) => allow.includes("admin"))
+        ? undefined
+        : view.hidden("path", grantId);
+      if (refusal) throw refusal;
+      for (const controller of hold?.controllers ?? []) view.require("admin", controller);
+      return { grantId, reason, holder: hold?.owner.tenant };
+    },
+  }),
+
+  ...rules(EepromService, {
+    readEeprom: onDevice("read"),
+    writeEeprom({ path, offset, data }, { view }) {
+      const device = resolveDevice(view, path);
+      view.require("write", device);
+      // What goes through the kernel's file is not on our wire, where it would be checked and logged.
+      if (!("file" in memoryOf(device))) return undefined;
+      view.requireUnlimitedWrite(device);
+      return { path: device.path, offset, length: data.length };
+    },
+  }),
+
+  ...rules(DriverService, {
+    listControls: WHAT_IS_VISIBLE,
+    checkDevices: readWithin,
+    runControl({ path, name, arguments: values }, { view }) {
+      const device = resolveDevice(view, path);
+      const { writes } = findControl(device, name);
+      view.require(writes ? "write" : "read", device);
+      return writes
+        ? { path: device.path, name, arguments: decodeFields(values.slice(0, 16)).map((pair) => pair.join("=")) }
+        : undefined;
+    },
+  }),
+
+  ...rules(GpioService, {
+    listPins: WHAT_IS_VISIBLE,
+    getPin: ({ target }, { board, view }) => void view.require("read", board.gpio.findPin(view, target)),
+    updatePin({ target, attributes }, { board, view }) {
+      const pin = board.gpio.findPin(view, target);
+      view.require("write", pin);
+      return {
+        pin: pin.target,
+        attributes: Object.entries(attributes)
+          .slice(0, 16)
+          .map(([name, value]) => `${name}=${decodeValue(value)}`),
+      };
+    },
+  }),
+
+  ...rules(DpioService, {
+    listDpios: WHAT_IS_VISIBLE,
+    defineDpio({ target, name, read, write, internal, safe }, { board, view }) {
+      const pin = board.gpio.findPin(view, target);
+      view.require("configure", pin);
+      // A safe value drives the pin, and a DPIO's traffic is not checked again, so it must give no more than the pin did.
+      if (read) view.require("read", pin);
+      if (write || safe) view.requireUnlimitedWrite(pin);
+      return { dpio: name, pin: pin.target, read, write, internal, safe: outputs.name(safe) };
+    },
+    undefineDpio({ name }, { board, view }) {
+      const dpio = board.gpio.findDpio(view, name);
+      if (!view.allows("configure", dpio.pin)) view.require("configure", dpio);
+      return { dpio: name };
+    },
+    readDpio: ({ name }, call) => onDpio("read", name, call),
+    watchDpio: ({ name }, call) => onDpio("read", name, call),
+    writeDpio: ({ name, output }, call) => onDpio("write", name, call) ?? { dpio: name, output: outputs.name(output) },
+    pulseDpio: ({ name, output, durationMs }, call) =>
+      onDpio("write", name, call) ?? { dpio: name, output: outputs.name(output), durationMs },
+    openDpio({ open }, call) {
+      if (!open) return undefined;
+      // An exclusive owner keeps writers out, and sets the safe value by dying.
+      const { view, board } = call;
+      onDpio(
+        open.exclusive || !view.allows("read", board.gpio.findDpio(view, open.name)) ? "write" : "read",
+        open.name,
+        call,
+      );
+      return { dpio: open.name, exclusive: open.exclusive };
+    },
+  }),
+]);

@@ -1,0 +1,34 @@
+import { Health } from "../../../gen/grpc/health/v1/health_pb.js";
+import { info } from "../info.js";
+import type { Implementation } from "../transport/call.js";
+import { address } from "./address.js";
+import { controller } from "./controller.js";
+import { dpio } from "./dpio.js";
+import { driver } from "./driver.js";
+import { eeprom } from "./eeprom.js";
+import { gpio } from "./gpio.js";
+import { io } from "./io.js";
+import { lock } from "./lock.js";
+import { sensor } from "./sensor.js";
+import { health, reflection } from "./standard.js";
+import { trace } from "./trace.js";
+import { tree } from "./tree.js";
+
+export const API: readonly Implementation[] = [
+  address,
+  controller,
+  dpio,
+  driver,
+  eeprom,
+  gpio,
+  info,
+  io,
+  lock,
+  sensor,
+  trace,
+  tree,
+];
+
+const described = API.map(({ service }) => service);
+
+export const STANDARD: readonly Implementation[] = [health(described), reflection([...described, Health])];

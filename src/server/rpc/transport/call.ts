@@ -1,0 +1,72 @@
+/** What a handler is given, and what it must be. */
+import type { DescMessage, DescMethod, DescService, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
+import { encodeError } from "../../../common/error-message.js";
+import type { BuswayError } from "../../../common/errors.js";
+import type { Policy } from "../../access/policy.js";
+import type { Quota } from "../../access/quota.js";
+import type { Board } from "../../board/board.js";
+import type { Caller } from "../../i2c/lock/caller.js";
+import type { Settings } from "../../settings.js";
+
+/** One call. Its lifetime ends when it is cancelled, times out, loses its hold, or is over. */
+export interface Call extends Caller {
+  readonly board: Board;
+  readonly view: Policy;
+  readonly quota: Quota;
+  readonly settings: Settings;
+  /** Notes a failure for the audit log, and returns as much of it as the caller may know. */
+  disclose(error: BuswayError): BuswayError;
+}
+
+/** The only way for an error to go into a reply. */
+export function errorFor(call: Call, error: BuswayError): ReturnType<typeof encodeError> {
+  return encodeError(call.disclose(error));
+}
+
+export interface Replies<Output extends DescMessage> {
+  /** Ends the call if the client leaves too much unread. */
+  send(message: MessageInitShape<Output>): void;
+  /** Resolves once all that was sent has left, and rejects if the call ends first. */
+  flushed(): Promise<void>;
+}
+
+export interface Requests<Input extends DescMessage> {
+  /** What either function throws ends the call. */
+  listen(onMessage: (message: MessageShape<Input>, bytes: number) => void, onHalfClose: () => void): void;
+  pause(paused: boolean): void;
+}
+
+/** A streaming call ends when its handler's promise settles, or its lifetime ends. */
+export type Handler<Method extends Pick<DescMethod, "methodKind" | "input" | "output">> =
+  Method["methodKind"] extends "unary"
+    ? (
+        request: MessageShape<Method["input"]>,
+        call: Call,
+      ) => MessageInitShape<Method["output"]> | Promise<MessageInitShape<Method["output"]>>
+    : Method["methodKind"] extends "server_streaming"
+      ? (request: MessageShape<Method["input"]>, call: Call, replies: Replies<Method["output"]>) => Promise<unknown>
+      : (requests: Requests<Method["input"]>, call: Call, replies: Replies<Method["output"]>) => Promise<unknown>;
+
+export type Handlers<Service extends DescService> = {
+  readonly [Name in keyof Service["method"]]: Handler<Service["method"][Name]>;
+};
+
+export interface Implementation {
+  readonly service: DescService;
+  /** Checked against the descriptor by `implement`, and cast back only in the adapter. */
+  readonly handlers: Readonly<Record<string, unknown>>;
+}
+
+export function implement<Service extends DescService>(service: Service, handlers: Handlers<Service>): Implementation {
+  return { service, handlers };
+}
+
+/** For a stream that goes on until its call ends. */
+export function untilEnd({ lifetime }: Call, cleanUp?: () => void): Promise<never> {
+  return new Promise((_, reject) =>
+    lifetime.onEnd((reason) => {
+      cleanUp?.();
+      reject(reason);
+    }),
+  );
+}

@@ -1,0 +1,124 @@
+/** The way in and out for every call: who is calling, what they may do, and what they may be told. */
+import type { DescMethod } from "@bufbuild/protobuf";
+import { BuswayError, type Reason } from "../../../common/errors.js";
+import { CLIENT_HEADER, HOLD_HEADER, waitWithin } from "../../../common/grpc.js";
+import { Lifetime } from "../../../common/lifetime.js";
+import { clip } from "../../../common/text.js";
+import type { Tenants } from "../../access/tenants.js";
+import { namesOf } from "../../access/tls.js";
+import type { Board } from "../../board/board.js";
+import type { Identity } from "../../i2c/lock/caller.js";
+import type { Audit } from "../../observe/audit.js";
+import { RULES } from "../services/rules.js";
+import { STANDARD } from "../services/table.js";
+import { type Gate, type RawCall, timeLeft } from "./adapter.js";
+import type { Call } from "./call.js";
+import { bearerToken } from "./credentials.js";
+
+/** Health and reflection say nothing about the board, and load balancers have no token. */
+const PUBLIC = new Set(STANDARD.flatMap(({ service }) => service.methods));
+
+/** The failures that are the server saying no. */
+const REFUSALS: ReadonlySet<Reason> = new Set([
+  "UNAUTHENTICATED",
+  "PERMISSION_DENIED",
+  "LIMIT_EXCEEDED",
+  "MUX_MANAGED",
+  "PIN_FROZEN",
+  "READ_ONLY",
+  "KERNEL_OWNED",
+  "ADDRESS_RESERVED",
+]);
+
+function header(raw: RawCall, name: string): string | undefined {
+  const [value] = raw.metadata.get(name);
+  return typeof value === "string" ? value : undefined;
+}
+
+/** Ends `inner` when `outer` does. */
+function nest(inner: Lifetime, outer: Lifetime): void {
+  inner.onEnd(outer.onEnd((reason) => inner.end(reason)));
+  inner.check();
+}
+
+export class ServerGate implements Gate {
+  readonly #serving = new Lifetime();
+
+  constructor(
+    private readonly board: Board,
+    private readonly tenants: Tenants,
+    private readonly audit: Audit,
+  ) {}
+
+  open(method: DescMethod, raw: RawCall, lifetime: Lifetime): Call {
+    const peer = raw.getPeer();
+    let identity: Identity = {
+      tenant: "",
+      client: clip(header(raw, CLIENT_HEADER) ?? "", 80),
+      peer: peer === "unknown" ? "" : peer,
+    };
+    try {
+      nest(lifetime, this.#serving);
+      const token = bearerToken(header(raw, "authorization"));
+      const session = PUBLIC.has(method)
+        ? this.tenants.anyone
+        : this.tenants.authenticate({
+            token,
+            names: token === undefined ? namesOf(raw.getAuthContext().sslPeerCertificate) : [],
+          });
+      const { policy: view, quota, settings } = session.tenant;
+      identity = { ...identity, tenant: view.tenant };
+      quota.take("streams");
+      // Not at the end of the lifetime: a stream whose client has stopped reading outlasts that, and still costs memory.
+      raw.on("cancelled", () => quota.give("streams"));
+      nest(lifetime, session.tenant.lifetime);
+      nest(lifetime, session.lifetime);
+
+      const holdToken = header(raw, HOLD_HEADER);
+      const hold =
+        holdToken === undefined || PUBLIC.has(method) ? undefined : this.board.holds.byToken(holdToken, view.tenant);
+      if (hold) nest(lifetime, hold.lifetime);
+      const left = timeLeft(raw);
+      const waitUntil = Number.isFinite(left) ? performance.now() + waitWithin(left) : undefined;
+      const disclose = (error: BuswayError): BuswayError => view.redact(this.#noted(method, identity, error));
+      return {
+        board: this.board,
+        view,
+        quota,
+        settings,
+        identity,
+        lifetime,
+        waitUntil,
+        hold,
+        authorize: view.authorize,
+        disclose,
+      };
+    } catch (error) {
+      throw error instanceof BuswayError ? this.#noted(method, identity, error) : error;
+    }
+  }
+
+  permit(method: DescMethod, request: unknown, call: Call): ((error?: BuswayError) => void) | undefined {
+    if (PUBLIC.has(method)) return undefined;
+    const rule = RULES.get(method);
+    if (!rule) throw new BuswayError("PERMISSION_DENIED", `nobody may call ${method.name}, as it has no rule`);
+    const fields = rule(request, call);
+    return (
+      fields &&
+      ((error) =>
+        this.audit.record("call", call.identity, { method: method.name, ...fields, result: error?.reason ?? "ok" }))
+    );
+  }
+
+  /** Ends every call, and refuses any more. */
+  close(): void {
+    this.#serving.end(new BuswayError("UNAVAILABLE", "the server is shutting down"));
+  }
+
+  #noted(method: DescMethod, identity: Identity, error: BuswayError): BuswayError {
+    const { reason, path, message, cause } = error;
+    if (reason === "INTERNAL") this.board.warn(`${method.name}: ${cause instanceof Error ? cause.stack : message}`);
+    if (REFUSALS.has(reason)) this.audit.record("refusal", identity, { method: method.name, reason, path, message });
+    return error;
+  }
+}
