@@ -1,5 +1,6 @@
 /** A simulated server inside your own tests. It runs in the test's process, and is reached over real gRPC. */
 import { type Client, type ConnectOptions, connect } from "./client/index.js";
+import { guarded, warnOf } from "./client/transport/callbacks.js";
 import { addressValue, isTenBit } from "./common/address.js";
 import { BuswayError, invalid, type Reason } from "./common/errors.js";
 import type { Level } from "./common/names.js";
@@ -96,7 +97,8 @@ function recorded({ messages, answered, failure }: Traffic): RecordedTransfer {
 }
 
 export async function startTestServer(options: TestServerOptions = {}): Promise<TestServer> {
-  const { board, access, token = "", listen = "127.0.0.1:0", log = () => {} } = options;
+  const { board, access, token = "", listen = "127.0.0.1:0" } = options;
+  const log = guarded("log", options.log, warnOf);
   const server = await startServer({ board, access, listen, log, simulate: true });
   const simulators = server.board.simulation?.controllers;
   for (const simulator of simulators?.values() ?? []) simulator.traffic = [];

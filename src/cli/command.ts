@@ -19,6 +19,7 @@ export interface GlobalOptions {
   readonly serverName?: string;
   readonly insecure?: true;
   readonly timeout?: number;
+  readonly pingInterval?: number;
   readonly json?: true;
 }
 
@@ -82,6 +83,7 @@ export function environment({
   key,
   serverName,
   insecure,
+  pingInterval,
 }: GlobalOptions): NodeJS.ProcessEnv {
   const file = (name: string | undefined): string | undefined => name && resolve(name);
   const given = {
@@ -93,6 +95,7 @@ export function environment({
     BUSWAY_KEY: file(key),
     BUSWAY_SERVER_NAME: serverName,
     BUSWAY_INSECURE: insecure && "1",
+    BUSWAY_PING_INTERVAL_MS: pingInterval?.toString(),
   };
   return { ...process.env, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) };
 }
@@ -114,7 +117,11 @@ async function withClient<T>(
     tls: tlsFromEnvironment(env),
     insecure: env["BUSWAY_INSECURE"] === "1",
   };
-  const client = await connect(server, { ...security, timeoutMs: options.timeout });
+  const client = await connect(server, {
+    ...security,
+    timeoutMs: options.timeout,
+    pingIntervalMs: options.pingInterval,
+  });
   try {
     return await work(client);
   } finally {

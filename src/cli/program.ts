@@ -64,6 +64,11 @@ export function buildProgram(): Command {
       "beyond loopback, send a token in clear text ($BUSWAY_INSECURE=1), or serve without TLS and an access file",
     )
     .option("--timeout <time>", "time limit of each request (default: 30s)", parsePeriod)
+    .option(
+      "--ping-interval <time>",
+      "how often a client sends a keepalive ping; raise it for a proxy (default: $BUSWAY_PING_INTERVAL_MS, or 2s)",
+      parsePeriod,
+    )
     .option("--json", "print JSON")
     .configureHelp({ showGlobalOptions: true })
     .showHelpAfterError("Add --help for the usage.")

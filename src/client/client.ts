@@ -1,16 +1,18 @@
 import { decodeOwner } from "../common/error-message.js";
-import { checkRange, type LockOwner } from "../common/errors.js";
-import { waitWithin } from "../common/grpc.js";
-import { AcquireSchema, LockService } from "../gen/busway/v1/lock_pb.js";
+import type { LockOwner } from "../common/errors.js";
+import { LockService } from "../gen/busway/v1/lock_pb.js";
 import { type GetServerInfoResponse, type Limits as LimitsMessage, ServerService } from "../gen/busway/v1/server_pb.js";
 import { TraceService } from "../gen/busway/v1/trace_pb.js";
-import { Hold, type LockOptions } from "./api/hold.js";
+import { present } from "./api/answers.js";
+import { acquireFor, Hold, type LockOptions } from "./api/hold.js";
 import { Scope } from "./api/scope.js";
 import { decodeRecord, type TraceEvent, type TransferRecord } from "./api/trace.js";
-import { present } from "./api/tree.js";
-import { type CallOptions, type Connection, checkTimeout, closed, encode } from "./transport/connection.js";
-import { HoldStream } from "./transport/hold-link.js";
-import { Pipeline } from "./transport/pipeline.js";
+import type { CallOptions } from "./transport/call-options.js";
+import { checkCallback } from "./transport/callbacks.js";
+import { ClientLink } from "./transport/client-link.js";
+import { type Connection, closed } from "./transport/connection.js";
+import { HoldLink } from "./transport/hold-link.js";
+import { LockCalls } from "./transport/lock-calls.js";
 
 export type Limits = Readonly<Omit<LimitsMessage, "$typeName" | "$unknown">>;
 
@@ -40,20 +42,15 @@ function decodeInfo({ version, tenant, limits }: GetServerInfoResponse): ServerI
 /** A connection to one server. It reconnects by itself, but never repeats a transfer or retakes a hold. */
 export class Client extends Scope implements AsyncDisposable {
   readonly #connection: Connection;
-  readonly #inside: string | undefined;
-  readonly #holds = new Set<HoldStream>();
+  readonly #lockCalls: LockCalls;
+  readonly #holds = new Set<HoldLink>();
+  /** The holds whose `withLock` has not finished its work. */
+  readonly #atWork = new Set<HoldLink>();
 
-  constructor(connection: Connection, inside: string | undefined) {
-    const { queue } = new Pipeline(connection, inside);
-    super({
-      operate: (request, options) => queue.add(request, options),
-      unary: (method, request, options) => connection.unary(method, request, options, inside),
-      stream: (method, request, options) => connection.stream(method, request, options, inside),
-      duplex: (method, onMessage, onEnd, options) =>
-        connection.ready(options).then(() => connection.duplex(method, inside, onMessage, onEnd)),
-    });
+  constructor(connection: Connection, holdToken: string | undefined) {
+    super(new ClientLink(connection, holdToken));
     this.#connection = connection;
-    this.#inside = inside;
+    this.#lockCalls = new LockCalls(connection, holdToken);
   }
 
   /** Waits for a hold on the controllers that the paths are under. */
@@ -68,41 +65,30 @@ export class Client extends Scope implements AsyncDisposable {
    * cost one round trip together. If the wait fails, they fail with its error.
    */
   requestLock(paths: string | readonly string[], options: LockOptions = {}): Hold {
-    const { timeoutMs, purpose = "", idleMs, maxHoldMs } = options;
-    const time = (name: string, ms: number, min: number): number => checkRange(name, Math.ceil(ms), min, 0xffffffff);
-    const waitMs = options.waitMs ?? (timeoutMs === undefined ? undefined : waitWithin(checkTimeout(timeoutMs)));
-    const acquire = {
-      paths: [paths].flat(),
-      purpose,
-      ...(waitMs !== undefined && waitMs !== Number.POSITIVE_INFINITY && { waitMs: time("waitMs", waitMs, 0) }),
-      ...(idleMs !== undefined && { idleMs: time("idleMs", idleMs, 1) }),
-      ...(maxHoldMs !== undefined && { maxHoldMs: time("maxHoldMs", maxHoldMs, 1) }),
-    };
-    // A value of the wrong type is refused here, and not a tick later where nobody can catch it.
-    encode(AcquireSchema, acquire);
-    const stream = new HoldStream(this.#connection, this.#inside, acquire, options);
-    this.#holds.add(stream);
-    void stream.over.then(() => this.#holds.delete(stream));
-    return new Hold(stream);
+    return new Hold(this.#request(paths, options));
   }
 
   /**
-   * Runs `work` inside a hold. If it throws, the hold is abandoned, so that its clean-up runs. If the
-   * hold was lost meanwhile, that is thrown even though `work` succeeded.
+   * Runs `work` inside a hold. If it throws, or the client is closed first, the hold is abandoned, so that its
+   * clean-up runs. If the hold was lost meanwhile, that is thrown even though `work` succeeded.
    */
   async withLock<T>(
     paths: string | readonly string[],
     work: (hold: Hold) => T | Promise<T>,
-    options?: LockOptions,
+    options: LockOptions = {},
   ): Promise<T> {
-    const hold = await this.lock(paths, options);
+    checkCallback("the work", work);
+    const link = this.#request(paths, options);
+    this.#atWork.add(link);
     try {
-      const result = await work(hold);
-      await hold.release();
-      hold.signal.throwIfAborted();
+      await link.granted;
+      const result = await work(new Hold(link));
+      await link.end("released");
+      link.lost.check();
       return result;
     } finally {
-      await hold.abandon();
+      this.#atWork.delete(link);
+      await link.end("half-closed");
     }
   }
 
@@ -146,15 +132,31 @@ export class Client extends Scope implements AsyncDisposable {
     return decodeInfo(await this.link.unary(ServerService.method.getServerInfo, {}, options));
   }
 
-  /** Releases this client's holds, and cancels whatever else it has under way. */
+  /**
+   * Releases this client's holds, and cancels whatever else it has under way. A `withLock` that is still at
+   * work has not finished with its devices, so its hold is abandoned, and its clean-up runs.
+   */
   async close(): Promise<void> {
     // The waits go first, or a release could grant one of them.
-    for (const stream of this.#holds) if (!stream.grant) stream.cancel(closed());
-    await Promise.all([...this.#holds].map((stream) => stream.end("released", { timeoutMs: CLOSE_MS })));
+    for (const link of this.#holds) if (!link.grant) link.cancel(closed());
+    const limit = { timeoutMs: CLOSE_MS };
+    await Promise.all(
+      [...this.#holds].map((link) =>
+        this.#atWork.has(link) ? link.interrupt(closed(), limit) : link.end("released", limit),
+      ),
+    );
     this.#connection.close();
   }
 
+  /** Closes the client, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  #request(paths: string | readonly string[], options: LockOptions): HoldLink {
+    const link = new HoldLink(this.#connection, this.#lockCalls, acquireFor(paths, options), options);
+    this.#holds.add(link);
+    void link.over.then(() => this.#holds.delete(link));
+    return link;
   }
 }

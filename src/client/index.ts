@@ -56,6 +56,6 @@ export type {
 export type { Client, Limits, LockState, ServerInfo } from "./client.js";
 export { type ConnectOptions, connect } from "./connect.js";
 export * from "./decode/index.js";
-export type { CallOptions } from "./transport/connection.js";
-export type { AbnormalEnding, Grant, QueuePosition } from "./transport/hold-link.js";
+export type { CallOptions } from "./transport/call-options.js";
+export type { AbnormalEnding, Grant, QueuePosition } from "./transport/grant.js";
 export type { TlsOptions } from "./transport/tls.js";

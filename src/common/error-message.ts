@@ -11,8 +11,15 @@ import { clip } from "./text.js";
 const DETAILS_TRAILER = "grpc-status-details-bin";
 const REASON_TRAILER = "busway-reason";
 
-// Some clients drop a call whose trailers pass 8 KiB, and the message stands in them twice.
+// Some clients drop a call whose trailers pass 8 KiB, and the message stands in them three times.
 const MAX_TRAILER_TEXT = 600;
+const MAX_TRAILER_TEXT_BYTES = 900;
+
+function clipForTrailers(text: string): string {
+  const clipped = clip(text, MAX_TRAILER_TEXT);
+  // No UTF-16 unit takes more than three bytes of UTF-8.
+  return Buffer.byteLength(clipped) <= MAX_TRAILER_TEXT_BYTES ? clipped : clip(text, MAX_TRAILER_TEXT_BYTES / 3);
+}
 
 export function encodeOwner(owner: LockOwner): MessageInitShape<typeof pb.LockOwnerSchema> {
   return { ...owner, since: timestampFromDate(owner.since) };
@@ -57,9 +64,9 @@ export function decodeError(error: pb.Error): BuswayError {
 }
 
 export function toStatus(error: BuswayError): StatusObject {
-  const message = clip(error.message, MAX_TRAILER_TEXT);
+  const message = clipForTrailers(error.message);
   const packed = anyPack(pb.ErrorSchema, encodeError(error.with({ message, path: clip(error.path, 300) })));
-  const details = create(pb.StatusDetailsSchema, { code: error.code, details: [packed] });
+  const details = create(pb.StatusDetailsSchema, { code: error.code, message, details: [packed] });
   const metadata = new Metadata();
   metadata.set(DETAILS_TRAILER, asBuffer(toBinary(pb.StatusDetailsSchema, details)));
   metadata.set(REASON_TRAILER, error.reason);

@@ -87,7 +87,7 @@ test.each([
 test.each([
   ["maker", { 320: 0x00 }],
   ["date", { 324: 0x54 }],
-  ["date", { 323: 0x1a }],
+  ["date", { 323: 0x17, 324: 0x3f }],
   ["partNumber", { 330: 0x1b }],
 ])("leaves out a malformed %s", (name, patch) => {
   const { status, manufacturing } = decodeSpd(ddr4Image(patch));
@@ -133,4 +133,12 @@ test("survives random bytes, bare or under a right CRC", () => {
     }),
     { ...SEED, numRuns: 1500 },
   );
+});
+
+test.each([
+  [0x23, 0x42, { year: 2023, week: 42 }],
+  [0x17, 0x2a, { year: 2023, week: 42 }],
+  [0x0c, 0x05, { year: 2012, week: 5 }],
+])("the date bytes %d and %d are read as BCD if they can be, and else as binary", (year, week, date) => {
+  expect(decodeSpd(ddr4Image({ 323: year, 324: week }))).toMatchObject({ status: "ok", manufacturing: { date } });
 });

@@ -203,6 +203,24 @@ describe("a hold", () => {
     expect(rack.wire()).toEqual(["w@0x20:01", "w@0x21:02", "w@0x21:", "w@0x21:03"]);
   });
 
+  test("is abandoned if its client is closed in the middle of withLock, which then fails", async () => {
+    const { rack, client } = await connected();
+    const other = await rack.connect();
+    const work = client.withLock("chip", async (hold) => {
+      await withCleanup(hold);
+      await Promise.all([once(hold.signal, "abort"), client.close()]);
+      await expect(hold.device("chip").sendByte(1)).rejects.toMatchObject({ reason: "HOLD_LOST", wireTouched: false });
+    });
+    await expect(work).rejects.toMatchObject({ reason: "HOLD_LOST", message: expect.stringContaining("was closed") });
+    expect([(await other.lock("i2c1")).previous, rack.wire()]).toMatchObject([[{ ending: "half-closed" }], [CLEANUP]]);
+  });
+
+  test("stays released if its client is closed after withLock's work has released it", async () => {
+    const { rack, client } = await connected();
+    await client.withLock("chip", (hold) => Promise.all([withCleanup(hold), hold.release(), client.close()]));
+    expect(rack.wire()).toEqual([]);
+  });
+
   test("is released by closing its client, which also gives up its waits", async () => {
     const { rack, client } = await connected();
     const other = await rack.connect();
@@ -283,6 +301,6 @@ test("the SDK loads no server code and no addon", async () => {
   const body = `await (await connect()).withLock("i2c1", (hold) => hold.device("chip").readByte(0));`;
   const { status, stdout } = await startScript(rack.address, body, ["--no-addons", "--import", register]).exited;
   expect(status).toBe(0);
-  expect(stdout).toContain("/client/hold.js");
+  expect(stdout).toContain("/client/api/hold.js");
   expect(stdout).not.toMatch(/\/(server|cli|koffi|i2c-bus|yaml|valibot|commander)\//);
 });

@@ -1,4 +1,10 @@
-import { expect, test } from "vitest";
+import { inspect } from "node:util";
+import { connect, defineRegisters } from "busway";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { serializer } from "../../src/common/grpc.js";
+import { IoService } from "../../src/gen/busway/v1/io_pb.js";
+import { LockBusRequestSchema, LockService } from "../../src/gen/busway/v1/lock_pb.js";
+import { TreeService } from "../../src/gen/busway/v1/tree_pb.js";
 import { startRack } from "../support/rack.js";
 
 test("what is not a step is refused at once, and the calls beside it go ahead", async () => {
@@ -16,4 +22,274 @@ test("a missing limit, and a number given as text, are named", async () => {
   const cpld = (await (await startRack()).connect()).device("cpld");
   await expect(cpld.registers().poll(0, 1, 1)).rejects.toThrow("limitMs must be");
   await expect(cpld.readByte("0x10")).rejects.toThrow('not "0x10"');
+});
+
+/** What escapes a call while the test runs. Vitest would report it too, but not say which call it came from. */
+function escapes() {
+  const seen = [];
+  const note = (error) => seen.push(error);
+  process.on("uncaughtException", note).on("unhandledRejection", note);
+  onTestFinished(() => void process.off("uncaughtException", note).off("unhandledRejection", note));
+  return seen;
+}
+
+const MAP = defineRegisters({ registers: { mode: { address: 0x10, fields: { on: { bit: 0 } } } } });
+const OPTIONS = Symbol("where the options go");
+const ignore = () => {};
+
+const SCOPE_CALLS = (scope) => ({
+  batch: [[scope.device("cpld").steps.writeByte(0x10, 1)], OPTIONS],
+  tree: ["i2c2", OPTIONS],
+  watchTree: ["i2c2", OPTIONS],
+  addDevice: ["i2c2/0/0x31", { part: "thing" }, OPTIONS],
+  removeDevice: ["i2c2/0/0x31", OPTIONS],
+  properties: ["i2c2", OPTIONS],
+  setProperty: ["i2c2", "speed", 400_000, OPTIONS],
+  addresses: ["i2c2/0", OPTIONS],
+  addressHolders: ["i2c2/0/0x30", OPTIONS],
+  checkPlacement: ["i2c2/0/0x31", { part: "thing" }, OPTIONS],
+  scan: ["i2c2/0", OPTIONS],
+  readSensors: ["fan-power", OPTIONS],
+  watchSensors: ["fan-power", OPTIONS],
+  controls: ["psu0", OPTIONS],
+  runControl: ["psu0", "clear-faults", {}, OPTIONS],
+  check: ["cpld", OPTIONS],
+  retryPort: ["i2c2/0/0x44/1", OPTIONS],
+  gpioControllers: ["sim0", OPTIONS],
+  dpios: [OPTIONS],
+  defineDpio: ["sim0/0", "made", {}, OPTIONS],
+  undefineDpio: ["made", OPTIONS],
+  device: ["cpld", {}],
+  eeprom: ["psu1-fru"],
+  pin: ["sim0/1"],
+  dpio: ["host-reset"],
+});
+
+const DPIO_CALLS = {
+  info: [OPTIONS],
+  read: [OPTIONS],
+  write: ["low", OPTIONS],
+  pulse: ["low", 1, OPTIONS],
+  watch: [OPTIONS],
+};
+
+const each = (names, args) => Object.fromEntries(names.split(" ").map((name) => [name, args]));
+
+const LINK_CALLS = (scope) => ({
+  operate: [scope.device("cpld").steps.writeByte(0x10, 1), OPTIONS],
+  unary: [TreeService.method.getTree, {}, OPTIONS],
+  stream: [TreeService.method.watchTree, {}, OPTIONS],
+  duplex: [IoService.method.pipeline, ignore, ignore, OPTIONS],
+});
+
+const lockCpld = (client) => client.lock("cpld", { idleMs: 60_000 });
+
+/** How to get each kind of object, and good arguments for each of its methods. */
+const SUBJECTS = {
+  client: [
+    (client) => client,
+    (client) => ({
+      ...SCOPE_CALLS(client),
+      ...each("lock requestLock", ["cpld", OPTIONS]),
+      withLock: ["cpld", (hold) => hold.device("cpld").writeByte(0x10, 1), OPTIONS],
+      ...each("locks trace failures", ["i2c2", OPTIONS]),
+      breakLock: ["0", OPTIONS],
+      serverInfo: [OPTIONS],
+      close: [],
+    }),
+  ],
+  hold: [
+    lockCpld,
+    (hold) => ({
+      ...SCOPE_CALLS(hold),
+      setCleanup: [[hold.device("cpld").steps.writeByte(0x10, 0)], OPTIONS],
+      ...each("release abandon", [OPTIONS]),
+    }),
+  ],
+  device: [
+    (client) => client.device("cpld"),
+    () => ({
+      transfer: [{ write: [0x10, 1] }, OPTIONS],
+      transferMessages: [[{ write: [0x10, 1] }], OPTIONS],
+      ...each("quickWrite quickRead receiveByte", [OPTIONS]),
+      ...each("sendByte readByte readWord readUint32 readUint64 readBlock", [2, OPTIONS]),
+      ...each("writeByte writeWord writeUint32 writeUint64 processCall readI2cBlock", [0x10, 1, OPTIONS]),
+      ...each("writeBlock writeI2cBlock blockProcessCall", [0x10, [1], OPTIONS]),
+      registers: [{}],
+      map: [MAP],
+    }),
+  ],
+  registers: [
+    (client) => client.device("cpld").registers(),
+    () => ({
+      read: [0x10, OPTIONS],
+      ...each("write readRun", [0x10, 1, OPTIONS]),
+      writeRun: [0x10, [1], OPTIONS],
+      ...each("update poll", [0x10, 1, 1, OPTIONS]),
+    }),
+  ],
+  "register map": [
+    (client) => client.device("cpld").map(MAP),
+    () => ({
+      ...each("read get", ["mode", OPTIONS]),
+      write: ["mode", 1, OPTIONS],
+      ...each("set until", ["mode", { on: true }, OPTIONS]),
+    }),
+  ],
+  EEPROM: [(client) => client.eeprom("psu1-fru"), () => ({ read: [0, 1, OPTIONS], write: [0, [1], OPTIONS] })],
+  pin: [(client) => client.pin("sim0/1"), () => ({ get: [OPTIONS], set: [{ output: "low" }, OPTIONS] })],
+  DPIO: [(client) => client.dpio("host-reset"), () => ({ ...DPIO_CALLS, open: [OPTIONS] })],
+  "open DPIO": [
+    (client) => client.dpio("host-reset").open(),
+    () => ({ ...DPIO_CALLS, ...each("close abandon", [OPTIONS]) }),
+  ],
+  link: [(client) => client.link, (_, client) => LINK_CALLS(client)],
+  "hold's link": [async (client) => (await lockCpld(client)).link, (_, client) => LINK_CALLS(client)],
+};
+
+function methodsOf(object) {
+  const prototype = Object.getPrototypeOf(object);
+  if (prototype === Object.prototype) return [];
+  const own = Object.entries(Object.getOwnPropertyDescriptors(prototype));
+  return [
+    ...own.flatMap(([name, { value }]) => (value && name !== "constructor" ? name : [])),
+    ...methodsOf(prototype),
+  ];
+}
+
+/** Takes a call as far as it goes, and ends whatever it opened. */
+async function finish(call) {
+  const result = await call();
+  if (result?.[Symbol.asyncIterator]) for await (const _ of result) break;
+  await result?.granted;
+  await (result?.release ?? result?.abandon ?? result?.cancel)?.call(result);
+}
+
+const withOptions = (args, options) => args.map((arg) => (arg === OPTIONS ? { limitMs: 1, ...options } : arg));
+
+describe.each(Object.entries(SUBJECTS))("every method of a %s", (kind, [make, callsOf]) => {
+  async function setUp() {
+    const rack = await startRack();
+    const client = await rack.connect();
+    const subject = await make(client);
+    const calls = callsOf(subject, client);
+    if (!kind.includes("link")) expect(Object.keys(calls).sort()).toEqual(methodsOf(subject).sort());
+    return { rack, client, subject, calls: Object.entries(calls), escaped: escapes() };
+  }
+
+  test("refuses wrong options before it does anything", async () => {
+    const { rack, client, subject, calls, escaped } = await setUp();
+    const state = () => Promise.all([client.tree(), client.dpios(), client.pin("sim0/1").get(), client.locks()]);
+    const before = await state();
+    rack.wire("i2c2");
+    for (const [name, args] of calls.filter(([, args]) => args.includes(OPTIONS))) {
+      for (const wrong of [
+        { signal: new AbortController() },
+        { signal: 5 },
+        { timeoutMs: "soon" },
+        { timeoutMs: 5n },
+      ]) {
+        const calling = finish(() => subject[name](...withOptions(args, wrong)));
+        await expect(calling, name).rejects.toMatchObject({ reason: "INVALID_ARGUMENT", wireTouched: false });
+      }
+    }
+    expect([await state(), rack.wire("i2c2"), escaped]).toEqual([before, [], []]);
+  });
+
+  test("keeps any wrong argument's error to itself, and sends nothing that it refuses", async () => {
+    const { rack, client, subject, calls, escaped } = await setUp();
+    const forged = { decode: ignore, path: "cpld", bytes: 1, kind: { case: "smbus", value: { command: "x" } } };
+    const wrongs = [undefined, null, -1, 1n, "?", Symbol("wrong"), {}, [null], [forged], forged, ignore];
+    const attempts = calls.flatMap(([name, good]) =>
+      good.flatMap((_, index) => wrongs.map((wrong) => [name, withOptions(good).with(index, wrong)])),
+    );
+    for (const [name, args] of attempts) {
+      rack.wire("i2c2");
+      const error = await finish(() => subject[name](...args)).catch((thrown) => thrown);
+      // Behind it on the same connection, so whatever it sent has arrived.
+      await client.serverInfo();
+      const wasRefused = error instanceof TypeError || error?.reason === "INVALID_ARGUMENT";
+      expect([escaped, wasRefused ? rack.wire("i2c2") : []], `${name}(${inspect(args)})`).toEqual([[], []]);
+    }
+  });
+});
+
+test("connect refuses wrong options", async () => {
+  const { address } = await startRack();
+  const escaped = escapes();
+  for (const wrong of [{ signal: new AbortController() }, { token: 5 }, { name: 5 }, { pingIntervalMs: 0 }]) {
+    await expect(connect(address, wrong)).rejects.toMatchObject({ reason: "INVALID_ARGUMENT" });
+  }
+  expect(escaped).toEqual([]);
+});
+
+test("an operation that cannot be encoded fails alone", async () => {
+  const rack = await startRack();
+  const hold = (await rack.connect()).requestLock("cpld");
+  const cpld = hold.device("cpld");
+  const spoilt = cpld.steps.writeByte(0x10, 2);
+  spoilt.kind.value.command = "x";
+  expect(
+    await Promise.allSettled([cpld.writeByte(0x10, 1), hold.batch([spoilt]), cpld.readByte(0x10), hold.release()]),
+  ).toMatchObject([{ status: "fulfilled" }, { reason: { reason: "INVALID_ARGUMENT" } }, { value: 1 }, {}]);
+  expect(await (await rack.connect()).withLock("cpld", ({ previous }) => previous)).toEqual([]);
+});
+
+const slip = new Error("a slip");
+
+describe.each([
+  [
+    "throws",
+    () => {
+      throw slip;
+    },
+  ],
+  ["rejects", () => Promise.reject(slip)],
+])("a callback that %s", (_, callback) => {
+  const failure = { reason: "CANCELLED", cause: slip };
+
+  test("as onQueued ends its wait, and no more", async () => {
+    const client = await (await startRack()).connect();
+    const escaped = escapes();
+    const hold = await client.lock("i2c1");
+    await expect(client.lock("i2c1", { onQueued: callback })).rejects.toMatchObject(failure);
+    await expect.poll(async () => (await client.locks("i2c1"))[0].waiters).toEqual([]);
+    expect([hold.signal.aborted, escaped]).toEqual([false, []]);
+  });
+
+  test("as onProgress fails its call, which says how far it got", async () => {
+    const eeprom = (await (await startRack()).connect()).eeprom("fru");
+    const escaped = escapes();
+    await expect(eeprom.read(0, 4096, { onProgress: callback })).rejects.toMatchObject(failure);
+    await expect(eeprom.write(0, new Uint8Array(4096), { onProgress: callback })).rejects.toMatchObject({
+      ...failure,
+      wireTouched: true,
+      bytesWritten: expect.any(Number),
+    });
+    expect(escaped).toEqual([]);
+  });
+
+  test("on a link's stream ends that stream, or becomes a warning", async () => {
+    const { link } = await (await startRack()).connect();
+    const escaped = escapes();
+    const warn = vi.spyOn(process, "emitWarning").mockImplementation(ignore);
+    onTestFinished(() => warn.mockRestore());
+    const onEnd = vi.fn(callback);
+    const call = await link.duplex(LockService.method.lockBus, callback, onEnd);
+    call.send(serializer(LockBusRequestSchema)({ acquire: { paths: ["i2c1"] } }));
+    await expect.poll(() => warn.mock.calls).toEqual([["onEnd threw: a slip", "BuswayWarning"]]);
+    expect([onEnd.mock.calls, escaped]).toMatchObject([[[failure]], []]);
+  });
+});
+
+test("a callback that is not a function is refused before anything is sent", async () => {
+  const rack = await startRack();
+  const client = await rack.connect();
+  const calls = [
+    client.eeprom("fru").write(0, [1], { onProgress: "yes" }),
+    client.lock("i2c1", { onQueued: {} }),
+    client.withLock("i2c1", { waitMs: 0 }),
+  ];
+  expect(await Promise.allSettled(calls)).toMatchObject(Array(3).fill({ reason: { reason: "INVALID_ARGUMENT" } }));
+  expect([await client.withLock("i2c1", ({ previous }) => previous), rack.wire()]).toEqual([[], []]);
 });

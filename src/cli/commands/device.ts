@@ -22,9 +22,9 @@ async function parseSettings(operands: readonly string[]): Promise<Record<string
   const { parse } = await import("yaml");
   const entries = operands.map(parseAssignment).map(([key, value]): [string, unknown] => {
     try {
-      return [key, parse(value)];
+      return [key, parse(value, { prettyErrors: false })];
     } catch (error) {
-      throw new UsageError(`the value of ${quote(key)} is not YAML: ${messageOf(error).split("\n")[0]}`);
+      throw new UsageError(`the value of ${quote(key)} is not YAML: ${messageOf(error)}`);
     }
   });
   return Object.fromEntries(entries);

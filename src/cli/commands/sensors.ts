@@ -66,10 +66,15 @@ async function watch(
   }
 }
 
+/** Only from the front: elsewhere the path is a part of the sentence. */
+function withoutLeadingPath(message: string, path: string): string {
+  return message.startsWith(`${path}: `) ? message.slice(path.length + 2) : message;
+}
+
 async function read(client: Client, path: string | undefined): Promise<Report> {
   const readings = await client.readSensors(path);
   const faults = readings.flatMap(({ path, name, error }) =>
-    error ? `  ${path} ${name}: ${error.message.replace(`${path}: `, "")}` : [],
+    error ? `  ${path} ${name}: ${withoutLeadingPath(error.message, path)}` : [],
   );
   const failure = faults.length > 0 ? [`${count(faults.length, "sensor")} failed:`, ...faults].join("\n") : undefined;
   return { json: readings, text: table(HEADING, readings.map(row)), failure };

@@ -11,8 +11,9 @@ import {
   scanResults,
 } from "../../common/names.js";
 import type * as pb from "../../gen/busway/v1/address_pb.js";
-import type { CallOptions } from "../transport/connection.js";
-import { type DeviceAddress, type DeviceInfo, decodeAddress, decodeDevice, present } from "./tree.js";
+import type { CallOptions } from "../transport/call-options.js";
+import { present } from "./answers.js";
+import { type DeviceAddress, type DeviceInfo, decodeAddress, decodeDevice } from "./tree.js";
 
 export interface AddressMapEntry {
   readonly address: number;
@@ -87,7 +88,9 @@ export function decodeScan({ entries, everythingAnswers }: pb.ScanResponse): Sca
   return entries.map(({ address, result: code, upstream, device, error }) => {
     const result = scanResults.name(code) ?? "skipped";
     return {
-      ...{ address, result, upstream },
+      address,
+      result,
+      upstream,
       ...(device && { device }),
       ...(everythingAnswers && result === "found" && { suspect: true }),
       ...(error && { error: decodeError(error) }),

@@ -1,19 +1,25 @@
 import { decodeError } from "../../common/error-message.js";
 import { invalid } from "../../common/errors.js";
-import type { CallOptions } from "../transport/connection.js";
+import type { CallOptions } from "../transport/call-options.js";
 import type { Link } from "../transport/link.js";
-import { type Step, unexpected } from "./steps.js";
+import { unexpected } from "./answers.js";
+import type { Step } from "./steps.js";
 
 export type Results<List extends readonly Step<unknown>[]> = {
   -readonly [Index in keyof List]: ReturnType<List[Index]["decode"]>;
 };
+
+function isStep(step: Partial<Step<unknown>> | undefined): boolean {
+  return typeof step?.decode === "function" && typeof step.kind?.case === "string";
+}
 
 export function pack(steps: readonly Step<unknown>[]): {
   steps: { kind: Step<unknown>["kind"] }[];
   path: string;
   bytes: number;
 } {
-  const wrong = steps.findIndex((step: Partial<Step<unknown>> | undefined) => typeof step?.decode !== "function");
+  if (!Array.isArray(steps)) throw invalid("the steps must be an array");
+  const wrong = steps.findIndex((step) => !isStep(step));
   if (wrong >= 0)
     throw invalid(`item ${wrong} is not a step: make one as device.steps.readByte(0) does`).with({ failedStep: wrong });
   return {

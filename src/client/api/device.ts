@@ -1,6 +1,6 @@
 import { BuswayError, invalid } from "../../common/errors.js";
 import type { RegisterLayout, ValueBytes } from "../../common/register-layout.js";
-import type { CallOptions } from "../transport/connection.js";
+import type { CallOptions } from "../transport/call-options.js";
 import type { Link } from "../transport/link.js";
 import { RegisterMap, type RegisterMapSpec } from "./register-map.js";
 import { Registers, type RegisterValue } from "./registers.js";

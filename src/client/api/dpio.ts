@@ -4,9 +4,10 @@ import { BuswayError, checkRange } from "../../common/errors.js";
 import { MAX_TIMER_MS } from "../../common/limits.js";
 import { type Level, levels, type Output, outputs, type PinEventKind, pinEventKinds } from "../../common/names.js";
 import { type Dpio as DpioMessage, DpioService, OpenDpioRequestSchema } from "../../gen/busway/v1/dpio_pb.js";
-import { type CallOptions, type Duplex, encode, waitFor } from "../transport/connection.js";
-import type { Link } from "../transport/link.js";
-import { present } from "./tree.js";
+import { type CallOptions, checkOptions, waitFor } from "../transport/call-options.js";
+import { encode } from "../transport/connection.js";
+import type { Duplex, Link } from "../transport/link.js";
+import { present } from "./answers.js";
 
 export interface DpioDefinition {
   readonly read?: boolean | undefined;
@@ -56,7 +57,13 @@ export function decodeDpio(dpio: DpioMessage | undefined): DpioInfo {
   if (internal) return { name, internal };
   const [safe, output] = [outputs.name(rest.safe), outputs.name(rest.output)];
   return {
-    ...{ name, internal, target, read, write, opens, exclusive },
+    name,
+    internal,
+    target,
+    read,
+    write,
+    opens,
+    exclusive,
     ...(safe && { safe }),
     ...(output && { output }),
     ...(error && { error: decodeError(error) }),
@@ -194,6 +201,7 @@ export class Dpio extends DpioCalls {
     );
     let closing: Promise<unknown> | undefined;
     const end = async (normally: boolean, given?: CallOptions): Promise<void> => {
+      checkOptions(given);
       if (!closing && !lost.signal.aborted) {
         if (normally) stream.send(encode(OpenDpioRequestSchema, { close: true }));
         stream.halfClose();

@@ -30,7 +30,9 @@ export interface DeviceCheck {
 
 export function decodeControl({ name, description, writes, arguments: list }: pb.Control): Control {
   return {
-    ...{ name, description, writes },
+    name,
+    description,
+    writes,
     arguments: list.map(({ name, description, required, type, min, max, choices }) =>
       propertyTypes.name(type) === "number"
         ? { name, description, required, type: "number", min, max }

@@ -1,8 +1,10 @@
-import { asBuswayError, checkRange } from "../../common/errors.js";
+import { asBuswayError, type BuswayError, checkRange } from "../../common/errors.js";
 import { EepromService } from "../../gen/busway/v1/eeprom_pb.js";
-import type { CallOptions } from "../transport/connection.js";
+import type { CallOptions } from "../transport/call-options.js";
+import { guarded, warnOf } from "../transport/callbacks.js";
 import type { Link } from "../transport/link.js";
-import { type Bytes, checkBytes, unexpected } from "./steps.js";
+import { unexpected } from "./answers.js";
+import { type Bytes, checkBytes } from "./steps.js";
 
 /** There is no default time limit: a large part takes minutes to write. */
 export interface EepromOptions extends CallOptions {
@@ -10,6 +12,30 @@ export interface EepromOptions extends CallOptions {
 }
 
 const MAX_OFFSET = 0xffffffff;
+
+/** Runs a call to its end, telling `onProgress` of each reply. If that throws, the rest of the call is cancelled. */
+async function follow<Reply extends { done: number; total: number }>(
+  replies: AsyncGenerator<Reply, void>,
+  options: EepromOptions,
+  onReply: (reply: Reply) => void,
+): Promise<void> {
+  let thrown: BuswayError | undefined;
+  let isOver = false;
+  const onProgress = guarded("onProgress", options?.onProgress, (error) => {
+    if (isOver) warnOf(error);
+    else thrown ??= error;
+  });
+  try {
+    for await (const reply of replies) {
+      onReply(reply);
+      onProgress(reply.done, reply.total);
+      if (thrown) break;
+    }
+  } finally {
+    isOver = true;
+  }
+  if (thrown) throw thrown.with({ wireTouched: true });
+}
 
 /** An EEPROM's memory. The server sees to pages, banks and write cycles. */
 export class Eeprom {
@@ -26,15 +52,10 @@ export class Eeprom {
       ...(length !== undefined && { length: checkRange("the length", length, 0, MAX_OFFSET) }),
     };
     let whole: Uint8Array | undefined;
-    for await (const { done, total, data } of this.link.stream(
-      EepromService.method.readEeprom,
-      request,
-      options,
-      true,
-    )) {
-      options.onProgress?.(done, total);
+    const replies = this.link.stream(EepromService.method.readEeprom, request, options, true);
+    await follow(replies, options, ({ done, total, data }) => {
       if (done === total) whole = data;
-    }
+    });
     if (!whole) throw unexpected();
     return whole;
   }
@@ -48,10 +69,9 @@ export class Eeprom {
     };
     let bytesWritten = 0;
     try {
-      for await (const { done, total } of this.link.stream(EepromService.method.writeEeprom, request, options, true)) {
+      await follow(this.link.stream(EepromService.method.writeEeprom, request, options, true), options, ({ done }) => {
         bytesWritten = done;
-        options.onProgress?.(done, total);
-      }
+      });
     } catch (thrown) {
       const error = asBuswayError(thrown);
       if (error.bytesWritten !== undefined) throw error;

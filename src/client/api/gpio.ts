@@ -1,9 +1,9 @@
 import { decodeValue, encodeValue } from "../../common/property-value.js";
 import { Permission } from "../../gen/busway/v1/controller_pb.js";
 import * as pb from "../../gen/busway/v1/gpio_pb.js";
-import type { CallOptions } from "../transport/connection.js";
+import type { CallOptions } from "../transport/call-options.js";
 import type { Link } from "../transport/link.js";
-import { present } from "./tree.js";
+import { present } from "./answers.js";
 
 export type AttributeValue = string | number;
 

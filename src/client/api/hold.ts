@@ -1,6 +1,11 @@
-import { invalid } from "../../common/errors.js";
-import type { CallOptions } from "../transport/connection.js";
-import type { AbnormalEnding, Grant, HoldStream, WaitOptions } from "../transport/hold-link.js";
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { checkRange, invalid } from "../../common/errors.js";
+import { waitWithin } from "../../common/grpc.js";
+import type { AcquireSchema } from "../../gen/busway/v1/lock_pb.js";
+import type { CallOptions } from "../transport/call-options.js";
+import { checkTimeout } from "../transport/call-options.js";
+import type { AbnormalEnding, Grant } from "../transport/grant.js";
+import type { HoldLink, WaitOptions } from "../transport/hold-link.js";
 import { pack } from "./batch.js";
 import { Scope } from "./scope.js";
 import type { Step } from "./steps.js";
@@ -17,21 +22,45 @@ export interface LockOptions extends WaitOptions {
   readonly maxHoldMs?: number | undefined;
 }
 
+function checkTime(name: string, ms: number, least: number): number {
+  return checkRange(name, typeof ms === "bigint" ? ms : Math.ceil(ms), least, 0xffffffff);
+}
+
+/** Everything is checked here, since the request is encoded a tick later, where nobody could catch a refusal. */
+export function acquireFor(
+  where: string | readonly string[],
+  options: LockOptions,
+): MessageInitShape<typeof AcquireSchema> {
+  if (!options) throw invalid("the options must be an object");
+  const { timeoutMs, idleMs, maxHoldMs } = options;
+  const paths = [where].flat();
+  if (!paths.every((path) => typeof path === "string")) throw invalid("a path must be a string");
+  const purpose = String(options.purpose ?? "");
+  const waitMs = options.waitMs ?? (timeoutMs === undefined ? undefined : waitWithin(checkTimeout(timeoutMs)));
+  return {
+    paths,
+    purpose,
+    ...(waitMs !== undefined && waitMs !== Number.POSITIVE_INFINITY && { waitMs: checkTime("waitMs", waitMs, 0) }),
+    ...(idleMs !== undefined && { idleMs: checkTime("idleMs", idleMs, 1) }),
+    ...(maxHoldMs !== undefined && { maxHoldMs: checkTime("maxHoldMs", maxHoldMs, 1) }),
+  };
+}
+
 /** Exclusive use of one or more controllers. It is never taken again once it is lost. */
 export class Hold extends Scope implements AsyncDisposable {
-  readonly #stream: HoldStream;
+  readonly #link: HoldLink;
   #signal: AbortSignal | undefined;
 
-  constructor(stream: HoldStream) {
-    super(stream);
-    this.#stream = stream;
+  constructor(link: HoldLink) {
+    super(link);
+    this.#link = link;
   }
 
   /** Aborts, with a `BuswayError`, if the hold is lost. A release does not abort it. */
   get signal(): AbortSignal {
     if (!this.#signal) {
       const controller = new AbortController();
-      this.#stream.lost.onEnd((reason) => controller.abort(reason));
+      this.#link.lost.onEnd((reason) => controller.abort(reason));
       this.#signal = controller.signal;
     }
     return this.#signal;
@@ -39,7 +68,7 @@ export class Hold extends Scope implements AsyncDisposable {
 
   /** Already resolved for a hold that came from `lock`. */
   get granted(): Promise<Grant> {
-    return this.#stream.granted;
+    return this.#link.granted;
   }
 
   get grantId(): string {
@@ -64,12 +93,12 @@ export class Hold extends Scope implements AsyncDisposable {
 
   /** Ends the hold normally, after what was already asked for. It does not fail if the hold was lost. */
   release(options?: CallOptions): Promise<void> {
-    return this.#stream.end("released", options);
+    return this.#link.end("released", options);
   }
 
   /** As `release`, but the ending is abnormal: the clean-up runs, and the next holder is told. */
   abandon(options?: CallOptions): Promise<void> {
-    return this.#stream.end("half-closed", options);
+    return this.#link.end("half-closed", options);
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -77,7 +106,7 @@ export class Hold extends Scope implements AsyncDisposable {
   }
 
   get #grant(): Grant {
-    if (this.#stream.grant) return this.#stream.grant;
+    if (this.#link.grant) return this.#link.grant;
     throw invalid("the hold has not been granted: await hold.granted first");
   }
 }

@@ -3,7 +3,7 @@ import { type BitRange, bitMask, getBits, setBits } from "../../common/bits.js";
 import { BuswayError, invalid } from "../../common/errors.js";
 import { checkLayout, checkRun, type RegisterLayout, type ValueBytes } from "../../common/register-layout.js";
 import { list, quote } from "../../common/text.js";
-import type { CallOptions } from "../transport/connection.js";
+import type { CallOptions } from "../transport/call-options.js";
 import type { PollOptions, Registers, RegisterValue } from "./registers.js";
 
 /** `{ bit }` is a boolean. `{ bits }` is a number or, with `values`, one of their names. */

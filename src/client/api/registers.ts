@@ -11,10 +11,10 @@ import {
   type ValueBytes,
 } from "../../common/register-layout.js";
 import { ByteOrder, type RegisterSchema } from "../../gen/busway/v1/io_pb.js";
-import type { CallOptions } from "../transport/connection.js";
-import type { Link } from "../transport/link.js";
-import type { OperationKind, ResultKind } from "../transport/operation-queue.js";
-import { type AccessOptions, overhead, targetOf, unexpected } from "./steps.js";
+import type { CallOptions } from "../transport/call-options.js";
+import type { Link, OperationKind, ResultKind } from "../transport/link.js";
+import { unexpected } from "./answers.js";
+import { type AccessOptions, overhead, targetOf } from "./steps.js";
 
 /** Eight bytes do not fit in a number. */
 export type RegisterValue<Width extends ValueBytes> = Width extends 8 ? bigint : number;

@@ -8,7 +8,7 @@ import { DpioService } from "../../gen/busway/v1/dpio_pb.js";
 import { DriverService } from "../../gen/busway/v1/driver_pb.js";
 import { GpioService } from "../../gen/busway/v1/gpio_pb.js";
 import { TreeService } from "../../gen/busway/v1/tree_pb.js";
-import type { CallOptions } from "../transport/connection.js";
+import type { CallOptions } from "../transport/call-options.js";
 import type { Link } from "../transport/link.js";
 import {
   type AddressHolder,
@@ -21,6 +21,7 @@ import {
   type ScanEntry,
   type ScanOptions,
 } from "./addresses.js";
+import { unexpected } from "./answers.js";
 import { type Results, runBatch } from "./batch.js";
 import { Device } from "./device.js";
 import { Dpio, type DpioDefinition, type DpioInfo, decodeDpio } from "./dpio.js";
@@ -28,7 +29,7 @@ import { type Control, type DeviceCheck, decodeCheck, decodeControl } from "./dr
 import { Eeprom } from "./eeprom.js";
 import { decodeGpioController, type GpioControllerInfo, Pin } from "./gpio.js";
 import { decodeReadings, type Reading, type WatchOptions, watchSensors } from "./sensors.js";
-import { overhead, type SmbusOptions, type Step, unexpected } from "./steps.js";
+import { overhead, type SmbusOptions, type Step } from "./steps.js";
 import {
   type DeviceDeclaration,
   type DeviceInfo,

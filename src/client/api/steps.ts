@@ -3,10 +3,11 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { checkUnsigned } from "../../common/bits.js";
 import { NO_BYTES } from "../../common/bytes.js";
-import { BuswayError, checkRange, invalid } from "../../common/errors.js";
+import { checkRange, invalid } from "../../common/errors.js";
 import { type SmbusProtocol, smbusProtocols } from "../../common/names.js";
 import type * as pb from "../../gen/busway/v1/io_pb.js";
-import type { ResultKind } from "../transport/operation-queue.js";
+import type { ResultKind } from "../transport/link.js";
+import { unexpected } from "./answers.js";
 
 export type Bytes = Uint8Array | readonly number[];
 
@@ -49,10 +50,6 @@ export function checkBytes(bytes: Bytes): Uint8Array {
   return Uint8Array.from(bytes, (byte: number) => checkRange("a byte", byte, 0, 0xff));
 }
 
-export function unexpected(): BuswayError {
-  return new BuswayError("INTERNAL", "the server's answer does not match the request", { wireTouched: true });
-}
-
 export function targetOf(
   path: string,
   { force, allowReserved }: AccessOptions,
@@ -73,9 +70,15 @@ interface SmbusFields {
   readonly length?: number;
 }
 
-const nothing = (): void => {};
-const number = ({ value }: pb.SmbusResponse): number => Number(value);
-const block = ({ data }: pb.SmbusResponse): Uint8Array => data;
+function smbusResponse(result: ResultKind): pb.SmbusResponse {
+  if (result.case !== "smbus") throw unexpected();
+  return result.value;
+}
+
+const nothing = (result: ResultKind): void => void smbusResponse(result);
+const number = (result: ResultKind): number => Number(smbusResponse(result).value);
+const bigint = (result: ResultKind): bigint => smbusResponse(result).value;
+const block = (result: ResultKind): Uint8Array => smbusResponse(result).data;
 
 /** Makes steps for one device. `Device` has a method of the same name that runs each. */
 export class Steps {
@@ -84,7 +87,10 @@ export class Steps {
     private readonly defaults: SmbusOptions,
   ) {}
 
-  transfer({ write, read }: WriteRead, options?: AccessOptions): Step<Uint8Array> {
+  transfer(request: WriteRead, options?: AccessOptions): Step<Uint8Array> {
+    if (typeof request !== "object" || !request)
+      throw invalid("a transfer must be given as { write, read }", this.path);
+    const { write, read } = request;
     const messages: Message[] = [
       ...(write === undefined ? [] : [{ write }]),
       ...(read === undefined || (read === 0 && write) ? [] : [{ read }]),
@@ -95,10 +101,12 @@ export class Steps {
 
   transferMessages(list: readonly Message[], options?: AccessOptions): Step<Uint8Array[]> {
     const { path } = this;
+    if (!Array.isArray(list)) throw invalid("the messages must be an array", path);
     const target = targetOf(path, { ...this.defaults, ...options });
     let bytes = overhead(path);
-    const messages = list.map((message): MessageInitShape<typeof pb.I2cMessageSchema> => {
-      if ("write" in message === "read" in message) throw invalid("a message has either write or read", path);
+    const messages = Array.from(list, (message: Message): MessageInitShape<typeof pb.I2cMessageSchema> => {
+      if (typeof message !== "object" || !message || "write" in message === "read" in message)
+        throw invalid("a message has either write or read", path);
       const direction =
         "write" in message
           ? ({ case: "write", value: checkBytes(message.write) } as const)
@@ -178,7 +186,7 @@ export class Steps {
   }
 
   readUint64(command: number, options?: SmbusOptions): Step<bigint> {
-    return this.#smbus("read-uint64", { command }, options, ({ value }) => value);
+    return this.#smbus("read-uint64", { command }, options, bigint);
   }
 
   processCall(command: number, value: number, options?: SmbusOptions): Step<number> {
@@ -214,7 +222,7 @@ export class Steps {
     protocol: SmbusProtocol,
     fields: SmbusFields,
     given: SmbusOptions | undefined,
-    pick: (response: pb.SmbusResponse) => T,
+    decode: (result: ResultKind) => T,
   ): Step<T> {
     const { path } = this;
     const options = given ? { ...this.defaults, ...given } : this.defaults;
@@ -229,14 +237,6 @@ export class Steps {
       length,
     };
     if (options.pec !== undefined) request.pec = Boolean(options.pec);
-    return {
-      kind: { case: "smbus", value: request },
-      path,
-      bytes: overhead(path) + data.length,
-      decode(result) {
-        if (result.case !== "smbus") throw unexpected();
-        return pick(result.value);
-      },
-    };
+    return { kind: { case: "smbus", value: request }, path, bytes: overhead(path) + data.length, decode };
   }
 }

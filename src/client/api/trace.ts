@@ -2,7 +2,7 @@ import { timestampDate } from "@bufbuild/protobuf/wkt";
 import type { Reason } from "../../common/errors.js";
 import { ErrorReason } from "../../gen/busway/v1/error_pb.js";
 import type * as pb from "../../gen/busway/v1/trace_pb.js";
-import { present } from "./tree.js";
+import { present } from "./answers.js";
 
 export interface TracedMessage {
   readonly address: number;
@@ -44,15 +44,13 @@ export function decodeRecord({
 }: pb.TransferRecord): TransferRecord {
   const time = present(stamp);
   return {
-    ...{
-      time: timestampDate(time),
-      timeUs: Number(time.seconds) * 1e6 + Math.floor(time.nanos / 1000),
-      durationUs,
-      path,
-      tenant,
-      client,
-      mux,
-    },
+    time: timestampDate(time),
+    timeUs: Number(time.seconds) * 1e6 + Math.floor(time.nanos / 1000),
+    durationUs,
+    path,
+    tenant,
+    client,
+    mux,
     messages: messages.map(({ address, read, data }) => ({
       address: present(address).value,
       tenBit: present(address).tenBit,

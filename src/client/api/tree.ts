@@ -2,6 +2,7 @@
 
 import type { JsonObject, MessageInitShape } from "@bufbuild/protobuf";
 import { timestampDate } from "@bufbuild/protobuf/wkt";
+import { invalid } from "../../common/errors.js";
 import {
   type AddressSource,
   addressSources,
@@ -15,7 +16,7 @@ import {
 import { decodeValue, type PropertyValue } from "../../common/property-value.js";
 import { Permission, type Property as PropertyMessage } from "../../gen/busway/v1/controller_pb.js";
 import type * as pb from "../../gen/busway/v1/tree_pb.js";
-import { unexpected } from "./steps.js";
+import { present } from "./answers.js";
 
 export interface ControllerInfo {
   readonly name: string;
@@ -104,12 +105,6 @@ export interface Property {
   readonly description: string;
 }
 
-/** For a field that the server always sets. */
-export function present<T>(value: T | undefined): T {
-  if (value === undefined) throw unexpected();
-  return value;
-}
-
 export function decodeAddress({ address, source }: pb.DeviceAddress): DeviceAddress {
   const { value, tenBit } = present(address);
   return { address: value, tenBit, source: addressSources.name(source) ?? "claimed" };
@@ -132,11 +127,17 @@ export function decodeDevice(device: pb.Device | undefined): DeviceInfo {
     mux,
   } = present(device);
   return {
-    ...{ path, port, part },
+    path,
+    port,
+    part,
     ...(label && { label }),
     ...(driver && { driver }),
     ...(kernelDriver && { kernelDriver }),
-    ...{ addresses: addresses.map(decodeAddress), compatible, pec, optional, hasSensors },
+    addresses: addresses.map(decodeAddress),
+    compatible,
+    pec,
+    optional,
+    hasSensors,
     ...(eepromBytes > 0 && { eepromBytes }),
     ...(mux && {
       mux: {
@@ -177,6 +178,7 @@ export function decodeTree(tree: pb.Tree | undefined): Tree {
 }
 
 export function encodeDeclaration(declaration: DeviceDeclaration): MessageInitShape<typeof pb.DeviceDeclarationSchema> {
+  if (typeof declaration?.part !== "string") throw invalid('a declaration must name its part, as in { part: "lm75" }');
   const {
     part,
     label = "",

@@ -39,8 +39,10 @@ function hexOf(bytes: Uint8Array): string {
 }
 
 function dateOf(bytes: Uint8Array): SpdManufacturing["date"] {
-  const [, year, week] = /^(\d\d)(0[1-9]|[1-4]\d|5[0-3])$/.exec(hexOf(bytes)) ?? [];
-  return year === undefined ? undefined : { year: 2000 + Number(year), week: Number(week) };
+  // JEDEC asks for BCD, but some makers write binary. That shows only where a digit is not decimal.
+  const bcd = /^(\d\d)(\d\d)$/.exec(hexOf(bytes));
+  const [year, week] = bcd ? [Number(bcd[1]), Number(bcd[2])] : [byteAt(bytes, 0), byteAt(bytes, 1)];
+  return year <= 99 && week >= 1 && week <= 53 ? { year: 2000 + year, week } : undefined;
 }
 
 function textOf(bytes: Uint8Array): string | undefined {
@@ -55,7 +57,7 @@ export function decodeManufacturing(bytes: Uint8Array, findings: Findings): SpdM
   return known({
     maker: field(bytes.subarray(0, 2), makerOf, "the maker's code has the wrong parity"),
     dramMaker: field(bytes.subarray(-2), makerOf, "the DRAM maker's code has the wrong parity"),
-    date: field(bytes.subarray(3, 5), dateOf, "the date is not a year and a week in BCD"),
+    date: field(bytes.subarray(3, 5), dateOf, "the date is not a year and a week, in BCD or in binary"),
     serialNumber: isBlank(serial) ? undefined : hexOf(serial),
     partNumber: field(bytes.subarray(PART_NUMBER_AT, -3), textOf, "the part number is not ASCII text") || undefined,
   });

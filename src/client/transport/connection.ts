@@ -1,119 +1,35 @@
-/** One connection to a server, and the three shapes of call on it. It never repeats a call. */
+/** A client's way to one server, and the three shapes of call on it. It never repeats a call. */
 import type { DescMessage, DescMethod, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
-import {
-  type ChannelCredentials,
-  type ChannelOptions,
-  type ClientDuplexStream,
-  connectivityState,
-  Client as GrpcClient,
-  Metadata,
-  type StatusObject,
-} from "@grpc/grpc-js";
+import { Metadata, type StatusObject } from "@grpc/grpc-js";
 import { fromStatus } from "../../common/error-message.js";
-import { BuswayError, checkRange, invalid, messageOf } from "../../common/errors.js";
+import { BuswayError, invalid, messageOf, STATUS } from "../../common/errors.js";
 import { deserializer, HOLD_HEADER, methodPath, serializer } from "../../common/grpc.js";
 import { Lifetime } from "../../common/lifetime.js";
 import { MAX_TIMER_MS } from "../../common/limits.js";
+import { type CallOptions, cancelled, checkOptions, checkTimeout, onAbort } from "./call-options.js";
+import { Channel, type Dialling } from "./channel.js";
+import type { Duplex, Method } from "./link.js";
 
-export interface CallOptions {
-  /** Gives up the call. What has already reached the wire stays done. */
-  readonly signal?: AbortSignal | undefined;
-  /** The time for the whole call, with its wait for the controller. Streams have no default. */
-  readonly timeoutMs?: number | undefined;
-}
-
-export type Method<
-  Kind extends DescMethod["methodKind"],
-  Input extends DescMessage,
-  Output extends DescMessage,
-> = DescMethod & {
-  readonly methodKind: Kind;
-  readonly input: Input;
-  readonly output: Output;
-};
-
-export interface Duplex {
-  send(bytes: Buffer): void;
-  halfClose(): void;
-  cancel(): void;
-}
-
-export interface ConnectionOptions {
-  /** For messages. */
+export interface ConnectionOptions extends Dialling {
+  /** The server's address, for error messages. */
   readonly address: string;
-  readonly target: string;
-  readonly credentials: ChannelCredentials;
-  readonly channelOptions?: ChannelOptions;
   readonly headers: Readonly<Record<string, string>>;
   readonly timeoutMs: number;
+  readonly pingIntervalMs: number;
 }
 
-const CHANNEL_OPTIONS: ChannelOptions = {
-  // A read can have side effects too, so nothing is ever sent twice.
-  "grpc.enable_retries": 0,
-  "grpc.service_config_disable_resolution": 1,
-  "grpc.enable_http_proxy": 0,
-  "grpc.enable_channelz": 0,
-  // Each client has its own connection, so that it lives and dies alone.
-  "grpc.use_local_subchannel_pool": 1,
-  // So a client that is cut off learns that its hold is lost.
-  "grpc.keepalive_time_ms": 2000,
-  "grpc.keepalive_timeout_ms": 8000,
-  "grpc.initial_reconnect_backoff_ms": 100,
-  "grpc.max_reconnect_backoff_ms": 1000,
-  "grpc.max_receive_message_length": 64 * 1024 * 1024,
-};
+export interface DuplexCall extends Duplex {
+  /** Stops the call from keeping the process alive. Returns a function that undoes that. */
+  setAside(): () => void;
+}
 
 /** How long a call waits for a lost connection to come back. */
 const RECONNECT_MS = 3000;
 
 const same = (bytes: Buffer): Buffer => bytes;
 
-export function cancelled(signal: AbortSignal | undefined, wireTouched: boolean): BuswayError {
-  return new BuswayError("CANCELLED", "the call was aborted", { wireTouched, cause: signal?.reason });
-}
-
 export function closed(): BuswayError {
   return new BuswayError("CANCELLED", "the client was closed");
-}
-
-/** Calls the listener on abort. Returns a function that removes it. */
-export function onAbort(signal: AbortSignal | undefined, listener: () => void): () => void {
-  signal?.addEventListener("abort", listener, { once: true });
-  return () => signal?.removeEventListener("abort", listener);
-}
-
-export function checkTimeout(timeoutMs: number): number {
-  return timeoutMs >= MAX_TIMER_MS ? MAX_TIMER_MS : checkRange("timeoutMs", Math.ceil(timeoutMs), 1, MAX_TIMER_MS);
-}
-
-/** Waits as a part of a call that has sent nothing yet. Resolves to the options for the rest of that call. */
-export function waitFor(
-  event: Promise<unknown>,
-  { signal, timeoutMs: given }: CallOptions = {},
-  defaultTimeoutMs: number,
-): Promise<CallOptions> {
-  let timer: NodeJS.Timeout | undefined;
-  let forget = (): void => {};
-  return new Promise<CallOptions>((resolve, reject) => {
-    const began = performance.now();
-    event.then(() => resolve({ signal, timeoutMs: left(given ?? defaultTimeoutMs, began) }), reject);
-    const timeoutMs = checkTimeout(given ?? defaultTimeoutMs);
-    if (signal?.aborted) throw cancelled(signal, false);
-    timer = setTimeout(
-      () => reject(new BuswayError("DEADLINE_EXCEEDED", `no answer within ${timeoutMs} ms`)),
-      timeoutMs,
-    );
-    forget = onAbort(signal, () => reject(cancelled(signal, false)));
-  }).finally(() => {
-    clearTimeout(timer);
-    forget();
-  });
-}
-
-/** The longest timer stands for no limit, and stays so. */
-function left(timeoutMs: number, began: number): number {
-  return timeoutMs >= MAX_TIMER_MS ? timeoutMs : Math.max(1, timeoutMs - (performance.now() - began));
 }
 
 export function encode<Desc extends DescMessage>(schema: Desc, request: MessageInitShape<Desc>): Buffer {
@@ -124,49 +40,68 @@ export function encode<Desc extends DescMessage>(schema: Desc, request: MessageI
   }
 }
 
+export function checkMethod(method: Partial<DescMethod> | undefined, kind: DescMethod["methodKind"]): void {
+  if (method?.methodKind !== kind) throw invalid(`the method must be the descriptor of a ${kind} RPC`);
+}
+
+/** grpc-js overflows on a deadline that is weeks away. */
+function limit(deadline: number): { deadline?: number } {
+  return deadline - Date.now() > MAX_TIMER_MS / 2 ? {} : { deadline };
+}
+
+/**
+ * A peer that is pinged too often closes the connection with ENHANCE_YOUR_CALM and `too_many_pings`. grpc-js
+ * gives the calls only the first, in these words. The same code on one stream alone leaves the connection up.
+ */
+function wasPingedTooOften({ code, details }: StatusObject, channel: Channel): boolean {
+  return code === STATUS.RESOURCE_EXHAUSTED && details.startsWith("Bandwidth exhausted") && !channel.isReady;
+}
+
 export class Connection {
   /** Ends when the client is closed. */
   readonly lifetime = new Lifetime();
-  readonly #grpc: GrpcClient;
+  /** The channel that takes new calls. Earlier ones live on until their calls end. */
+  #channel: Channel;
 
   constructor(readonly options: ConnectionOptions) {
-    this.#grpc = new GrpcClient(options.target, options.credentials, { ...CHANNEL_OPTIONS, ...options.channelOptions });
+    this.#channel = new Channel(options, options.pingIntervalMs);
   }
 
   get isReady(): boolean {
-    return !this.lifetime.ended && this.#grpc.getChannel().getConnectivityState(false) === connectivityState.READY;
+    return !this.lifetime.ended && this.#channel.isReady;
   }
 
   /** Waits for the connection before anything is sent, so that a failure here is known to have sent nothing. */
-  async ready({ signal, timeoutMs = RECONNECT_MS }: CallOptions = {}): Promise<void> {
+  async ready(options?: CallOptions): Promise<void> {
+    const { signal, timeoutMs } = checkOptions(options);
     this.lifetime.check();
     if (signal?.aborted) throw cancelled(signal, false);
     if (this.isReady) return;
     let forget = (): void => {};
     await new Promise<void>((resolve, reject) => {
       forget = onAbort(signal, () => reject(cancelled(signal, false)));
-      this.#grpc.waitForReady(Date.now() + Math.min(timeoutMs, RECONNECT_MS), (error) => {
-        if (error)
-          reject(
-            this.lifetime.ended ?? new BuswayError("UNAVAILABLE", `cannot reach the server at ${this.options.address}`),
-          );
+      this.#channel.waitForReady(Date.now() + Math.min(timeoutMs ?? RECONNECT_MS, RECONNECT_MS), (error) => {
+        if (error) reject(this.lifetime.ended ?? this.#unreachable());
         else resolve();
       });
     }).finally(forget);
     this.lifetime.check();
+    if (signal?.aborted) throw cancelled(signal, false);
   }
 
   async unary<Input extends DescMessage, Output extends DescMessage>(
     method: Method<"unary", Input, Output>,
     request: MessageInitShape<Input>,
-    options: CallOptions = {},
-    hold?: string,
+    options?: CallOptions,
+    holdToken?: string,
   ): Promise<MessageShape<Output>> {
-    const timeoutMs = checkTimeout(options.timeoutMs ?? this.options.timeoutMs);
+    checkMethod(method, "unary");
+    const { signal, timeoutMs: given } = checkOptions(options);
+    const timeoutMs = checkTimeout(given ?? this.options.timeoutMs);
     const deadline = Date.now() + timeoutMs;
     const bytes = encode(method.input, request);
-    await this.ready({ signal: options.signal, timeoutMs });
-    return this.call(method, bytes, deadline, options.signal, hold);
+    if (!this.isReady || signal?.aborted) await this.ready({ signal, timeoutMs });
+    return this.call(method, bytes, deadline, signal, holdToken);
   }
 
   /** Fails at once, with the cause, if there is no connection to be had. */
@@ -175,24 +110,24 @@ export class Connection {
     bytes: Buffer,
     deadline: number,
     signal: AbortSignal | undefined,
-    hold?: string,
+    holdToken?: string,
   ): Promise<MessageShape<Output>> {
     return new Promise((resolve, reject) => {
-      const decode = deserializer(method.output);
-      const call = this.#grpc.makeUnaryRequest(
+      const channel = this.#channelForCall();
+      const call = channel.grpc.makeUnaryRequest(
         methodPath(method),
         same,
-        decode,
+        deserializer(method.output),
         bytes,
-        this.#metadata(hold),
+        this.#metadata(holdToken),
         limit(deadline),
         (error, reply) => {
-          forget();
           if (reply) resolve(reply);
-          else reject(signal?.aborted ? cancelled(signal, true) : error && this.#failure(error));
+          else reject(signal?.aborted ? cancelled(signal, true) : error && this.#failure(error, channel));
+          ended(error ?? { code: 0 });
         },
       );
-      const forget = this.#cancelWith(call, signal);
+      const ended = this.#track(call, channel, signal);
     });
   }
 
@@ -200,99 +135,136 @@ export class Connection {
   async *stream<Input extends DescMessage, Output extends DescMessage>(
     method: Method<"server_streaming", Input, Output>,
     request: MessageInitShape<Input>,
-    { signal, timeoutMs }: CallOptions = {},
-    hold?: string,
+    options?: CallOptions,
+    holdToken?: string,
   ): AsyncGenerator<MessageShape<Output>, void> {
+    checkMethod(method, "server_streaming");
+    const { signal, timeoutMs } = checkOptions(options);
     const deadline = Date.now() + checkTimeout(timeoutMs ?? MAX_TIMER_MS);
     const bytes = encode(method.input, request);
-    await this.ready({ signal, timeoutMs });
-    const call = this.#grpc.makeServerStreamRequest(
+    await this.ready(options);
+    const channel = this.#channelForCall();
+    const call = channel.grpc.makeServerStreamRequest(
       methodPath(method),
       same,
       deserializer(method.output),
       bytes,
-      this.#metadata(hold),
+      this.#metadata(holdToken),
       limit(deadline),
     );
-    const forget = this.#cancelWith(call, signal);
-    let status: StatusObject | undefined;
+    const ended = this.#track(call, channel, signal);
+    let ending: { error: BuswayError | undefined } | undefined;
     let wake = (): void => {};
     // Read by hand: the stream's own iterator drops what is buffered when the call fails.
     call.on("error", () => {}).on("readable", () => wake());
-    call.on("status", (final: StatusObject) => {
-      status = final;
+    call.on("status", (status: StatusObject) => {
+      ending = { error: status.code === 0 ? undefined : this.#failure(status, channel) };
+      ended(status);
       wake();
     });
     try {
-      for (;;) {
-        if (signal?.aborted) throw cancelled(signal, true);
+      while (!signal?.aborted) {
         const message: MessageShape<Output> | null = call.read();
         if (message) yield message;
-        else if (status?.code === 0) return;
-        else if (status) throw this.#failure(status);
+        else if (ending?.error) throw ending.error;
+        else if (ending) return;
         else await new Promise<void>((resolve) => (wake = resolve));
       }
+      throw cancelled(signal, true);
     } finally {
-      forget();
-      if (!status) call.cancel();
+      if (!ending) call.cancel();
     }
   }
 
   /** `onEnd` is called once, with no error if the status was OK. The connection should be ready. */
   duplex<Output extends DescMessage>(
     method: Method<"bidi_streaming", DescMessage, Output>,
-    hold: string | undefined,
+    holdToken: string | undefined,
     onMessage: (message: MessageShape<Output>) => void,
     onEnd: (error: BuswayError | undefined) => void,
-  ): Duplex {
-    const call: ClientDuplexStream<Buffer, MessageShape<Output>> = this.#grpc.makeBidiStreamRequest(
+  ): DuplexCall {
+    const channel = this.#channelForCall();
+    const call = channel.grpc.makeBidiStreamRequest(
       methodPath(method),
       same,
       deserializer(method.output),
-      this.#metadata(hold),
+      this.#metadata(holdToken),
     );
-    const forget = this.#cancelWith(call, undefined);
+    const ended = this.#track(call, channel, undefined);
     call.on("data", onMessage).on("error", () => {});
     call.on("status", (status: StatusObject) => {
-      forget();
+      const error = status.code === 0 ? undefined : this.#failure(status, channel);
+      ended(status);
       // Messages that came just before the status are delivered first.
-      const finish = (): void => onEnd(status.code === 0 ? undefined : this.#failure(status));
-      if (call.readableLength > 0) setImmediate(finish);
-      else finish();
+      if (call.readableLength > 0) setImmediate(onEnd, error);
+      else onEnd(error);
     });
-    return { send: (bytes) => call.write(bytes), halfClose: () => call.end(), cancel: () => call.cancel() };
+    return {
+      send: (bytes) => void call.write(bytes),
+      halfClose: () => void call.end(),
+      cancel: () => call.cancel(),
+      setAside: () => channel.setAside(),
+    };
   }
 
   close(): void {
     this.lifetime.end(closed());
-    this.#grpc.close();
+    this.#channel.grpc.close();
   }
 
-  /** Neither closing a client nor destroying a stream cancels a call. */
-  #cancelWith(call: { cancel(): void }, signal: AbortSignal | undefined): () => void {
-    const forgets = [onAbort(signal, () => call.cancel()), this.lifetime.onEnd(() => call.cancel())];
-    return () => {
-      for (const forget of forgets) forget();
+  #channelForCall(): Channel {
+    this.lifetime.check();
+    if (this.#channel.isCrowded) this.#replaceChannel(this.#channel.pingIntervalMs);
+    return this.#channel;
+  }
+
+  #replaceChannel(pingIntervalMs: number): void {
+    this.#channel.retire();
+    this.#channel = new Channel(this.options, pingIntervalMs);
+  }
+
+  /** Neither closing a channel nor destroying a stream cancels a call. Returns a function to call at its end. */
+  #track(
+    call: { cancel(): void },
+    channel: Channel,
+    signal: AbortSignal | undefined,
+  ): (status: Pick<StatusObject, "code">) => void {
+    const cancel = (): void => call.cancel();
+    const forgetSignal = onAbort(signal, cancel);
+    const forgetClose = this.lifetime.onEnd(cancel);
+    channel.callStarted();
+    return (status) => {
+      forgetSignal();
+      forgetClose();
+      channel.callEnded(status);
     };
   }
 
-  #failure(status: StatusObject): BuswayError {
+  #failure(status: StatusObject, channel: Channel): BuswayError {
     if (this.lifetime.ended) return this.lifetime.ended.with({ wireTouched: true });
-    const error = fromStatus(status);
-    return error.reason === "UNAVAILABLE"
-      ? error.with({ message: `${this.options.address}: ${error.message}` })
-      : error;
+    const error = wasPingedTooOften(status, channel) ? this.#pingLessOften(channel) : fromStatus(status);
+    if (error.reason !== "UNAVAILABLE") return error;
+    return error.with({ message: `${this.options.address}: ${error.message}` });
   }
 
-  #metadata(hold: string | undefined): Metadata {
+  /** Every call on the dropped channel comes here, and the interval doubles once for them all. */
+  #pingLessOften({ pingIntervalMs: refused }: Channel): BuswayError {
+    const doubled = Math.min(2 * refused, MAX_TIMER_MS);
+    if (this.#channel.pingIntervalMs < doubled) this.#replaceChannel(doubled);
+    const message =
+      `the peer, probably a proxy, closed the connection for too_many_pings. Keepalive pings went every ${refused} ms, ` +
+      `and will now go every ${doubled} ms: let the proxy allow them, or raise pingIntervalMs (--ping-interval)`;
+    return new BuswayError("UNAVAILABLE", message, { wireTouched: true });
+  }
+
+  #unreachable(): BuswayError {
+    return new BuswayError("UNAVAILABLE", `cannot reach the server at ${this.options.address}`);
+  }
+
+  #metadata(holdToken: string | undefined): Metadata {
     const metadata = new Metadata();
     for (const [name, value] of Object.entries(this.options.headers)) metadata.set(name, value);
-    if (hold !== undefined) metadata.set(HOLD_HEADER, hold);
+    if (holdToken !== undefined) metadata.set(HOLD_HEADER, holdToken);
     return metadata;
   }
-}
-
-/** grpc-js overflows on a deadline that is weeks away. */
-function limit(deadline: number): { deadline?: number } {
-  return deadline - Date.now() > MAX_TIMER_MS / 2 ? {} : { deadline };
 }

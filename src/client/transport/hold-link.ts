@@ -1,137 +1,91 @@
-/** The client's side of a LockBus stream. It is also the link through which work is done in the hold. */
+/** The link through which work is done in a hold: the client's side of a LockBus stream. */
 import type { DescMessage, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
-import { decodeOwner } from "../../common/error-message.js";
-import { asBuswayError, BuswayError, type LockOwner } from "../../common/errors.js";
+import { asBuswayError, BuswayError } from "../../common/errors.js";
 import { Lifetime } from "../../common/lifetime.js";
 import { MAX_TIMER_MS } from "../../common/limits.js";
-import { type HoldEnding, holdEndings } from "../../common/names.js";
-import {
-  type AcquireSchema,
-  type Granted,
-  LockBusRequestSchema,
-  type LockBusResponse,
-  LockService,
-} from "../../gen/busway/v1/lock_pb.js";
-import {
-  type CallOptions,
-  type Connection,
-  cancelled,
-  checkTimeout,
-  type Duplex,
-  encode,
-  type Method,
-  onAbort,
-  waitFor,
-} from "./connection.js";
-import type { Link } from "./link.js";
-import { OperationQueue, type Request, type ResultKind } from "./operation-queue.js";
-
-/** The last hold on a controller ended without a release, so its devices may be half way through something. */
-export interface AbnormalEnding {
-  readonly controller: string;
-  readonly ending: HoldEnding;
-  readonly holder: LockOwner;
-  readonly cleanupFailed: boolean;
-}
-
-export interface Grant {
-  /** Its public name, as `locks` shows it and `breakLock` takes it. */
-  readonly grantId: string;
-  /** A secret that lets other clients of the same tenant work inside the hold. */
-  readonly token: string;
-  readonly controllers: readonly string[];
-  readonly idleMs: number;
-  readonly maxHoldMs: number;
-  readonly previous: readonly AbnormalEnding[];
-}
-
-export interface QueuePosition {
-  readonly controller: string;
-  /** 1 is next. */
-  readonly position: number;
-  readonly holder: LockOwner;
-}
+import { Serial } from "../../common/serial.js";
+import { type AcquireSchema, LockBusRequestSchema, type LockBusResponse } from "../../gen/busway/v1/lock_pb.js";
+import { type CallOptions, cancelled, checkOptions, checkTimeout, onAbort, waitFor } from "./call-options.js";
+import { guarded, warnOf } from "./callbacks.js";
+import { type Connection, encode } from "./connection.js";
+import { decodeGrant, decodePosition, type Grant, type QueuePosition } from "./grant.js";
+import { guardedDuplex } from "./guarded-duplex.js";
+import type { Duplex, Link, Method, Operation, ResultKind } from "./link.js";
+import type { LockCalls } from "./lock-calls.js";
+import type { Outgoing } from "./operation-queue.js";
+import { OperationStream } from "./operation-stream.js";
 
 export interface WaitOptions extends CallOptions {
-  /** Called for each controller that has to be waited for. */
+  /** Called for each controller that has to be waited for. If it throws, the wait fails with `CANCELLED`. */
   readonly onQueued?: ((queued: QueuePosition) => void) | undefined;
 }
 
-function decodeGrant({ grantId, token, controllers, idleMs, maxHoldMs, previous }: Granted): Grant {
-  return {
-    ...{ grantId, token, controllers, idleMs, maxHoldMs },
-    previous: previous.map(({ controller, ending, holder, cleanupFailed }) => ({
-      controller,
-      ending: holdEndings.name(ending) ?? "revoked",
-      holder: decodeOwner(holder),
-      cleanupFailed,
-    })),
-  };
-}
+type Ending = "released" | "half-closed";
 
-export class HoldStream implements Link {
+export class HoldLink extends OperationStream implements Link {
   readonly granted: Promise<Grant>;
   /** Resolves when the stream is over, however that came about. */
-  readonly over: Promise<unknown>;
+  readonly over: Promise<void>;
   /** Ends if the hold is lost, or never granted. */
   readonly lost = new Lifetime();
   grant: Grant | undefined;
 
-  readonly #queue: OperationQueue;
-  readonly #finished = new Lifetime();
   readonly #path: string;
+  readonly #onQueued: (queued: QueuePosition) => void;
+  /** Until it has been sent. */
   #acquire: MessageInitShape<typeof AcquireSchema> | undefined;
-  #stream: Duplex | undefined;
-  #connecting = false;
-  #ending: "released" | "half-closed" | undefined;
-  #closed = false;
+  /** The ending that was asked for. It is sent once all that was asked for before it has been. */
+  #ending: Ending | undefined;
+  #isEndingSent = false;
+  #isOver = false;
+  /** Why the stream is over, unless it ended as asked. */
+  #failure: BuswayError | undefined;
   /**
    * A call that uses the token travels apart from the stream, so only waiting keeps it in order. The
    * line has such calls and the operations made after them. The ending waits for all of it.
    */
-  #line: Promise<unknown> = Promise.resolve();
+  readonly #line = new Serial();
   #inLine = 0;
-  #onGranted = (_: Grant): void => {};
+  #settleWait = (_: Grant | BuswayError): void => {};
+  #markOver = (): void => {};
 
   constructor(
-    private readonly connection: Connection,
-    private readonly parent: string | undefined,
+    connection: Connection,
+    private readonly calls: LockCalls,
     acquire: MessageInitShape<typeof AcquireSchema>,
-    private readonly options: WaitOptions,
+    options: WaitOptions,
   ) {
-    const { signal, timeoutMs } = options;
+    super(connection);
+    const { signal, timeoutMs } = checkOptions(options);
+    this.#onQueued = guarded("onQueued", options.onQueued, (error) => {
+      if (this.grant || this.#isOver) warnOf(error);
+      else this.cancel(error);
+    });
     this.#acquire = acquire;
     this.#path = acquire.paths?.[0] ?? "";
-    this.#queue = new OperationQueue(connection.options.timeoutMs, () => this.#flush());
-    this.over = new Promise((resolve) => this.#finished.onEnd(resolve));
+    this.over = new Promise((resolve) => (this.#markOver = resolve));
 
     const late = (): void => this.cancel(new BuswayError("DEADLINE_EXCEEDED", `no grant within ${timeoutMs} ms`));
-    const timer = timeoutMs === undefined ? undefined : setTimeout(late, checkTimeout(timeoutMs));
-    const forget = onAbort(signal, () => this.cancel(cancelled(signal, false)));
-    const stopWaiting = (): void => {
-      clearTimeout(timer);
-      forget();
-    };
+    const timer = timeoutMs ? setTimeout(late, checkTimeout(timeoutMs)) : undefined;
+    const forgetSignal = onAbort(signal, () => this.cancel(cancelled(signal, false)));
     this.granted = new Promise((resolve, reject) => {
-      this.#onGranted = (grant) => {
-        stopWaiting();
-        resolve(grant);
+      this.#settleWait = (outcome) => {
+        clearTimeout(timer);
+        forgetSignal();
+        if (outcome instanceof BuswayError) reject(outcome);
+        else resolve(outcome);
       };
-      this.#finished.onEnd((reason) => {
-        stopWaiting();
-        reject(reason);
-      });
     });
     // Someone who only awaits the operations hears of a failure from them.
     this.granted.catch(() => {});
     if (signal?.aborted) this.cancel(cancelled(signal, false));
-    else this.#queue.schedule();
+    else this.queue.schedule();
   }
 
-  operate(request: Request, options?: CallOptions): Promise<ResultKind> {
+  operate(operation: Operation, options?: CallOptions): Promise<ResultKind> {
     const refusal = this.#refusal();
-    if (refusal) return Promise.reject(refusal.with({ path: request.path }));
-    return this.#inLine === 0 ? this.#queue.add(request, options) : this.#operateInTurn(request, options);
+    if (refusal) return Promise.reject(refusal.with({ path: operation?.path }));
+    return this.#inLine === 0 ? this.queue.add(operation, options) : this.#operateInLine(operation, options);
   }
 
   async unary<Input extends DescMessage, Output extends DescMessage>(
@@ -139,25 +93,25 @@ export class HoldStream implements Link {
     request: MessageInitShape<Input>,
     options?: CallOptions,
   ): Promise<MessageShape<Output>> {
-    const { turn, leave } = this.#joinLine();
+    const { atFront, leave } = this.#joinLine();
     try {
-      const rest = await waitFor(this.#caughtUp(turn), options, this.connection.options.timeoutMs);
+      const rest = await waitFor(this.#caughtUp(atFront), options, this.connection.options.timeoutMs);
       return await this.connection.unary(method, request, rest, (await this.granted).token);
     } finally {
       leave();
     }
   }
 
-  /** A stream starts in its turn. Unless it is finite, it puts off nothing after it, and the release ends it. */
+  /** A stream starts in its place in the line. Unless it is finite, it puts off nothing after it, and the release ends it. */
   async *stream<Input extends DescMessage, Output extends DescMessage>(
     method: Method<"server_streaming", Input, Output>,
     request: MessageInitShape<Input>,
     options?: CallOptions,
     finite = false,
   ): AsyncGenerator<MessageShape<Output>, void> {
-    const { turn, leave } = this.#joinLine();
+    const { atFront, leave } = this.#joinLine();
     try {
-      const rest = await waitFor(this.#caughtUp(turn), options, MAX_TIMER_MS).finally(finite ? undefined : leave);
+      const rest = await waitFor(this.#caughtUp(atFront), options, MAX_TIMER_MS).finally(finite ? undefined : leave);
       yield* this.connection.stream(method, request, rest, (await this.granted).token);
     } finally {
       if (finite) leave();
@@ -171,134 +125,146 @@ export class HoldStream implements Link {
     onEnd: (error: BuswayError | undefined) => void,
     options?: CallOptions,
   ): Promise<Duplex> {
-    const { turn, leave } = this.#joinLine();
-    await waitFor(this.#caughtUp(turn), options, this.connection.options.timeoutMs).finally(leave);
-    return this.connection.duplex(method, (await this.granted).token, onMessage, onEnd);
+    const { atFront, leave } = this.#joinLine();
+    await waitFor(this.#caughtUp(atFront), options, this.connection.options.timeoutMs).finally(leave);
+    return guardedDuplex(this.connection, method, (await this.granted).token, onMessage, onEnd);
   }
 
   /** Ends the hold once all that was asked for is done. If the options cut that short, the stream is cancelled. */
-  async end(ending: "released" | "half-closed", options?: CallOptions): Promise<void> {
+  async end(ending: Ending, options?: CallOptions): Promise<void> {
+    checkOptions(options);
+    if (this.#isOver) return;
     this.#ending ??= ending;
-    this.#queue.schedule();
+    this.queue.schedule();
     await waitFor(this.over, options, this.connection.options.timeoutMs).catch((error: unknown) =>
       this.cancel(asBuswayError(error)),
     );
   }
 
+  /** Abandons the hold under work that is still using it, which hears of that as a loss. */
+  interrupt(why: BuswayError, options: CallOptions): Promise<void> {
+    const isInUse = this.#refusal() === undefined;
+    const ended = this.end("half-closed", options);
+    if (isInUse) this.lost.end(this.#lostBy(why).with({ holdEnding: "half-closed" }));
+    return ended;
+  }
+
   /** Gives up the wait, or the hold, at once. */
   cancel(error: BuswayError): void {
-    this.#stream?.cancel();
+    this.call?.cancel();
     this.#finish(error.with({ path: this.#path }), true);
   }
 
-  #ended(): BuswayError {
-    return new BuswayError("HOLD_LOST", `the hold on ${this.#path} was given up`, {
-      path: this.#path,
-      holdEnding: this.#ending,
+  protected get isWanted(): boolean {
+    return !this.#isOver && !this.#isEndingSent;
+  }
+
+  protected open(): Duplex {
+    return this.calls.open({
+      onMessage: (response) => this.#receive(response),
+      // If the server's own status arrives with no grant before it, nothing has run.
+      onEnd: (error) => this.#finish(error, this.grant !== undefined || error?.wireTouched === true),
     });
   }
 
-  #refusal(): BuswayError | undefined {
-    return this.#finished.ended ?? (this.#ending && this.#ended());
+  protected send(call: Duplex): void {
+    const mayEnd = this.#ending !== undefined && this.#inLine === 0;
+    const encodeRequest = (outgoing: Partial<Outgoing>, isLast: boolean): Buffer =>
+      encode(LockBusRequestSchema, {
+        ...outgoing,
+        ...(this.#acquire && { acquire: this.#acquire }),
+        release: mayEnd && isLast && this.#ending === "released",
+      });
+    while (!this.#isEndingSent) {
+      const operations = this.queue.take(encodeRequest);
+      const isEnding = mayEnd && !this.queue.hasUnsent;
+      if (!operations && !isEnding && !this.#acquire) return;
+      call.send(operations ?? encodeRequest({}, isEnding));
+      this.#acquire = undefined;
+      this.#isEndingSent = isEnding;
+    }
+    call.halfClose();
   }
 
-  #joinLine(): { turn: Promise<unknown>; leave(): void } {
+  protected onUnreachable(error: BuswayError): void {
+    this.#finish(error, false);
+  }
+
+  /** Why no more work is taken, if none is. */
+  #refusal(): BuswayError | undefined {
+    return this.#failure ?? this.lost.ended ?? (this.#ending && this.#givenUp());
+  }
+
+  #givenUp(): BuswayError {
+    const details = { path: this.#path, holdEnding: this.#ending };
+    return new BuswayError("HOLD_LOST", `the hold on ${this.#path} was given up`, details);
+  }
+
+  #lostBy(cause: BuswayError): BuswayError {
+    const holdEnding = cause.reason === "UNAVAILABLE" || cause.reason === "CANCELLED" ? "disconnected" : "revoked";
+    const details = { path: this.#path, holdEnding, cause } as const;
+    return new BuswayError("HOLD_LOST", `the hold on ${this.#path} was lost: ${cause.message}`, details);
+  }
+
+  #joinLine(): { atFront: Promise<void>; leave(): void } {
     const refusal = this.#refusal();
     if (refusal) throw refusal;
-    const turn = this.#line;
-    let left = (): void => {};
-    const gone = new Promise<void>((resolve) => (left = resolve));
-    this.#line = turn.then(() => gone);
+    let markGone = (): void => {};
+    const gone = new Promise<void>((resolve) => (markGone = resolve));
+    const atFront = this.#line.settled();
+    void this.#line.run(() => gone);
     this.#inLine++;
     const leave = (): void => {
-      left();
+      markGone();
       this.#inLine--;
-      this.#queue.schedule();
+      this.queue.schedule();
     };
-    return { turn, leave };
+    return { atFront, leave };
   }
 
-  async #caughtUp(turn: Promise<unknown>): Promise<void> {
-    await turn;
+  async #caughtUp(atFront: Promise<void>): Promise<void> {
+    await atFront;
     await this.granted;
-    await this.#queue.idle();
+    await this.queue.idle();
   }
 
-  async #operateInTurn(request: Request, options: CallOptions | undefined): Promise<ResultKind> {
-    const { turn, leave } = this.#joinLine();
+  async #operateInLine(operation: Operation, options: CallOptions | undefined): Promise<ResultKind> {
+    const { atFront, leave } = this.#joinLine();
     try {
-      const rest = await waitFor(turn, options, this.connection.options.timeoutMs);
-      this.#finished.check();
+      const rest = await waitFor(atFront, options, this.connection.options.timeoutMs);
+      if (this.#isOver) throw this.#refusal();
       // Not awaited: the stream keeps the order from here on.
-      return this.#queue.add(request, rest);
+      return this.queue.add(operation, rest);
     } catch (error) {
-      throw asBuswayError(error).with({ path: request.path });
+      throw asBuswayError(error).with({ path: operation?.path });
     } finally {
       leave();
     }
   }
 
-  #flush(): void {
-    if (this.#finished.ended || this.#connecting || this.#closed) return;
-    if (!this.#stream && !this.connection.isReady) return void this.#reconnect();
-    this.#stream ??= this.connection.duplex(
-      LockService.method.lockBus,
-      this.parent,
-      (response) => this.#receive(response),
-      // If the server's own status arrives with no grant before it, nothing has run.
-      (error) => this.#finish(error, this.grant !== undefined || error?.wireTouched === true),
-    );
-    while (!this.#closed) {
-      const parcel = this.#queue.take();
-      const ending = this.#queue.hasUnsent || this.#inLine > 0 ? undefined : this.#ending;
-      if (!parcel && !ending && !this.#acquire) return;
-      this.#stream.send(
-        encode(LockBusRequestSchema, {
-          ...parcel,
-          ...(this.#acquire && { acquire: this.#acquire }),
-          release: ending === "released",
-        }),
-      );
-      this.#acquire = undefined;
-      this.#closed = ending !== undefined;
-    }
-    this.#stream.halfClose();
-  }
-
-  async #reconnect(): Promise<void> {
-    this.#connecting = true;
-    await this.connection.ready().catch((error: unknown) => this.#finish(asBuswayError(error), false));
-    this.#connecting = false;
-    this.#queue.schedule();
-  }
-
   #receive({ queued, granted, results }: LockBusResponse): void {
-    if (queued)
-      this.options.onQueued?.({
-        controller: queued.controller,
-        position: queued.position,
-        holder: decodeOwner(queued.holder),
-      });
-    if (granted) {
+    if (queued && !this.#isOver) this.#onQueued(decodePosition(queued));
+    if (granted && !this.#isOver) {
       this.grant = decodeGrant(granted);
-      this.#onGranted(this.grant);
+      this.#settleWait(this.grant);
     }
-    this.#queue.receive(results);
+    this.queue.receive(results);
   }
 
   #finish(error: BuswayError | undefined, mayHaveRun: boolean): void {
-    if (this.#finished.ended) return;
-    let reason = error?.with({ wireTouched: false }) ?? this.#ended();
-    if (this.grant && reason.reason !== "HOLD_LOST") {
-      const holdEnding = reason.reason === "UNAVAILABLE" || reason.reason === "CANCELLED" ? "disconnected" : "revoked";
-      reason = new BuswayError("HOLD_LOST", `the hold on ${this.#path} was lost: ${reason.message}`, {
-        path: this.#path,
-        holdEnding,
-        cause: error,
-      });
-    }
-    this.#finished.end(reason);
-    this.#queue.fail(reason, mayHaveRun);
-    if (error || !this.#closed) this.lost.end(reason);
+    if (this.#isOver) return;
+    this.#isOver = true;
+    this.#markOver();
+    this.queue.stopTimer();
+    const isAsAsked = !error && this.#isEndingSent;
+    // Most holds end here, with nobody to tell, and an error's stack is costly to take.
+    if (isAsAsked && this.grant && this.queue.isIdle) return;
+
+    let failure = error?.with({ wireTouched: false }) ?? this.#givenUp();
+    if (this.grant && error && error.reason !== "HOLD_LOST") failure = this.#lostBy(error);
+    this.#failure = failure;
+    this.#settleWait(failure);
+    this.queue.fail(failure, mayHaveRun);
+    if (!isAsAsked) this.lost.end(failure);
   }
 }

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { isIP } from "node:net";
 import { checkServerIdentity, createSecureContext } from "node:tls";
 import { type ChannelCredentials, type ChannelOptions, credentials } from "@grpc/grpc-js";
-import type { Endpoint } from "../../common/endpoint.js";
+import { type Endpoint, withoutZone } from "../../common/endpoint.js";
 import { invalid, messageOf } from "../../common/errors.js";
 import { causeOf } from "../../common/files.js";
 import { printable } from "../../common/text.js";
@@ -50,7 +50,7 @@ export function secureChannel(
 ): { credentials: ChannelCredentials; channelOptions: ChannelOptions } {
   const [ca, cert, key] = [pem(options.ca), pem(options.cert), pem(options.key)];
   if (Boolean(cert) !== Boolean(key)) throw invalid("a client certificate and its key go together");
-  const name = options.serverName ?? (endpoint.kind === "tcp" ? endpoint.host : "localhost");
+  const name = options.serverName ?? (endpoint.kind === "tcp" ? withoutZone(endpoint).host : "localhost");
   try {
     const context = createSecureContext({ ca, cert, key });
     return {
