@@ -161,8 +161,9 @@ export function invalid(message: string, path?: string): BuswayError {
   return new BuswayError("INVALID_ARGUMENT", message, { path });
 }
 
+/** For a limit that is the same on every server. One that can be raised says how. */
 export function overLimit(what: string, limit: number | string, path?: string): BuswayError {
-  return new BuswayError("LIMIT_EXCEEDED", `the limit on ${what} is ${limit}`, { path });
+  return new BuswayError("LIMIT_EXCEEDED", `the limit on ${what} is ${limit}; no setting raises it`, { path });
 }
 
 export function messageOf(error: unknown): string {

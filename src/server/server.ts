@@ -2,10 +2,9 @@
 import { Server as GrpcServer, ServerCredentials } from "@grpc/grpc-js";
 import { type Document, documentOf, readDocument } from "../common/document.js";
 import { type Endpoint, formatEndpoint, isLocal, parseEndpoint } from "../common/endpoint.js";
-import { invalid, overLimit } from "../common/errors.js";
+import { invalid } from "../common/errors.js";
 import { methodPath } from "../common/grpc.js";
 import { atMost } from "../common/lifetime.js";
-import { LIMITS } from "../common/limits.js";
 import type { Reloader } from "./access/reload.js";
 import { Tenants } from "./access/tenants.js";
 import type { TlsFiles } from "./access/tls.js";
@@ -14,12 +13,13 @@ import { startDpios, stopDpios } from "./board/dpios.js";
 import { loadBoard } from "./board/load.js";
 import { AuditLog, NO_AUDIT } from "./observe/audit.js";
 import { API, STANDARD } from "./rpc/services/table.js";
-import { adapt, definitionOf, type Gate } from "./rpc/transport/adapter.js";
+import { definitionOf, type Gate, serveCall } from "./rpc/transport/adapter.js";
 import { ServerGate } from "./rpc/transport/gate.js";
 import { type Listener, listen } from "./rpc/transport/listener.js";
 import { turnAway } from "./rpc/transport/overflow.js";
+import type { RawCall } from "./rpc/transport/raw-call.js";
 import { type Handshake, loadAccess, loadTls } from "./security.js";
-import { DEFAULT_AUDIT_BYTES, DEFAULT_SETTINGS, type Settings } from "./settings.js";
+import { DEFAULT_AUDIT_BYTES, DEFAULT_SETTINGS, overSetting, type Settings } from "./settings.js";
 
 export interface ServerOptions {
   /** A board file's name, or its content. Without one, the board is discovered or, on the simulator, the demo rack. */
@@ -55,24 +55,23 @@ export interface Server {
 const CLEANUP_GRACE_MS = 3000;
 const GOODBYE_GRACE_MS = 500;
 
-function grpcServer(gate: Gate, { keepaliveMs }: Settings): GrpcServer {
+function grpcServer(gate: Gate, { keepaliveMs, tenantStreams }: Settings): GrpcServer {
   const server = new GrpcServer({
     // A dead client is noticed after the time between pings plus the wait for the answer. An eighth is left to spare.
     "grpc.keepalive_time_ms": Math.ceil(keepaliveMs / 4),
     "grpc.keepalive_timeout_ms": Math.ceil((keepaliveMs * 5) / 8),
-    "grpc.max_receive_message_length": LIMITS.messageBytes,
     // Past this a client queues in silence, so the tenant's own limit, which is named, comes first.
-    "grpc.max_concurrent_streams": LIMITS.tenantStreams + 64,
+    "grpc.max_concurrent_streams": tenantStreams + 64,
   });
   for (const { service, handlers } of [...API, ...STANDARD]) {
     for (const method of service.methods) {
-      const handler = adapt(gate, method, handlers[method.localName]);
+      const handler = (raw: RawCall): void => void serveCall(gate, method, handlers[method.localName], raw);
       // Many tools still ask for reflection by its older name. The messages are the same.
       const paths = new Set([
         methodPath(method),
         methodPath(method).replace("grpc.reflection.v1.", "grpc.reflection.v1alpha."),
       ]);
-      for (const path of paths) server.addService({ method: definitionOf(method, path) }, { method: handler });
+      for (const path of paths) server.addService({ method: definitionOf(path) }, { method: handler });
     }
   }
   return server;
@@ -142,15 +141,23 @@ export async function startServer(options: ServerOptions): Promise<Server> {
 
     const injector = grpc.createConnectionInjector(ServerCredentials.createInsecure());
     const accept = handshake("h2", (socket) => injector.injectConnection(socket));
-    const tooMany = overLimit("connections", `${LIMITS.connections}, and ${LIMITS.hostConnections} from one host`);
-    const refuse = handshake("h2", (socket) => turnAway(socket, tooMany));
+    const refusals = {
+      connections: handshake("h2", (socket) => turnAway(socket, overSetting("connections", settings.connections))),
+      hostConnections: handshake("h2", (socket) =>
+        turnAway(socket, overSetting("hostConnections", settings.hostConnections)),
+      ),
+    };
     listeners.push(
-      await listen(endpoint, { accept: (socket) => void started.then(() => accept(socket)), refuse, log }),
+      await listen(endpoint, settings, {
+        accept: (socket) => void started.then(() => accept(socket)),
+        refuse: (socket, limit) => refusals[limit](socket),
+        log,
+      }),
     );
     if (metricsEndpoint) {
       const { metricsServer } = await import("./observe/metrics-server.js");
       listeners.push(
-        await listen(metricsEndpoint, {
+        await listen(metricsEndpoint, settings, {
           accept: handshake("http/1.1", metricsServer(board, tenants)),
           refuse: (socket) => socket.destroy(),
           log,
@@ -163,12 +170,16 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   }
 
   // Only now, so that a second server that cannot have the address moves no pin. Clients wait for it.
+  board.start();
   await startDpios(board).then(markStarted);
   if (options.pollSensorsMs !== undefined) board.pollSensors(options.pollSensorsMs);
   const [address = "", metricsAddress] = listeners.map((listener) => formatEndpoint(listener.endpoint));
   let closing: Promise<void> | undefined;
   return {
-    ...{ address, metricsAddress, board, tenants },
+    address,
+    metricsAddress,
+    board,
+    tenants,
     reload: async () => void (await Promise.all(reloaders.map((reloader) => reloader?.reload()))),
     close: () => (closing ??= close(() => stopDpios(board))),
   };

@@ -5,6 +5,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { encode } from "../../src/client/transport/connection.js";
 import { LIMITS } from "../../src/common/limits.js";
 import { PipelineRequestSchema } from "../../src/gen/busway/v1/io_pb.js";
+import { DEFAULT_SETTINGS } from "../../src/server/settings.js";
 import { scratchFile, serve, start } from "../support/process.js";
 import { boardOf, startRack } from "../support/rack.js";
 import { accessOf, ROOT_GRANTS } from "../support/tenants.js";
@@ -113,11 +114,13 @@ test("a client that never reads its replies costs bounded memory, which is given
 
 test("a tenant's waiters and streams are limited, and another tenant's are its own", async () => {
   const { a, b, used } = await setUp();
-  for (let count = 0; count < LIMITS.tenantHolds; count++) a.requestLock("i2c2", { idleMs: 60_000 });
-  await until(() => used.holds === LIMITS.tenantHolds);
+  for (let count = 0; count < DEFAULT_SETTINGS.tenantHolds; count++) a.requestLock("i2c2", { idleMs: 60_000 });
+  await until(() => used.holds === DEFAULT_SETTINGS.tenantHolds);
   await expect(a.lock("i2c1")).rejects.toMatchObject(named("waiters"));
   await Promise.all(
-    Array.from({ length: LIMITS.tenantStreams - LIMITS.tenantHolds }, () => a.watchTree("cpld").next()),
+    Array.from({ length: DEFAULT_SETTINGS.tenantStreams - DEFAULT_SETTINGS.tenantHolds }, () =>
+      a.watchTree("cpld").next(),
+    ),
   );
   await expect(a.tree()).rejects.toMatchObject(named("streams per tenant"));
   await b.lock("i2c1");
@@ -126,7 +129,9 @@ test("a tenant's waiters and streams are limited, and another tenant's are its o
 test("a connection over the limit is told so", async () => {
   const rack = await startRack();
   const [host, port] = rack.address.split(":");
-  const sockets = Array.from({ length: LIMITS.hostConnections }, () => tcp(Number(port), host).on("error", () => {}));
+  const sockets = Array.from({ length: DEFAULT_SETTINGS.hostConnections }, () =>
+    tcp(Number(port), host).on("error", () => {}),
+  );
   onTestFinished(() => void sockets.map((socket) => socket.destroy()));
   await Promise.all(sockets.map((socket) => once(socket, "data")));
   await expect(rack.connect()).rejects.toMatchObject(named("connections"));

@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { DeviceIo } from "../../src/server/drivers/device-io.js";
 import { bindingOf } from "../../src/server/drivers/driver.js";
-import { lockFor } from "../../src/server/i2c/lock/caller.js";
+import { transact } from "../../src/server/i2c/transaction/transaction.js";
 import { resolveDevice } from "../../src/server/i2c/tree/resolve.js";
 import { callerOf, coreOf } from "../support/core.js";
 
@@ -15,9 +15,7 @@ async function deviceOf(declaration: object, controllers?: object) {
   if (!chip || !sensors || !("read" in sensors)) throw new Error("not a PMBus device");
   const use = <T>(work: (io: DeviceIo) => Promise<T>) => {
     const caller = callerOf();
-    return lockFor(caller, device.port.controller).transact(caller, (transaction) =>
-      work(new DeviceIo(transaction, device, "write")),
-    );
+    return transact(caller, device.port.controller, (transaction) => work(new DeviceIo(transaction, device, "write")));
   };
   const measure = () => use(sensors.read);
   return {

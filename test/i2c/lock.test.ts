@@ -2,13 +2,12 @@ import { setImmediate } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { BuswayError } from "../../src/common/errors.js";
-import { Turns } from "../../src/server/i2c/lock/fair-queue.js";
 import type { Hold } from "../../src/server/i2c/transaction/hold.js";
 import { callerOf, coreOf, pick, readByte, SEED } from "../support/core.js";
 
 const NAMES = ["i2c1", "i2c2", "i2c3"];
 const CONTROLLERS = Object.fromEntries(NAMES.map((name) => [name, { simulated: {} }]));
-const TERMS = { purpose: "", idleMs: 60_000, maxHoldMs: 60_000 };
+const TERMS = { purpose: "", idleMs: 60_000, maxHoldMs: 60_000, cleanupWireMs: 250 };
 
 test("one lock is granted to one waiter at a time, in order, and never to one that left", async () => {
   const moves = fc.array(fc.record({ move: fc.constantFrom("join", "join", "leave", "release"), who: fc.nat() }), {
@@ -29,7 +28,7 @@ test("one lock is granted to one waiter at a time, in order, and never to one th
         line.push(caller);
         lock.acquire(caller, { grantId: "", purpose: "" }).then(
           (given) => {
-            release = given;
+            release = () => given.release();
             granted.push(caller.identity.client);
           },
           () => {},
@@ -121,16 +120,6 @@ test("holds on several controllers, ended at random, never overlap on a wire and
   });
   await fc.assert(property, { ...SEED, numRuns: 150 });
   expect(completed).toBeGreaterThan(500);
-});
-
-test("tenants take turns, and one that has just been served goes behind a newcomer", () => {
-  const turns = new Turns<string>();
-  for (const item of ["a1", "a2", "a3"]) turns.add("a", item);
-  expect(turns.take()).toBe("a1");
-  for (const item of ["b1", "b2", "c1"]) turns.add(item.slice(0, 1), item);
-  const order = ["b1", "c1", "a2", "b2", "a3"];
-  expect(turns.inOrder()).toEqual(order);
-  expect(order.map(() => turns.take())).toEqual(order);
 });
 
 test("a controller that is held does not make another wait", async () => {

@@ -1,20 +1,21 @@
 /** A board on the simulator with no network in front of it, and random boards to put there. */
 import fc from "fast-check";
 import { documentOf } from "../../src/common/document.js";
-import { Lifetime } from "../../src/common/lifetime.js";
 import type { Board } from "../../src/server/board/board.js";
 import { loadBoard } from "../../src/server/board/load.js";
-import { type Caller, lockFor } from "../../src/server/i2c/lock/caller.js";
+import { type Caller, serverCaller } from "../../src/server/i2c/lock/caller.js";
 import { smbus } from "../../src/server/i2c/protocol/smbus.js";
+import { submit } from "../../src/server/i2c/transaction/transaction.js";
 import { asTarget, resolve } from "../../src/server/i2c/tree/resolve.js";
 import { admit } from "../../src/server/i2c/wire/admit.js";
+import type { Outcome } from "../../src/server/i2c/wire/job.js";
 import { boardOf, describeTraffic } from "./rack.js";
 
 export const SEED = { seed: 20_261_221 };
 
 export function callerOf(client = "test", rest: Partial<Caller> & { tenant?: string } = {}): Caller {
   const identity = { tenant: rest.tenant ?? "", client, peer: "" };
-  return { identity, lifetime: new Lifetime(), waitUntil: undefined, hold: undefined, authorize: undefined, ...rest };
+  return { ...serverCaller(""), identity, ...rest };
 }
 
 export async function coreOf(devices: object, controllers?: object, rest?: object) {
@@ -33,7 +34,9 @@ export async function coreOf(devices: object, controllers?: object, rest?: objec
 export async function readByte(board: Board, path: string, caller = callerOf()) {
   const { port, address } = asTarget(resolve(board.view, path), path);
   const access = { port, transfer: smbus(address, "read-byte"), intent: "raw" } as const;
-  const { replies, error } = await lockFor(caller, port.controller).submit(caller, () => [admit(caller, access)]);
+  const { replies, error } = await new Promise<Outcome>((ended, refused) =>
+    submit(caller, port.controller, { cycles: 39, lists: () => [[admit(caller, access)]], ended, refused }),
+  );
   return error ?? replies[0]?.[0];
 }
 

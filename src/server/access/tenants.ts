@@ -7,7 +7,7 @@ import type { Tree } from "../i2c/tree/tree.js";
 import type { Settings } from "../settings.js";
 import type { TenantEntry } from "./access-file.js";
 import { type Grant, Policy } from "./policy.js";
-import { Quota } from "./quota.js";
+import { Pool, Quota } from "./quota.js";
 
 export interface Tenant {
   readonly policy: Policy;
@@ -48,6 +48,7 @@ function refusal(message: string): BuswayError {
 export class Tenants {
   /** Everyone, until there is an access file. */
   readonly anyone: Session;
+  readonly #pool: Pool;
   #byName = new Map<string, Tenant>();
   #byCredential: Map<string, Session> | undefined;
 
@@ -55,7 +56,13 @@ export class Tenants {
     private readonly tree: Tree,
     private readonly settings: Settings,
   ) {
-    const tenant = { policy: new Policy(tree, "", undefined), quota: new Quota(), settings, lifetime: new Lifetime() };
+    this.#pool = new Pool(settings);
+    const tenant = {
+      policy: new Policy(tree, "", undefined),
+      quota: new Quota(this.#pool),
+      settings,
+      lifetime: new Lifetime(),
+    };
     this.anyone = { tenant, lifetime: new Lifetime() };
   }
 
@@ -118,7 +125,7 @@ export class Tenants {
     if (!old || !keepsAll)
       return {
         policy: new Policy(this.tree, name, grants),
-        quota: old?.quota ?? new Quota(),
+        quota: old?.quota ?? new Quota(this.#pool),
         settings: { ...this.settings, ...limits },
         lifetime: new Lifetime(),
       };

@@ -9,18 +9,22 @@ import { quote } from "../../common/text.js";
 import { Policy } from "../access/policy.js";
 import type { Chip } from "../backends/sim/chip.js";
 import type { Simulation } from "../backends/sim/simulation.js";
-import { SensorFeed } from "../devices/sensor-feed.js";
-import { attach, bindingOf } from "../drivers/driver.js";
+import { deviceSetOf } from "../devices/order.js";
+import { SensorFeed, type Watcher } from "../devices/sensor-feed.js";
+import { attach } from "../drivers/driver.js";
 import { gpioMux, kernelMux } from "../drivers/gpio-mux.js";
 import { bareName } from "../drivers/table.js";
 import { Gpio } from "../gpio/gpio.js";
-import { type Caller, lockFor, serverCaller } from "../i2c/lock/caller.js";
+import { type Caller, serverCaller } from "../i2c/lock/caller.js";
 import { prepareProperty } from "../i2c/properties.js";
 import { Holds } from "../i2c/transaction/hold.js";
-import type { Transaction } from "../i2c/transaction/transaction.js";
+import { restMuxes, restMuxesWhenIdle } from "../i2c/transaction/idle.js";
+import { type Transaction, transact } from "../i2c/transaction/transaction.js";
+import type { Mux } from "../i2c/tree/mux.js";
 import { asTarget, resolve, resolveController, resolveDevice, resolvePort, type View } from "../i2c/tree/resolve.js";
 import { type Controller, Device, devicesUnder, type Port, Tree } from "../i2c/tree/tree.js";
 import { RecentFailures } from "../i2c/wire/failures.js";
+import { Sequencer } from "../i2c/wire/sequencer.js";
 import { type Declaration, parseDeclaration } from "./declaration.js";
 import type { Adoption, Kernel } from "./kernel.js";
 import type { Store } from "./store.js";
@@ -57,8 +61,12 @@ function locate(
   return { port, name: formatAddress(address), address };
 }
 
+function mayNeedClosing({ spec, state }: Mux): boolean {
+  return spec.switch.kind !== "kernel" && (state.kind === "open" || state.kind === "unknown");
+}
+
 export class Board {
-  readonly tree = new Tree();
+  readonly tree = new Tree((controller) => new Sequencer(controller));
   readonly gpio = new Gpio();
   readonly holds = new Holds();
   readonly sensorFeed = new SensorFeed();
@@ -72,6 +80,7 @@ export class Board {
   /** The paths of the board file's labels, whatever has been added or removed since. */
   declaredLabels: ReadonlyMap<string, string> = new Map();
   readonly #poller = serverCaller("polling the sensors");
+  #isStarted = false;
   readonly #installed = new WeakMap<Device, Candidate>();
 
   constructor(
@@ -81,17 +90,24 @@ export class Board {
 
   /** Throws if the path is wrong, and adds faults in the declaration to `problems`. */
   candidate(view: Policy, path: string, declaration: Declaration, at: KeyPath, problems: Problem[]): Candidate {
-    const { match, settings, part, label, compatible, pec, optional, allowReserved } = declaration;
+    const { match, settings, part, label, compatible, pec, optional, allowReserved, delayMs } = declaration;
     const { port, name, address } = locate(view, path, declaration);
     const wiring = new Wiring(this.gpio, view, port, label ?? `${port.controller.name}.${name}`, settings);
     const { binding, whileBound } = this.#bind(port, name, address, declaration, wiring);
     const device = new Device(port, {
-      ...{ name, part, label, compatible, pec, optional, allowReserved },
+      name,
+      part,
+      label,
+      compatible,
+      pec,
+      optional,
+      allowReserved,
+      delayMs,
       claims: address === undefined ? [] : [{ address, source: "declared" }, ...(binding.claims ?? [])],
       driver: match?.driver.name,
       registerBytes: binding.registerBytes ?? 1,
       writeSpan: binding.writeSpan ?? (match ? 1 : 256),
-      mux: wiring.withReset(binding.mux),
+      mux: binding.mux && wiring.completeMux(binding.mux),
     });
     attach(device, binding, whileBound);
     if (binding.expander) wiring.addExpander(device, binding.expander);
@@ -183,7 +199,7 @@ export class Board {
   }
 
   addDevice(caller: Caller, view: Policy, path: string, source: unknown): Promise<Device> {
-    return lockFor(caller, resolveController(view, path)).transact(caller, (transaction) =>
+    return transact(caller, resolveController(view, path), (transaction) =>
       this.store.change(() => {
         const candidate = this.requested(view, path, source);
         const { device } = candidate;
@@ -201,14 +217,12 @@ export class Board {
   }
 
   removeDevice(caller: Caller, view: Policy, path: string): Promise<Device> {
-    return lockFor(caller, resolveController(view, path)).transact(caller, async (transaction) => {
+    return transact(caller, resolveController(view, path), async (transaction) => {
       const device = resolveDevice(view, path);
       view.require("configure", device);
       this.checkRemovable(device);
       // Nothing will close a mux once it is forgotten. If this fails the mux is dead, and must still be removable.
-      const known = device.mux?.state.kind;
-      if (device.mux?.spec.switch.kind !== "kernel" && (known === "open" || known === "unknown"))
-        await transaction.connect(device.port);
+      if (device.mux && mayNeedClosing(device.mux)) await transaction.connect(device.port);
       return this.store.change(() => {
         transaction.checkCovers(device.port);
         this.checkRemovable(device);
@@ -228,7 +242,7 @@ export class Board {
   }
 
   setProperty(caller: Caller, controller: Controller, name: string, value: PropertyValue): Promise<void> {
-    return lockFor(caller, controller).transact(caller, (transaction) =>
+    return transact(caller, controller, (transaction) =>
       this.store.change(() => ({
         apply: prepareProperty(transaction, name, value),
         update(state) {
@@ -243,25 +257,35 @@ export class Board {
 
   /** Keeps every sensor's last sample fresh, until the board is closed. */
   pollSensors(intervalMs: number): void {
-    const devices = (): Device[] =>
-      [...this.tree.controllers.values()].flatMap(devicesUnder).filter((device) => bindingOf(device).sensors);
-    const poll = async (): Promise<void> => {
-      for await (const _ of this.sensorFeed.watch(this.#poller, devices, intervalMs));
+    const watcher: Watcher = {
+      devices: () => deviceSetOf([...this.tree.controllers.values()].flatMap(devicesUnder)),
+      pace: (work) => Promise.resolve(work()),
+      // The metrics see each sample as it is taken.
+      deliver: () => {},
     };
-    poll().catch(
-      (error: unknown) => this.#poller.lifetime.ended ?? this.warn(`stopped polling the sensors: ${messageOf(error)}`),
-    );
+    this.sensorFeed.watch(this.#poller, intervalMs, watcher).catch((error: unknown) => {
+      if (!this.#poller.lifetime.ended) this.warn(`stopped polling the sensors: ${messageOf(error)}`);
+    });
   }
 
-  /** Lets each controller finish the transaction that it is in. */
+  /** From now on the board is in service, and its muxes are closed or parked whenever they are idle. */
+  start(): void {
+    this.#isStarted = true;
+    restMuxesWhenIdle(this.tree);
+  }
+
+  /** Lets each controller finish the transaction that it is in, and leaves its muxes at rest. */
   async close(): Promise<void> {
     const caller = serverCaller("shutting down");
     const reason = new BuswayError("UNAVAILABLE", "the server is shutting down");
     this.#poller.lifetime.end(reason);
     await Promise.all(
-      [...this.tree.controllers.values()].map(async ({ lock, backend }) => {
-        await lock.transact(caller, () => void lock.close(reason));
-        await backend.close();
+      [...this.tree.controllers.values()].map(async (controller) => {
+        await transact(caller, controller, (transaction) => {
+          void controller.lock.close(reason);
+          return this.#isStarted ? restMuxes(transaction.toTheEnd()) : undefined;
+        });
+        await controller.backend.close();
       }),
     );
     await Promise.all(

@@ -10,6 +10,8 @@ import { makeController } from "./wiring.js";
 
 /** Enough for the pins of any SoC that the simulator stands in for. */
 const STAND_IN_PINS = 256;
+/** Short enough that a person or a script that moves a mux is noticed, and long enough to cost a busy bus nothing. */
+const DEFAULT_TRUST_MS = 100;
 
 export function report(error: unknown, at: Problem["at"], problems: Problem[]): undefined {
   if (!(error instanceof BuswayError)) throw error;
@@ -39,7 +41,7 @@ function checkDistinct(section: string, entries: readonly [string, unknown][], p
 }
 
 /** A channel of a kernel mux is on its root adapter's wire. So it is not a controller, but another name for a port. */
-export async function addLinux(board: Board, name: string, bus: number): Promise<true> {
+export async function addLinux(board: Board, name: string, bus: number, trustMs = DEFAULT_TRUST_MS): Promise<true> {
   const [{ Kernel }, { openLinuxBackend }, { parentOf }] = await Promise.all([
     import("./kernel.js"),
     import("../backends/linux/i2c/backend.js"),
@@ -47,7 +49,7 @@ export async function addLinux(board: Board, name: string, bus: number): Promise
   ]);
   board.kernel ??= new Kernel();
   if (parentOf(bus) === undefined)
-    board.kernel.add(board.tree.addController(name, await openLinuxBackend(bus), bus), bus);
+    board.kernel.add(board.tree.addController(name, await openLinuxBackend(bus), { bus, trustMs }), bus);
   else board.tree.aliases.set(name, bus);
   return true;
 }
@@ -64,15 +66,17 @@ export async function openControllers(
     const at = ["controllers", name];
     const declared = check(CONTROLLER, value, at, problems);
     const bus = declared?.linux;
+    const trustMs = declared?.["trust-ms"];
     if (declared && bus === undefined && declared.simulated === undefined) {
       problems.push({ at, message: "say what is under it: { linux: N } or { simulated: {} }" });
     }
     const isReal =
       bus !== undefined &&
       !simulate &&
-      (await addLinux(board, name, bus).catch((error: unknown) => report(error, at, problems)));
+      (await addLinux(board, name, bus, trustMs).catch((error: unknown) => report(error, at, problems)));
     const options = declared?.simulated ?? { type: "i2c", ports: declared ? 1 : 16, speed: 100_000 };
-    if (!isReal) board.tree.addController(name, (await simulationOf(board)).addController(name, options), bus);
+    if (!isReal)
+      board.tree.addController(name, (await simulationOf(board)).addController(name, options), { bus, trustMs });
   }
 }
 

@@ -10,6 +10,7 @@ import {
   type KeyPath,
   matching,
   name,
+  number,
   type Problem,
 } from "../../common/schema.js";
 import { findDriver, type Match } from "../drivers/table.js";
@@ -26,6 +27,7 @@ export const DEVICE_FIELDS = {
   pec: flag("SMBus commands to it carry a packet error code."),
   optional: flag("It may be missing."),
   "allow-reserved": flag("It may have an address that I2C reserves."),
+  "delay-ms": described("How long it needs between one command and the next.", v.optional(number(0, 1000), 0)),
   sim: described("Its state on a simulated controller.", v.optional(v.unknown())),
 };
 
@@ -36,6 +38,7 @@ export interface Declaration {
   readonly pec: boolean;
   readonly optional: boolean;
   readonly allowReserved: boolean;
+  readonly delayMs: number;
   readonly match: Match | undefined;
   /** Every key, its driver's among them, checked and with its default. */
   readonly settings: Readonly<Record<string, unknown>>;
@@ -84,6 +87,7 @@ export function parseDeclaration(value: unknown, at: KeyPath, problems: Problem[
       pec: settings.pec,
       optional: settings.optional,
       allowReserved: settings["allow-reserved"],
+      delayMs: settings["delay-ms"],
       match,
       settings,
       source,

@@ -12,6 +12,10 @@ export const SIMULATED_FIELDS = {
 
 export const CONTROLLER = fields({
   linux: described("The N of /dev/i2c-N.", v.optional(integer(0, 0xfffff))),
+  "trust-ms": described(
+    "How long what is known of a mux is relied on: 100 on a real controller, and for ever on a simulated one. With 0, every transaction writes its muxes.",
+    v.optional(integer(0, 86_400_000)),
+  ),
   simulated: described(
     "A simulated controller. Beside `linux`, it describes the stand-in that --simulate uses.",
     v.nullish(fields(SIMULATED_FIELDS)),

@@ -7,7 +7,8 @@ import { kernelBinding } from "../backends/linux/sysfs/binding.js";
 import { hasAdapter, KernelDevice, platformMuxes } from "../backends/linux/sysfs/devices.js";
 import type { Binding } from "../drivers/driver.js";
 import { neighbour } from "../i2c/tree/addresses.js";
-import type { Controller, Device, MuxSpec, Port } from "../i2c/tree/tree.js";
+import type { MuxSpec } from "../i2c/tree/mux.js";
+import type { Controller, Device, Port } from "../i2c/tree/tree.js";
 
 function kernelMux(device: KernelDevice, ours: MuxSpec | undefined): MuxSpec {
   const { channels } = device;

@@ -6,6 +6,7 @@ import { check, fields, isMapping, type KeyPath, type Problem } from "../../comm
 import { suggestion } from "../../common/text.js";
 import { KNOWN_PARTS } from "../drivers/table.js";
 import { serverCaller } from "../i2c/lock/caller.js";
+import { transact } from "../i2c/transaction/transaction.js";
 import { runInAnyOrder } from "./attempts.js";
 import { Board } from "./board.js";
 import { openControllers, openGpio, report } from "./controllers.js";
@@ -69,7 +70,7 @@ function deviceTask(board: Board, { path, declaration, found }: Entry, problems:
     if (found && obstacles[0]) throw obstacles[0];
     for (const obstacle of obstacles) report(obstacle, at, problems);
     if (obstacles.length > 0) throw REPORTED;
-    await candidate.device.port.controller.lock.transact(serverCaller("loading the board"), (transaction) =>
+    await transact(serverCaller("loading the board"), candidate.device.port.controller, (transaction) =>
       board.install(transaction, candidate),
     );
     const hint = declaration.match || found ? "" : suggestion(declaration.part, KNOWN_PARTS);

@@ -4,7 +4,7 @@ import { invalid } from "../../common/errors.js";
 import { printable } from "../../common/text.js";
 import { serverCaller } from "../i2c/lock/caller.js";
 import { prepareProperty } from "../i2c/properties.js";
-import type { Transaction } from "../i2c/transaction/transaction.js";
+import { type Transaction, transact } from "../i2c/transaction/transaction.js";
 import { resolve, resolveController } from "../i2c/tree/resolve.js";
 import { Device } from "../i2c/tree/tree.js";
 import { runInAnyOrder } from "./attempts.js";
@@ -22,7 +22,7 @@ interface Redo {
 }
 
 async function within(board: Board, path: string, work: (transaction: Transaction) => void): Promise<true> {
-  await resolveController(board.view, path).lock.transact(serverCaller("restoring the stored state"), work);
+  await transact(serverCaller("restoring the stored state"), resolveController(board.view, path), work);
   return true;
 }
 

@@ -4,19 +4,22 @@ import type { Address } from "../../common/address.js";
 import { BuswayError, invalid } from "../../common/errors.js";
 import type { Level } from "../../common/names.js";
 import type { Values } from "../../common/schema.js";
-import { quote } from "../../common/text.js";
+import { list, quote } from "../../common/text.js";
 import { DeviceIo } from "../drivers/device-io.js";
 import type { EXPANDER_SETTINGS, Expander } from "../drivers/expander.js";
-import type { GPIO_MUX_SETTINGS, RESET_SETTINGS } from "../drivers/gpio-mux.js";
+import type { GPIO_MUX_SETTINGS, MUX_SETTINGS } from "../drivers/gpio-mux.js";
 import { GpioController, type Pin } from "../gpio/controller.js";
 import { Dpio } from "../gpio/dpio.js";
 import type { Gpio, GpioView } from "../gpio/gpio.js";
 import type { Provider } from "../gpio/provider.js";
 import type { Wire } from "../i2c/transaction/transaction.js";
-import { addressOf, type Device, type MuxSpec, type Port, type ResetLine } from "../i2c/tree/tree.js";
+import type { MuxSpec, ResetLine } from "../i2c/tree/mux.js";
+import { addressOf, type Device, type Port } from "../i2c/tree/tree.js";
 
 /** A declaration's settings have passed its driver's fields, so these have their types where they are present. */
-export type PinSettings = Partial<Values<typeof RESET_SETTINGS & typeof GPIO_MUX_SETTINGS & typeof EXPANDER_SETTINGS>>;
+export type PinSettings = Partial<
+  Values<typeof MUX_SETTINGS> & Values<typeof GPIO_MUX_SETTINGS> & Values<typeof EXPANDER_SETTINGS>
+>;
 
 /** The DPIOs that were made for muxes, which go when the last of those does. */
 const MADE_FOR_MUXES = new WeakSet<Dpio>();
@@ -32,6 +35,28 @@ function outputFor(pin: Pin, level: Level): Level | "disabled" {
 
 function drive(wire: Wire, dpio: Dpio, level: Level): Promise<void> {
   return dpio.pin.useFrom(wire, (pins) => dpio.drive(pins, outputFor(dpio.pin, level)));
+}
+
+/** The values of a gpio-mux's select pins that are ports, and the one that connects nothing, if there is one. */
+function selectValues(pins: number, { ports, idle }: PinSettings): { values: number[]; closed: number | undefined } {
+  const all = Array.from({ length: 2 ** pins }, (_, value) => value);
+  const closed = typeof idle === "number" && !ports?.includes(idle) ? idle : undefined;
+  const values = ports ?? all.filter((value) => value !== closed);
+  const wrong = [...values, closed ?? []]
+    .flat()
+    .find((value, index, given) => value >= all.length || given.indexOf(value) < index);
+  if (wrong !== undefined) throw invalid(`${wrong} is given twice among ports, or needs more select pins`);
+  return { values, closed };
+}
+
+function idleOf({ portNames, switch: how }: MuxSpec, { idle }: PinSettings): MuxSpec["idle"] {
+  if (idle === undefined || idle === "close") return undefined;
+  if (idle === "keep") return idle;
+  const index = portNames.indexOf(String(idle));
+  if (index >= 0) return index;
+  // On a gpio-mux, a value that is not a port is the one that closes it.
+  if (how.kind === "pins") return undefined;
+  throw invalid(`idle must be close, keep or one of its ports (${list(portNames)}), not ${idle}`);
 }
 
 export function makeController(
@@ -59,18 +84,12 @@ export class Wiring {
   ) {}
 
   gpioMux(): MuxSpec {
-    const { select: targets = [], enable: enableTarget, idle, "enable-active": active = "high" } = this.settings;
-    const all = Array.from({ length: 2 ** targets.length }, (_, value) => value);
-    const values = this.settings.ports ?? all.filter((value) => value !== idle);
-    const wrong = [...values, ...(idle === undefined ? [] : [idle])].find(
-      (value, index, given) => value >= all.length || given.indexOf(value) < index,
-    );
-    if (wrong !== undefined) throw invalid(`${wrong} is given twice among ports and idle, or needs more select pins`);
-
+    const { select: targets = [], enable: enableTarget, "enable-active": active = "high" } = this.settings;
+    const { values, closed } = selectValues(targets.length, this.settings);
     const select = targets.map((target, bit) => this.#line(target, `select${bit}`, this.port.route));
     const enable = enableTarget === undefined ? undefined : this.#line(enableTarget, "enable", this.port.route);
     const set = async (wire: Wire, index: number | undefined): Promise<void> => {
-      const value = index === undefined ? idle : values[index];
+      const value = index === undefined ? closed : values[index];
       if (enable) await drive(wire, enable, opposite(active));
       for (const [bit, line] of value === undefined ? [] : select.entries())
         await drive(wire, line, (value ?? 0) & (1 << bit) ? "high" : "low");
@@ -85,14 +104,20 @@ export class Wiring {
     return {
       portNames: values.map(String),
       switch: { kind: "pins", addresses, set },
-      alwaysOpen: !enable && idle === undefined,
+      alwaysOpen: !enable && closed === undefined,
     };
   }
 
-  withReset(mux: MuxSpec | undefined): MuxSpec | undefined {
-    const { reset: target, "reset-active": active = "low" } = this.settings;
-    // To reset a kernel's mux behind its back would misroute its traffic.
-    if (!mux || target === undefined || mux.switch.kind === "kernel") return mux;
+  /** Adds what the declaration says of resetting the mux, and of leaving it idle. */
+  completeMux(mux: MuxSpec): MuxSpec {
+    // To reset or move a kernel's mux behind its back would misroute its traffic.
+    if (mux.switch.kind === "kernel") return mux;
+    const { reset } = this.settings;
+    return { ...mux, idle: idleOf(mux, this.settings), ...(reset !== undefined && { reset: this.#resetLine(reset) }) };
+  }
+
+  #resetLine(target: string): ResetLine {
+    const { "reset-active": active = "low" } = this.settings;
     // After a fault, only the trunk is known to be connected.
     const line = this.#line(target, "reset", [this.port.root], active);
     const reset = RESET_LINES.get(line) ?? {
@@ -108,7 +133,7 @@ export class Wiring {
       },
     };
     RESET_LINES.set(line, reset);
-    return { ...mux, reset };
+    return reset;
   }
 
   addExpander(device: Device, { pinNames, outputs, pins }: Expander): void {

@@ -7,8 +7,9 @@
  * unfinished write outside makes the holder's operation fail.
  */
 import { BuswayError } from "../../common/errors.js";
-import { type Caller, lockFor } from "../i2c/lock/caller.js";
+import type { Caller } from "../i2c/lock/caller.js";
 import type { Lock } from "../i2c/lock/lock.js";
+import { lockFor } from "../i2c/transaction/transaction.js";
 import type { Device } from "../i2c/tree/tree.js";
 
 export interface Turn {

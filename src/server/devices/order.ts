@@ -16,8 +16,10 @@ function writesBetween(from: Port, to: Port): number {
   return from.route.length + to.route.length - 2 * shared - Number(switches);
 }
 
-function connectedPort(port: Port): Port {
-  for (const { state } of port.muxes) if (state.kind === "open") return connectedPort(state.port);
+/** The deepest port under this one that was connected when last known. */
+export function connectedPort(port: Port): Port {
+  for (const { knowledge } of port.muxes)
+    if (knowledge.state.kind === "open") return connectedPort(knowledge.state.port);
   return port;
 }
 
@@ -70,7 +72,7 @@ export function visitingOrder(controller: Controller, devices: readonly Device[]
   return controller.ports.flatMap((root) => orderUnder(root, byPort)).flatMap((port) => byPort.get(port) ?? []);
 }
 
-export function byController(devices: readonly Device[]): Map<Controller, Device[]> {
+function byController(devices: readonly Device[]): Map<Controller, Device[]> {
   const groups = new Map<Controller, Device[]>();
   for (const device of devices) {
     const group = groups.get(device.port.controller);
@@ -78,4 +80,15 @@ export function byController(devices: readonly Device[]): Map<Controller, Device
     else groups.set(device.port.controller, [device]);
   }
   return groups;
+}
+
+/** Devices to visit. */
+export interface DeviceSet {
+  /** In the order in which they are reported. */
+  readonly all: readonly Device[];
+  readonly byController: ReadonlyMap<Controller, readonly Device[]>;
+}
+
+export function deviceSetOf(all: readonly Device[]): DeviceSet {
+  return { all, byController: byController(all) };
 }

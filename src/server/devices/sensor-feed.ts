@@ -1,12 +1,23 @@
 /** One poll for all who watch sensors. A device is read only when nobody has a fresh enough sample of it. */
 import { atMost, Lifetime } from "../../common/lifetime.js";
 import type { Caller } from "../i2c/lock/caller.js";
+import type { Hold } from "../i2c/transaction/hold.js";
 import type { Controller, Device } from "../i2c/tree/tree.js";
-import { byController } from "./order.js";
+import type { DeviceSet } from "./order.js";
 import { type Sample, sweep } from "./sweep.js";
+import { SweepPlans } from "./sweep-plans.js";
 
 /** After this long behind a hold, the samples say who has the controller. */
 const PATIENCE_MS = 2000;
+
+export interface Watcher {
+  /** Asked for each round, since the tree may have changed. */
+  devices(): DeviceSet;
+  /** Runs the watcher's share of a round, when there is time for it. */
+  pace<T>(work: () => T): Promise<Awaited<T>>;
+  /** The next round waits until this resolves. */
+  deliver(samples: readonly Sample[]): unknown;
+}
 
 interface Entry {
   latest: Sample | undefined;
@@ -15,49 +26,85 @@ interface Entry {
   reading: Promise<unknown> | undefined;
 }
 
+type Entries = WeakMap<Device, Entry>;
+
+function entryOf(entries: Entries, device: Device): Entry {
+  const entry = entries.get(device) ?? { latest: undefined, askedAt: -1, reading: undefined };
+  entries.set(device, entry);
+  return entry;
+}
+
 export class SensorFeed {
   /** Sees every sample that is taken. */
   onSample: ((sample: Sample) => void) | undefined;
-  readonly #entries = new WeakMap<Device, Entry>();
+  readonly #plans = new SweepPlans();
+  readonly #entries: Entries = new WeakMap();
+  /** A poll from outside a hold would wait for it, so the watchers inside one have a poll of their own. */
+  readonly #entriesInHolds = new WeakMap<Hold, Entries>();
 
   /** Reads afresh. */
   async read(caller: Caller, controller: Controller, devices: readonly Device[]): Promise<Sample[]> {
-    const samples = await sweep(caller, controller, devices);
+    const samples = await sweep(caller, controller, devices, this.#plans);
     if (this.onSample) samples.forEach(this.onSample);
     return samples;
   }
 
-  /** Yields a round of samples each interval, but only as fast as they are taken. */
-  async *watch(caller: Caller, devices: () => readonly Device[], intervalMs: number): AsyncGenerator<Sample[], never> {
+  /** Delivers a round of samples each interval, but only as fast as they are taken. It rejects when the caller leaves. */
+  async watch(caller: Caller, intervalMs: number, watcher: Watcher): Promise<never> {
+    const entries = this.#entriesFor(caller);
     let tick = performance.now();
-    for (let first = true; ; first = false) {
-      const wanted = devices();
-      const reads = [...byController(wanted)].map(([controller, group]) =>
-        this.#refresh(caller, controller, group, tick),
-      );
-      // One slow controller must not hold up the others' readings.
-      await atMost(first ? Math.max(intervalMs, PATIENCE_MS) : intervalMs, Promise.all(reads));
-      yield wanted.flatMap((device) => this.#entries.get(device)?.latest ?? []);
+    let freshSince = tick;
+    // One slow controller must not hold up the others' readings, but the first round is given time to be whole.
+    for (let patienceMs = Math.max(intervalMs, PATIENCE_MS); ; patienceMs = intervalMs) {
+      const { all, reads } = await watcher.pace(() => {
+        const { all, byController } = watcher.devices();
+        const reads = [...byController].map(([controller, group]) =>
+          this.#refresh(entries, caller, controller, group, freshSince),
+        );
+        return { all, reads };
+      });
+      const askedAt = performance.now();
+      await atMost(patienceMs, Promise.all(reads));
+      await watcher.pace(() => watcher.deliver(all.flatMap((device) => entries.get(device)?.latest ?? [])));
 
-      // Ticks fall on multiples of the interval, so that subscribers' ticks fall together.
+      // Ticks fall on multiples of the interval, so that those of watchers with the same interval fall together.
       tick = (Math.floor(Math.max(performance.now(), tick + 1) / intervalMs) + 1) * intervalMs;
+      // Another watcher's recent sample will do, so that watchers with many different intervals add no traffic.
+      freshSince = Math.max(tick - intervalMs / 2, askedAt);
       await caller.lifetime.sleep(Math.ceil(tick - performance.now()));
     }
   }
 
-  #refresh(caller: Caller, controller: Controller, devices: readonly Device[], tick: number): Promise<unknown> {
-    const entryOf = (device: Device): Entry => {
-      const entry = this.#entries.get(device) ?? { latest: undefined, askedAt: -1, reading: undefined };
-      this.#entries.set(device, entry);
-      return entry;
-    };
-    const stale = devices.filter((device) => !entryOf(device).reading && entryOf(device).askedAt < tick);
-    // Others may come to depend on this read, so it does not end with the subscriber that asked for it.
-    const reader = { ...caller, lifetime: new Lifetime(), waitUntil: performance.now() + PATIENCE_MS };
-    const reading = this.read(reader, controller, stale).then((samples) => {
-      for (const sample of samples) Object.assign(entryOf(sample.device), { latest: sample, reading: undefined });
+  #entriesFor({ hold }: Caller): Entries {
+    if (!hold) return this.#entries;
+    const entries = this.#entriesInHolds.get(hold) ?? new WeakMap();
+    this.#entriesInHolds.set(hold, entries);
+    return entries;
+  }
+
+  #refresh(
+    entries: Entries,
+    caller: Caller,
+    controller: Controller,
+    devices: readonly Device[],
+    freshSince: number,
+  ): Promise<unknown> {
+    const stale = devices.filter((device) => {
+      const { reading, askedAt } = entryOf(entries, device);
+      return !reading && askedAt < freshSince;
     });
-    for (const device of stale) Object.assign(entryOf(device), { askedAt: Math.max(tick, performance.now()), reading });
-    return Promise.all(new Set(devices.map((device) => entryOf(device).reading)));
+    if (stale.length > 0) {
+      const askedAt = performance.now();
+      // Others may come to depend on this read, so it does not end with the watcher that asked for it.
+      const reader = { ...caller, lifetime: new Lifetime(), waitUntil: askedAt + PATIENCE_MS };
+      const reading = this.read(reader, controller, stale.length === devices.length ? devices : stale).then(
+        (samples) => {
+          for (const device of stale) entryOf(entries, device).reading = undefined;
+          for (const sample of samples) entryOf(entries, sample.device).latest = sample;
+        },
+      );
+      for (const device of stale) Object.assign(entryOf(entries, device), { askedAt, reading });
+    }
+    return Promise.all(new Set(devices.map((device) => entryOf(entries, device).reading)));
   }
 }

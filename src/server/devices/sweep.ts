@@ -1,11 +1,14 @@
-/** Reads many devices' sensors. Each device is one transaction, so others get their turns in between. */
+/** Reads many devices' sensors, a few milliseconds' worth to a transaction, so that others get their turns in between. */
 import { asBuswayError, type BuswayError } from "../../common/errors.js";
-import { driverAccess } from "../drivers/device-io.js";
 import { bindingOf, type Measurement, type Sensors } from "../drivers/driver.js";
-import { type Caller, lockFor } from "../i2c/lock/caller.js";
-import { type Controller, checkDeclared, type Device } from "../i2c/tree/tree.js";
-import { admit } from "../i2c/wire/admit.js";
-import { visitingOrder } from "./order.js";
+import type { Caller } from "../i2c/lock/caller.js";
+import { GRANTED_CYCLES } from "../i2c/lock/lock.js";
+import { deservesSecondTry } from "../i2c/transaction/second-try.js";
+import { submit } from "../i2c/transaction/transaction.js";
+import type { Controller, Device } from "../i2c/tree/tree.js";
+import { type Admitted, cyclesPerMs } from "../i2c/wire/admit.js";
+import type { Outcome } from "../i2c/wire/job.js";
+import type { ListSensors, SweepPlans } from "./sweep-plans.js";
 import { isExcusedAbsence, round, useDevice } from "./use.js";
 
 /** What one device gave, at one time. */
@@ -16,49 +19,168 @@ export interface Sample {
   readonly time: number;
 }
 
-/** How many devices stand in the queue at once, and so the most that a newcomer waits behind. */
+/** How many devices stand in the queue at once, and so the most that the same tenant's next request waits behind. */
 const WINDOW = 64;
 
-async function measure(caller: Caller, device: Device, sensors: Sensors): Promise<Measurement[]> {
-  if ("read" in sensors) return useDevice(caller, device, "read", sensors.read);
-  const { replies, error } = await lockFor(caller, device.port.controller).submit(caller, () => {
-    checkDeclared(device);
-    return sensors.transfers.map((transfer) => admit(caller, driverAccess(device, transfer, "read")));
-  });
-  if (error) throw error;
-  return sensors.decode(replies);
+/** A device whose transfers are known beforehand. */
+interface Visit {
+  readonly device: Device;
+  readonly sensors: ListSensors;
+  hasBeenTried: boolean;
 }
 
 function located(device: Device, error: BuswayError): BuswayError {
   return error.path === device.path ? error : error.with({ path: device.path });
 }
 
-/** Never rejects: a device's failure, even for want of the controller, is in its sample. */
-export function sweep(outer: Caller, controller: Controller, devices: readonly Device[]): Promise<Sample[]> {
-  return round(outer, async (caller, note) => {
-    const samples: Sample[] = [];
+class Sweep {
+  readonly samples: Sample[] = [];
+  /** To be read again, once all that is now queued has been. */
+  #again: Visit[] = [];
 
-    const sample = async (device: Device): Promise<void> => {
+  /** @param note Told of each device's outcome. */
+  constructor(
+    private readonly caller: Caller,
+    private readonly controller: Controller,
+    private readonly plans: SweepPlans,
+    private readonly note: (error?: BuswayError) => void,
+  ) {}
+
+  /** Queues the devices in this order, and resolves once each has its sample. */
+  async read(devices: readonly Device[]): Promise<void> {
+    const turns: Promise<void>[] = [];
+    let visits: Visit[] = [];
+    for (const device of devices) {
       const { sensors } = bindingOf(device);
-      if (!sensors) return;
-      let measurements: Measurement[];
-      try {
-        measurements = await measure(caller, device, sensors);
-        measurements = measurements.map((one) =>
-          "error" in one ? { ...one, error: located(device, one.error) } : one,
-        );
-        note();
-      } catch (thrown) {
-        const error = located(device, asBuswayError(thrown));
-        measurements = isExcusedAbsence(device, error) ? [] : [{ ...sensors.first, error }];
-        note(error);
+      if (!sensors) continue;
+      if ("transfers" in sensors) visits.push({ device, sensors, hasBeenTried: false });
+      else {
+        turns.push(...this.#queue(visits), this.#askDriver(device, sensors));
+        visits = [];
       }
-      samples.push({ device, measurements, time: Date.now() });
-    };
+    }
+    await Promise.all([...turns, ...this.#queue(visits)]);
+    while (this.#again.length > 0) await Promise.all(this.#queue(this.#again.splice(0)));
+  }
 
-    const order = visitingOrder(controller, devices);
-    for (let start = 0; start < order.length; start += WINDOW)
-      await Promise.all(order.slice(start, start + WINDOW).map(sample));
-    return samples;
+  async #askDriver(device: Device, sensors: Exclude<Sensors, ListSensors>): Promise<void> {
+    let hasAnswered = false;
+    try {
+      const measurements = await useDevice(this.caller, device, "read", (io, usage) => {
+        const before = usage.answers;
+        return sensors.read(io).finally(() => (hasAnswered = usage.answers > before));
+      });
+      this.#record(device, measurements);
+    } catch (error) {
+      this.#fail(device, sensors, asBuswayError(error), hasAnswered);
+    }
+  }
+
+  /** Undefined if it is refused, which is then its sample. */
+  #admit({ device, sensors }: Visit): readonly Admitted[] | undefined {
+    try {
+      return this.plans.list(this.caller, device, sensors);
+    } catch (error) {
+      this.#fail(device, sensors, asBuswayError(error), false);
+      return undefined;
+    }
+  }
+
+  /** Divides the visits into turns. */
+  #queue(visits: readonly Visit[]): Promise<void>[] {
+    const mostCycles = Math.min(GRANTED_CYCLES, this.caller.maxTurnMs * cyclesPerMs(this.controller));
+    const turns: Promise<void>[] = [];
+    let [group, cycles] = [[] as Visit[], 0];
+    for (const visit of visits) {
+      const list = this.#admit(visit);
+      if (!list) continue;
+      const more = list.reduce((sum, admitted) => sum + admitted.cycles, 0);
+      if (group.length > 0 && cycles + more > mostCycles) {
+        turns.push(this.#takeTurn(group, cycles));
+        [group, cycles] = [[], 0];
+      }
+      group.push(visit);
+      cycles += more;
+    }
+    return group.length > 0 ? [...turns, this.#takeTurn(group, cycles)] : turns;
+  }
+
+  #takeTurn(group: readonly Visit[], cycles: number): Promise<void> {
+    return new Promise((done) => {
+      const admitted: Visit[] = [];
+      let left = 0;
+      submit(this.caller, this.controller, {
+        cycles,
+        lists: () => {
+          const lists: (readonly Admitted[])[] = [];
+          for (const visit of group) {
+            const list = this.#admit(visit);
+            if (!list) continue;
+            admitted.push(visit);
+            lists.push(list);
+          }
+          left = lists.length;
+          if (left === 0) done();
+          return lists;
+        },
+        ended: (outcome, index) => {
+          const visit = admitted[index];
+          if (visit) this.#settle(visit, outcome, index === 0);
+          if (--left === 0) done();
+        },
+        refused: (error) => {
+          for (const { device, sensors } of group) this.#fail(device, sensors, error, false);
+          done();
+        },
+      });
+    });
+  }
+
+  #settle(visit: Visit, { replies, error }: Outcome, wasFirstInTurn: boolean): void {
+    const { device, sensors } = visit;
+    if (!error) {
+      try {
+        this.#record(device, sensors.decode(replies));
+      } catch (thrown) {
+        this.#fail(device, sensors, asBuswayError(thrown), true);
+      }
+    } else if (error.reason === "LIMIT_EXCEEDED" && !wasFirstInTurn && !this.caller.lifetime.ended) {
+      // The devices before it used up the turn.
+      this.#again.push(visit);
+    } else if (!visit.hasBeenTried && deservesSecondTry(device, error)) {
+      visit.hasBeenTried = true;
+      this.#again.push(visit);
+    } else this.#fail(device, sensors, error, replies.length > 0);
+  }
+
+  #record(device: Device, measured: readonly Measurement[]): void {
+    const measurements = measured.some((one) => "error" in one)
+      ? measured.map((one) => ("error" in one ? { ...one, error: located(device, one.error) } : one))
+      : measured;
+    this.samples.push({ device, measurements, time: Date.now() });
+    this.note();
+  }
+
+  /** @param hasAnswered It took part of the read, so it is there, and its NACK is a failure even if it is optional. */
+  #fail(device: Device, sensors: Sensors, thrown: BuswayError, hasAnswered: boolean): void {
+    const error = located(device, thrown);
+    const isAbsent = !hasAnswered && isExcusedAbsence(device, error);
+    this.samples.push({ device, measurements: isAbsent ? [] : [{ ...sensors.first, error }], time: Date.now() });
+    this.note(error);
+  }
+}
+
+/** Never rejects: a device's failure, even for want of the controller, is in its sample. */
+export function sweep(
+  outer: Caller,
+  controller: Controller,
+  devices: readonly Device[],
+  plans: SweepPlans,
+): Promise<Sample[]> {
+  return round(outer, async (caller, note) => {
+    const one = new Sweep(caller, controller, plans, note);
+    const order = plans.order(controller, devices);
+    for (let start = 0; start < order.length; start += WINDOW) await one.read(order.slice(start, start + WINDOW));
+    return one.samples;
   });
 }

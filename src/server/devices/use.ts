@@ -2,21 +2,29 @@
 import { BuswayError } from "../../common/errors.js";
 import { Lifetime } from "../../common/lifetime.js";
 import { DeviceIo, type DriverIntent } from "../drivers/device-io.js";
-import { type Caller, lockFor } from "../i2c/lock/caller.js";
+import { type Caller, withLifetime } from "../i2c/lock/caller.js";
+import { deservesSecondTry } from "../i2c/transaction/second-try.js";
+import { transact } from "../i2c/transaction/transaction.js";
 import { checkDeclared, type Device } from "../i2c/tree/tree.js";
+import type { Usage } from "../i2c/wire/job.js";
 
+/** A read may be run twice: see `second-try.ts`. */
 export function useDevice<T>(
   caller: Caller,
   device: Device,
   intent: DriverIntent,
-  work: (io: DeviceIo) => Promise<T>,
+  work: (io: DeviceIo, usage: Usage) => Promise<T>,
 ): Promise<T> {
-  return lockFor(caller, device.port.controller).transact(caller, async (transaction) => {
+  return transact(caller, device.port.controller, async (transaction) => {
     checkDeclared(device);
-    try {
-      return await work(new DeviceIo(transaction, device, intent));
-    } catch (error) {
-      throw error instanceof BuswayError && !error.path ? error.with({ path: device.path }) : error;
+    for (let mayTryAgain = intent === "read"; ; mayTryAgain = false) {
+      const io = new DeviceIo(transaction, device, intent);
+      try {
+        return await work(io, transaction.usage);
+      } catch (error) {
+        if (mayTryAgain && !io.mayBeBusy && deservesSecondTry(device, error)) continue;
+        throw error instanceof BuswayError && !error.path ? error.with({ path: device.path }) : error;
+      }
     }
   });
 }
@@ -33,7 +41,7 @@ export function lacks(device: Device, what: string): BuswayError {
 /** Whether the failure only means that something which may be missing is. */
 export function isExcusedAbsence(device: Device, error: BuswayError): boolean {
   if (error.hop === undefined) return device.spec.optional && error.reason === "ADDRESS_NACK";
-  return device.port.route.some(({ mux }) => mux?.state.kind === "absent" && mux.device.path === error.hop);
+  return device.port.route.some(({ mux }) => mux?.knowledge.state.kind === "absent" && mux.device.path === error.hop);
 }
 
 /** In a row, after which the bus is stuck and not just one device. Each can take a second. */
@@ -44,7 +52,6 @@ export async function round<T>(
   outer: Caller,
   work: (caller: Caller, note: (error?: BuswayError) => void) => Promise<T>,
 ): Promise<T> {
-  const { identity, waitUntil, hold, authorize } = outer;
   const lifetime = new Lifetime();
   const forget = outer.lifetime.onEnd((reason) => lifetime.end(reason));
   let timeouts = 0;
@@ -55,5 +62,5 @@ export async function round<T>(
         new BuswayError("BUS_TIMEOUT", `not tried, as the bus seems stuck: ${error.message}`, { hop: error.hop }),
       );
   };
-  return work({ identity, waitUntil, hold, authorize, lifetime }, note).finally(forget);
+  return work(withLifetime(outer, lifetime), note).finally(forget);
 }

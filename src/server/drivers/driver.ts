@@ -6,7 +6,8 @@ import type { BuswayError } from "../../common/errors.js";
 import type { SensorKind } from "../../common/names.js";
 import type { Fields, Values } from "../../common/schema.js";
 import type { Transfer } from "../i2c/protocol/backend.js";
-import type { Claim, Device, MuxSpec, WriteGuard } from "../i2c/tree/tree.js";
+import type { MuxSpec } from "../i2c/tree/mux.js";
+import type { Claim, Device, WriteGuard } from "../i2c/tree/tree.js";
 import type { DeviceIo } from "./device-io.js";
 import type { Expander } from "./expander.js";
 

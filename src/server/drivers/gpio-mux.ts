@@ -1,11 +1,16 @@
-/** The keys with which a mux names its pins. The board connects them, since they belong to other devices. */
+/** The keys that muxes have in common. The board connects the pins that they name, since those belong to other devices. */
 import * as v from "valibot";
 import { described, integer } from "../../common/schema.js";
 import { defineDriver } from "./driver.js";
 
 const level = v.picklist(["low", "high"]);
 
-export const RESET_SETTINGS = {
+const idle = v.optional(
+  v.union([v.picklist(["close", "keep"]), integer(0, 63)], "expected close, keep or the number of a port"),
+);
+
+export const MUX_SETTINGS = {
+  idle: described("While its controller is not in use: close (the default), keep, or a port to park on.", idle),
   reset: described("The pin that resets it.", v.optional(v.string())),
   "reset-active": described("The level that resets it.", v.optional(level, "low")),
 };
@@ -23,7 +28,10 @@ export const GPIO_MUX_SETTINGS = {
     "The values of those pins that are ports. The default is all but the idle value.",
     v.optional(v.array(integer(0, 63))),
   ),
-  idle: described("A value of those pins that connects nothing.", v.optional(integer(0, 63))),
+  idle: described(
+    "A value of those pins that connects nothing. Or, for while its controller is not in use: keep, or one of `ports` to park on.",
+    idle,
+  ),
   enable: described("A pin that connects the selected port.", v.optional(v.string())),
   "enable-active": described("The level that connects it.", v.optional(level, "high")),
 };

@@ -1,14 +1,18 @@
 /** The LTC4305 and LTC4306 buffered muxes, whose ports are named from 1. The LTC4306 also has two GPIOs. */
+import { toAddress } from "../../common/address.js";
 import type { Level } from "../../common/names.js";
 import { commonAttributes, levelOf, OUTPUTS, type Pins } from "../gpio/provider.js";
 import type { DeviceIo } from "./device-io.js";
 import { defineDriver } from "./driver.js";
 import { type BitChange, changeBits, EXPANDER_SETTINGS } from "./expander.js";
-import { RESET_SETTINGS } from "./gpio-mux.js";
+import { MUX_SETTINGS } from "./gpio-mux.js";
 
+const STATUS = 0;
 const LEVELS = 1;
 const MODES = 2;
 const SWITCHES = 3;
+/** In STATUS: some port is connected. */
+const CONNECTED = 0x80;
 /** GPIO1's bits. GPIO2's are each one lower. */
 const DRIVES_HIGH = 0x20;
 const READS_HIGH = 0x02;
@@ -47,15 +51,23 @@ function pinsOf(io: DeviceIo): Pins {
 
 export const ltc430x = defineDriver({
   name: "ltc430x",
-  parts: { ltc4305: { ports: 2 }, ltc4306: { ports: 4 } },
-  settings: ({ ports }) => ({ ...RESET_SETTINGS, ...(ports === 4 && EXPANDER_SETTINGS) }),
-  bind: ({ ports }, address) => ({
+  // From power-on, each also takes the writes to a mass-write address: 0x5d on the LTC4306 (data sheet, register 2).
+  // For the LTC4305 the next address is watched too. Watching one in vain costs only a mux write.
+  parts: { ltc4305: { ports: 2, massWrite: [0x5d, 0x5e] }, ltc4306: { ports: 4, massWrite: [0x5d] } },
+  settings: ({ ports }) => ({ ...MUX_SETTINGS, ...(ports === 4 && EXPANDER_SETTINGS) }),
+  bind: ({ ports, massWrite }, address) => ({
     mux: {
       portNames: Array.from({ length: ports }, (_, index) => String(index + 1)),
       switch: {
         kind: "register",
         address,
         select: (index) => Uint8Array.of(SWITCHES, index === undefined ? 0 : 0x80 >> index),
+        // It acknowledges the selection of a port whose lines are low, but leaves that port disconnected.
+        checks: (index) => [
+          { register: STATUS, mask: CONNECTED, value: CONNECTED },
+          { register: SWITCHES, mask: (0xff00 >> ports) & 0xff, value: 0x80 >> index },
+        ],
+        massWriteAddresses: massWrite.map((value) => toAddress(value)),
       },
     },
     ...(ports === 4 && { expander: { pinNames: ["GPIO1", "GPIO2"], outputs: () => OUTPUTS, pins: pinsOf } }),

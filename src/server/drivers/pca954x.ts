@@ -1,7 +1,7 @@
 /** NXP's muxes and switches: one control byte, which takes effect at STOP. */
 
 import { defineDriver } from "./driver.js";
-import { RESET_SETTINGS } from "./gpio-mux.js";
+import { MUX_SETTINGS } from "./gpio-mux.js";
 
 /** A mux takes a port's number with an enable bit; a switch, which has none, takes a bit for each port. */
 const PARTS: Record<string, { ports: number; enable?: number }> = {
@@ -22,10 +22,15 @@ const PARTS: Record<string, { ports: number; enable?: number }> = {
   tca9548: { ports: 8 },
 };
 
+function controlByte(index: number | undefined, enable: number | undefined): number {
+  if (index === undefined) return 0x00;
+  return enable ? enable | index : 1 << index;
+}
+
 export const pca954x = defineDriver({
   name: "pca954x",
   parts: PARTS,
-  settings: RESET_SETTINGS,
+  settings: MUX_SETTINGS,
   bind: ({ ports, enable }, address) => ({
     registerBytes: 0,
     mux: {
@@ -33,7 +38,7 @@ export const pca954x = defineDriver({
       switch: {
         kind: "register",
         address,
-        select: (index) => Uint8Array.of(index === undefined ? 0 : enable ? enable | index : 1 << index),
+        select: (index) => Uint8Array.of(controlByte(index, enable)),
       },
     },
   }),

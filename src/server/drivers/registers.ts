@@ -81,7 +81,7 @@ export class RegisterSpace {
   }
 }
 
-function splitValues(bytes: Uint8Array, width: number, order: ByteOrder): bigint[] {
+export function splitValues(bytes: Uint8Array, width: number, order: ByteOrder): bigint[] {
   return Array.from({ length: bytes.length / width }, (_, index) =>
     toBigInt(bytes.subarray(index * width, (index + 1) * width), order),
   );

@@ -2,8 +2,9 @@
  * A GPIO controller is a provider with a name. A pin may have a DPIO, which freezes its attributes and
  * is then the only way to use it.
  */
-import { type Caller, lockFor } from "../i2c/lock/caller.js";
-import type { Wire } from "../i2c/transaction/transaction.js";
+import type { Caller } from "../i2c/lock/caller.js";
+import { withSecondTry } from "../i2c/transaction/second-try.js";
+import { transact, type Wire } from "../i2c/transaction/transaction.js";
 import { checkDeclared } from "../i2c/tree/tree.js";
 import type { Dpio } from "./dpio.js";
 import type { Pins, Provider } from "./provider.js";
@@ -25,9 +26,11 @@ export class Pin {
     const { provider } = this.controller;
     if (provider.kind === "local")
       return caller.lifetime.ended ? Promise.reject(caller.lifetime.ended) : work(provider.pins, provider.pins);
-    return lockFor(caller, provider.device.port.controller).transact(caller, (transaction) => {
+    return transact(caller, provider.device.port.controller, (transaction) => {
       checkDeclared(provider.device);
-      return work(provider.pinsOver(transaction, intent), provider.pinsOver(transaction.toTheEnd(), intent));
+      const once = (): Promise<T> =>
+        work(provider.pinsOver(transaction, intent), provider.pinsOver(transaction.toTheEnd(), intent));
+      return intent === "read" ? withSecondTry(provider.device, once) : once();
     });
   }
 

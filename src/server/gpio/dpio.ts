@@ -120,6 +120,7 @@ export class Dpio {
   pulse(caller: Caller, output: Output, durationMs: number, token: string): Promise<void> {
     // On an expander the controller is kept throughout, or another's hold could stretch a tap of a button into a long press.
     return this.#change(caller, output, token, (pins) => {
+      this.#checkFitsHold(caller, durationMs);
       const cut = new Lifetime();
       const running = this.#runPulse(pins, output, durationMs, cut).finally(() => {
         this.#pulse = undefined;
@@ -196,6 +197,16 @@ export class Dpio {
       check();
       return work(pins);
     });
+  }
+
+  /** A hold cannot end in the middle of a pulse on its controller, so one that began late would outstay its maximum time. */
+  #checkFitsHold({ hold }: Caller, durationMs: number): void {
+    const { provider } = this.pin.controller;
+    if (provider.kind !== "expander" || !hold?.lockOn(provider.device.port.controller)) return;
+    const leftMs = Math.max(0, Math.floor(hold.leftMs));
+    if (durationMs <= leftMs) return;
+    const message = `a pulse of ${durationMs} ms would outlast its hold, which has ${leftMs} ms left; ask for a longer maximum hold time, up to the tenant's max-hold-ms`;
+    throw new BuswayError("LIMIT_EXCEEDED", message, { path: this.name });
   }
 
   async #runPulse(pins: Pins, output: Output, durationMs: number, cut: Lifetime): Promise<void> {

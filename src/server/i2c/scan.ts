@@ -1,6 +1,7 @@
 import { type Address, isReserved, toAddress } from "../../common/address.js";
 import { BuswayError } from "../../common/errors.js";
-import type { ScanProbe, ScanResult, SmbusProtocol } from "../../common/names.js";
+import type { ScanProbe, ScanResult } from "../../common/names.js";
+import { probeFor } from "./protocol/probe.js";
 import { smbus } from "./protocol/smbus.js";
 import { supports } from "./protocol/translate.js";
 import type { Transaction } from "./transaction/transaction.js";
@@ -30,51 +31,80 @@ export interface ScanEntry extends Answer {
   readonly device: Device | undefined;
 }
 
-/** A write can corrupt some EEPROMs and move an SPD's page; a read can hang a write-only part. */
-export function defaultProbe(address: Address): ScanProbe {
-  return (address >= 0x30 && address <= 0x37) || (address >= 0x50 && address <= 0x5f) ? "receive-byte" : "quick-write";
-}
-
-/** Throws if the path to the port failed, as that says nothing about the address. */
-export async function probe(
-  transaction: Transaction,
-  port: Port,
-  address: Address,
-  protocol: SmbusProtocol,
-): Promise<Answer> {
-  try {
-    await transaction.io({
-      port,
-      transfer: smbus(address, protocol),
-      intent: "probe",
-      allowReserved: isReserved(address),
-    });
-    return { result: "found" };
-  } catch (error) {
-    if (!(error instanceof BuswayError) || port.route.some(({ mux }) => mux && mux.device.path === error.hop))
-      throw error;
+/** What a probe's failure says of its address. Undefined if it says nothing. */
+function answerFor(port: Port, error: BuswayError): Answer | undefined {
+  if (error.hop !== undefined) {
+    if (port.route.some(({ mux }) => mux?.device.path === error.hop)) return undefined;
     // What is behind a mux that never closes is always in the way, which is no fault.
     const byDesign = port.route.some(({ muxes }) =>
       [...muxes].some((mux) => mux.spec.alwaysOpen && mux.device.path === error.hop),
     );
-    if (error.hop !== undefined) return byDesign ? { result: "skipped" } : { result: "error", error };
-    switch (error.reason) {
-      case "ADDRESS_NACK":
-        return { result: "absent" };
-      case "KERNEL_OWNED":
-        return { result: "kernel-owned" };
-      case "UNSUPPORTED":
-      case "PERMISSION_DENIED":
-        return { result: "skipped" };
-      case "BUS_TIMEOUT":
-      case "ARBITRATION_LOST":
-      case "PROTOCOL_ERROR":
-      case "IO_ERROR":
-      case "DATA_NACK":
-        return { result: "error", error };
-      default:
-        throw error;
-    }
+    return byDesign ? { result: "skipped" } : { result: "error", error };
+  }
+  switch (error.reason) {
+    case "ADDRESS_NACK":
+      return { result: "absent" };
+    case "KERNEL_OWNED":
+      return { result: "kernel-owned" };
+    case "UNSUPPORTED":
+    case "PERMISSION_DENIED":
+      return { result: "skipped" };
+    case "BUS_TIMEOUT":
+    case "ARBITRATION_LOST":
+    case "PROTOCOL_ERROR":
+    case "IO_ERROR":
+    case "DATA_NACK":
+      return { result: "error", error };
+    default:
+      return undefined;
+  }
+}
+
+/** Throws if the path to the port failed, as that says nothing about the address. */
+async function probe(transaction: Transaction, port: Port, address: Address, chosen?: ScanProbe): Promise<Answer> {
+  const protocol = chosen ?? probeFor(port.controller.backend.capabilities, address);
+  if (!protocol) return { result: "skipped" };
+  try {
+    const transfer = smbus(address, protocol);
+    await transaction.io({ port, transfer, intent: "probe", repeatable: true, allowReserved: isReserved(address) });
+    return { result: "found" };
+  } catch (error) {
+    const answer = error instanceof BuswayError ? answerFor(port, error) : undefined;
+    if (answer) return answer;
+    throw error;
+  }
+}
+
+type Ask = (port: Port, address: Address) => Promise<Answer>;
+
+/** Probes until the bus seems stuck. */
+function asker(transaction: Transaction, { path }: Port, chosen: ScanProbe | undefined): Ask {
+  let timeouts = 0;
+  return async (port, address) => {
+    const answer = await probe(transaction, port, address, chosen);
+    const { error } = answer;
+    if (error?.reason === "BUS_TIMEOUT" && (error.hop !== undefined || ++timeouts >= MAX_TIMEOUTS))
+      throw error.with({ path, message: `gave up the scan of ${path}, as the bus seems stuck: ${error.message}` });
+    return answer;
+  };
+}
+
+async function entryFor(ask: Ask, port: Port, address: Address, options: ScanOptions): Promise<ScanEntry> {
+  const [device] = reached(port, address);
+  let answer: Answer;
+  if (isReserved(address) && !options.allowReserved) answer = { result: "reserved" };
+  else if (address < options.first || address > options.last) answer = { result: "skipped" };
+  else answer = await ask(port, address);
+  const answered = answer.result === "found" || answer.result === "kernel-owned";
+  return { ...answer, address, device, upstream: answered && device !== undefined && device.port !== port };
+}
+
+/** What still answers with the port disconnected is upstream, whatever is declared. */
+async function markUpstream(ask: Ask, { mux }: Port, entries: ScanEntry[]): Promise<void> {
+  if (!mux || mux.spec.alwaysOpen) return;
+  for (const [index, entry] of entries.entries()) {
+    if (entry.result !== "found" || entry.upstream) continue;
+    entries[index] = { ...entry, upstream: (await ask(mux.device.port, entry.address)).result === "found" };
   }
 }
 
@@ -83,51 +113,22 @@ export async function scan(
   port: Port,
   options: ScanOptions,
 ): Promise<{ entries: ScanEntry[]; everythingAnswers: boolean }> {
-  const { capabilities } = port.controller.backend;
+  const { controller, path } = port;
   const probes: ScanProbe[] = options.probe ? [options.probe] : ["quick-write", "receive-byte"];
-  if (!probes.some((protocol) => supports(capabilities, protocol))) {
-    throw new BuswayError("UNSUPPORTED", `${port.controller.name} cannot send ${probes.join(" or ")}`, {
-      path: port.path,
-    });
-  }
+  if (!probes.some((protocol) => supports(controller.backend.capabilities, protocol)))
+    throw new BuswayError("UNSUPPORTED", `${controller.name} cannot send ${probes.join(" or ")}`, { path });
 
-  let timeouts = 0;
-  const ask = async (on: Port, address: Address): Promise<Answer> => {
-    const answer = await probe(transaction, on, address, options.probe ?? defaultProbe(address));
-    if (answer.error?.reason === "BUS_TIMEOUT" && (answer.error.hop !== undefined || ++timeouts >= MAX_TIMEOUTS)) {
-      throw answer.error.with({
-        path: port.path,
-        message: `gave up the scan of ${port.path}, as the bus seems stuck: ${answer.error.message}`,
-      });
-    }
-    return answer;
-  };
-
+  // A scan expects NACKs, so it would take a mux that has lost power for an empty port.
+  controller.sequencer.doubtMuxes();
+  const ask = asker(transaction, port, options.probe);
   const entries: ScanEntry[] = [];
-  for (let value = 0; value <= 0x7f; value++) {
-    const address = toAddress(value);
-    const [device] = reached(port, address);
-    let answer: Answer = { result: "reserved" };
-    if (options.allowReserved || !isReserved(address)) {
-      answer = value < options.first || value > options.last ? { result: "skipped" } : await ask(port, address);
-    }
-    const answered = answer.result === "found" || answer.result === "kernel-owned";
-    entries.push({ ...answer, address, device, upstream: answered && device !== undefined && device.port !== port });
-  }
+  for (let value = 0; value <= 0x7f; value++) entries.push(await entryFor(ask, port, toAddress(value), options));
 
   const probed = entries.filter(({ result }) => result === "found" || result === "absent" || result === "error");
   const failure = probed.every(({ error }) => error) && probed[0]?.error;
-  if (failure) throw failure.with({ path: port.path, message: `no probe of ${port.path} worked: ${failure.message}` });
+  if (failure) throw failure.with({ path, message: `no probe of ${path} worked: ${failure.message}` });
   const everythingAnswers = probed.length >= SUSPICIOUSLY_MANY && probed.every(({ result }) => result === "found");
-
-  // What still answers with the port disconnected is upstream, whatever is declared.
-  const parent = port.mux?.device.port;
-  if (parent && !port.mux?.spec.alwaysOpen && !everythingAnswers) {
-    for (const [index, entry] of entries.entries()) {
-      if (entry.result !== "found" || entry.upstream) continue;
-      entries[index] = { ...entry, upstream: (await ask(parent, entry.address)).result === "found" };
-    }
-  }
+  if (!everythingAnswers) await markUpstream(ask, port, entries);
   return { entries, everythingAnswers };
 }
 
@@ -139,6 +140,6 @@ export async function retryPort(transaction: Transaction, port: Port): Promise<v
   const [address = toAddress(0x08)] = [...port.devices.values(), port.mux?.device].flatMap(
     (device) => device?.address ?? [],
   );
-  const { error } = await probe(transaction, port, address, defaultProbe(address));
+  const { error } = await probe(transaction, port, address);
   if (error) throw error.with({ path: port.path, message: `${port.path} stays in quarantine: ${error.message}` });
 }

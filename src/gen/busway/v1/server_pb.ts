@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file busway/v1/server.proto.
  */
 export const file_busway_v1_server: GenFile = /*@__PURE__*/
-  fileDesc("ChZidXN3YXkvdjEvc2VydmVyLnByb3RvEglidXN3YXkudjEiFgoUR2V0U2VydmVySW5mb1JlcXVlc3QipgMKBkxpbWl0cxIPCgdpZGxlX21zGAEgASgNEhMKC21heF9ob2xkX21zGAIgASgNEhcKD2hvbGRfY2VpbGluZ19tcxgDIAEoDRIUCgxrZWVwYWxpdmVfbXMYBCABKA0SFQoNbWVzc2FnZV9ieXRlcxgFIAEoDRIZChF0cmFuc2Zlcl9tZXNzYWdlcxgGIAEoDRITCgtiYXRjaF9zdGVwcxgHIAEoDRIVCg1iYXRjaF93aXJlX21zGAggASgNEhkKEXF1ZXVlZF9vcGVyYXRpb25zGAkgASgNEhIKCnRyZWVfZGVwdGgYCiABKA0SFAoMc3RyZWFtX2J5dGVzGAsgASgNEhYKDnRlbmFudF9zdHJlYW1zGAwgASgNEhQKDHRlbmFudF9ob2xkcxgNIAEoDRIZChF0ZW5hbnRfb3BlcmF0aW9ucxgOIAEoDRIUCgx0ZW5hbnRfYnl0ZXMYDyABKA0SEwoLY29ubmVjdGlvbnMYECABKA0SGAoQaG9zdF9jb25uZWN0aW9ucxgRIAEoDRIWCg5wdXJwb3NlX2xlbmd0aBgSIAEoDSJbChVHZXRTZXJ2ZXJJbmZvUmVzcG9uc2USDwoHdmVyc2lvbhgBIAEoCRIhCgZsaW1pdHMYAiABKAsyES5idXN3YXkudjEuTGltaXRzEg4KBnRlbmFudBgDIAEoCTJjCg1TZXJ2ZXJTZXJ2aWNlElIKDUdldFNlcnZlckluZm8SHy5idXN3YXkudjEuR2V0U2VydmVySW5mb1JlcXVlc3QaIC5idXN3YXkudjEuR2V0U2VydmVySW5mb1Jlc3BvbnNlYgZwcm90bzM");
+  fileDesc("ChZidXN3YXkvdjEvc2VydmVyLnByb3RvEglidXN3YXkudjEiFgoUR2V0U2VydmVySW5mb1JlcXVlc3Qi1QMKBkxpbWl0cxIPCgdpZGxlX21zGAEgASgNEhMKC21heF9ob2xkX21zGAIgASgNEhcKD2hvbGRfY2VpbGluZ19tcxgDIAEoDRIUCgxrZWVwYWxpdmVfbXMYBCABKA0SFQoNbWVzc2FnZV9ieXRlcxgFIAEoDRIZChF0cmFuc2Zlcl9tZXNzYWdlcxgGIAEoDRITCgtiYXRjaF9zdGVwcxgHIAEoDRIVCg1iYXRjaF93aXJlX21zGAggASgNEhkKEXF1ZXVlZF9vcGVyYXRpb25zGAkgASgNEhIKCnRyZWVfZGVwdGgYCiABKA0SFAoMc3RyZWFtX2J5dGVzGAsgASgNEhYKDnRlbmFudF9zdHJlYW1zGAwgASgNEhQKDHRlbmFudF9ob2xkcxgNIAEoDRIZChF0ZW5hbnRfb3BlcmF0aW9ucxgOIAEoDRIUCgx0ZW5hbnRfYnl0ZXMYDyABKA0SEwoLY29ubmVjdGlvbnMYECABKA0SGAoQaG9zdF9jb25uZWN0aW9ucxgRIAEoDRIWCg5wdXJwb3NlX2xlbmd0aBgSIAEoDRIXCg9jbGVhbnVwX3dpcmVfbXMYEyABKA0SFAoMc2VydmVyX2J5dGVzGBQgASgNIlsKFUdldFNlcnZlckluZm9SZXNwb25zZRIPCgd2ZXJzaW9uGAEgASgJEiEKBmxpbWl0cxgCIAEoCzIRLmJ1c3dheS52MS5MaW1pdHMSDgoGdGVuYW50GAMgASgJMmMKDVNlcnZlclNlcnZpY2USUgoNR2V0U2VydmVySW5mbxIfLmJ1c3dheS52MS5HZXRTZXJ2ZXJJbmZvUmVxdWVzdBogLmJ1c3dheS52MS5HZXRTZXJ2ZXJJbmZvUmVzcG9uc2ViBnByb3RvMw");
 
 /**
  * Asks about the server.
@@ -83,7 +83,7 @@ export type Limits = Message<"busway.v1.Limits"> & {
   batchSteps: number;
 
   /**
-   * The time on the wire of one transfer, batch or clean-up list, worked out from its length.
+   * The time on the wire of one transfer or batch, worked out from its length.
    *
    * @generated from field: uint32 batch_wire_ms = 8;
    */
@@ -158,6 +158,20 @@ export type Limits = Message<"busway.v1.Limits"> & {
    * @generated from field: uint32 purpose_length = 18;
    */
   purposeLength: number;
+
+  /**
+   * The time on the wire of a hold's clean-up, with those of the holds inside it, worked out from their length.
+   *
+   * @generated from field: uint32 cleanup_wire_ms = 19;
+   */
+  cleanupWireMs: number;
+
+  /**
+   * The bytes in all tenants' waiting requests and unread replies.
+   *
+   * @generated from field: uint32 server_bytes = 20;
+   */
+  serverBytes: number;
 };
 
 /**

@@ -1,9 +1,7 @@
 import { Lifetime } from "../../../common/lifetime.js";
 import type { Message } from "../protocol/backend.js";
 import type { Hold } from "../transaction/hold.js";
-import type { Controller } from "../tree/tree.js";
 import type { Access } from "../wire/admit.js";
-import type { Lock } from "./lock.js";
 
 export interface Identity {
   /** Empty when the server has no access file. */
@@ -23,6 +21,8 @@ export interface Caller {
   readonly lifetime: Lifetime;
   /** When to stop waiting for a controller, on the clock of `performance.now()`. */
   readonly waitUntil: number | undefined;
+  /** The longest that it may keep others waiting at a stretch: its tenant's `max-hold-ms`. */
+  readonly maxTurnMs: number;
   /** The hold that the caller works inside. */
   readonly hold: Hold | undefined;
   /** Absent if the caller may do anything. */
@@ -31,11 +31,18 @@ export interface Caller {
 
 /** The server itself, at work for the reason given. */
 export function serverCaller(reason: string): Caller {
-  const identity = { tenant: "", client: `busway (${reason})`, peer: "" };
-  return { identity, lifetime: new Lifetime(), waitUntil: undefined, hold: undefined, authorize: undefined };
+  return {
+    identity: { tenant: "", client: `busway (${reason})`, peer: "" },
+    lifetime: new Lifetime(),
+    waitUntil: undefined,
+    maxTurnMs: Number.POSITIVE_INFINITY,
+    hold: undefined,
+    authorize: undefined,
+  };
 }
 
-/** Where a caller queues for a controller: inside its hold, if that covers the controller. */
-export function lockFor(caller: Caller, controller: Controller): Lock {
-  return caller.hold?.lockOn(controller) ?? controller.lock;
+/** The same caller, for work that ends sooner or later than its own lifetime does. */
+export function withLifetime(caller: Caller, lifetime: Lifetime): Caller {
+  const { identity, waitUntil, maxTurnMs, hold, authorize } = caller;
+  return { identity, lifetime, waitUntil, maxTurnMs, hold, authorize };
 }

@@ -95,9 +95,16 @@ export interface Backend {
   /** The backend's own number for each of the controller's ports. */
   readonly channels: readonly number[];
   readonly speed: Speed;
-  /** Runs the steps in order until one fails. One run at a time; it never rejects, and never blocks. */
-  run(steps: readonly Step[]): Promise<RunResult>;
-  /** Makes the current run, if there is one, stop after the step in flight. */
+  /** Whether it takes a run that `follows` while the one before is still in flight, and so keeps the wire busy. */
+  readonly overlaps?: true;
+  /**
+   * Runs the steps in order until one fails. It never rejects, and never blocks.
+   *
+   * @param follows Run them only if the run before did all its steps, whether or not that has been reported yet.
+   * Otherwise nothing is sent, and there is no failure. Without this, no other run is in flight.
+   */
+  run(steps: readonly Step[], follows?: boolean): Promise<RunResult>;
+  /** Makes the current run, if there is one, stop after the step in flight, and drops the one that follows it. */
   interrupt(): void;
   close(): Promise<void>;
 }

@@ -9,20 +9,21 @@
  */
 
 import { randomBytes } from "node:crypto";
-import { asBuswayError, BuswayError, invalid, type LockOwner, overLimit } from "../../../common/errors.js";
+import { asBuswayError, BuswayError, invalid, type LockOwner } from "../../../common/errors.js";
 import { Lifetime } from "../../../common/lifetime.js";
-import { LIMITS } from "../../../common/limits.js";
 import type { HoldEnding } from "../../../common/names.js";
-import { type Caller, lockFor } from "../lock/caller.js";
-import { type AbnormalEnding, Lock } from "../lock/lock.js";
+import type { Caller } from "../lock/caller.js";
+import { Lock, type Turn } from "../lock/lock.js";
 import type { Controller } from "../tree/tree.js";
-import { type Access, admit } from "../wire/admit.js";
+import { type Cleanup, Cleanups } from "./cleanup.js";
+import { lockFor, Transaction } from "./transaction.js";
 
 export interface HoldTerms {
   readonly controllers: readonly Controller[];
   readonly purpose: string;
   readonly idleMs: number;
   readonly maxHoldMs: number;
+  readonly cleanupWireMs: number;
 }
 
 export interface Queued {
@@ -31,12 +32,12 @@ export interface Queued {
   readonly holder: LockOwner | undefined;
 }
 
-/** One step of a clean-up. It is resolved when it runs, as the tree may have changed. */
-export type CleanupStep = () => Access;
-
-interface Cleanup {
-  readonly steps: readonly CleanupStep[];
-  readonly wireMs: number;
+/** What the next holder is told of a hold that was not released. */
+export interface AbnormalEnding {
+  readonly controller: string;
+  readonly ending: HoldEnding;
+  readonly holder: LockOwner;
+  readonly cleanupFailed: boolean;
 }
 
 const CAUSES: Readonly<Record<HoldEnding, string>> = {
@@ -51,15 +52,18 @@ const CAUSES: Readonly<Record<HoldEnding, string>> = {
   revoked: "the server revoked it",
 };
 
+/** One controller that a hold has. */
 interface Taken {
+  /** The controller's own lock, or the inner lock of the hold that this one is inside. */
   readonly outer: Lock;
+  readonly turn: Turn;
+  /** Orders the work that is done inside the hold. */
   readonly inner: Lock;
-  readonly release: () => void;
 }
 
 export class Hold {
-  readonly id = randomBytes(6).toString("hex");
-  readonly token = randomBytes(24).toString("base64url");
+  readonly id: string;
+  readonly token: string;
   /** Ends at the moment of revocation, with the reason to give the holder. */
   readonly lifetime = new Lifetime();
   /** Resolves once the controllers have passed on. */
@@ -67,21 +71,28 @@ export class Hold {
   /** In the one global order, which is what keeps holds from deadlocking. */
   readonly controllers: readonly Controller[];
 
-  #cleanup: Cleanup = { steps: [], wireMs: 0 };
-  /** The outermost hold and all that are inside it. They end together, so their clean-ups share the limits of one. */
-  readonly #family: { readonly root: Hold; readonly holds: Set<Hold>; readonly stuck: Set<Controller> };
+  /** The hold that it is inside and that is inside no other, or itself. */
+  readonly #outermost: Hold;
+  readonly #cleanups: Cleanups;
   readonly #taken = new Map<Controller, Taken>();
   #since = new Date();
   #granted = false;
   #lastActive = 0;
+  #maxHoldMs = 0;
+  #endsAt = Number.POSITIVE_INFINITY;
   #idleTimer: NodeJS.Timeout | undefined;
   #maxTimer: NodeJS.Timeout | undefined;
   #acquiring: Promise<unknown> = Promise.resolve();
 
+  /** @param endings How the last hold on each lock ended, if abnormally. */
   constructor(
     private readonly caller: Caller,
     readonly terms: HoldTerms,
+    private readonly endings: WeakMap<Lock, AbnormalEnding | undefined>,
   ) {
+    const random = randomBytes(30);
+    this.id = random.toString("hex", 0, 6);
+    this.token = random.toString("base64url", 6);
     this.controllers = [...new Set(terms.controllers)].sort((a, b) => (a.name < b.name ? -1 : 1));
     const inside = this.controllers.filter((controller) => caller.hold?.lockOn(controller));
     if (inside.length > 0 && inside.length < this.controllers.length) {
@@ -93,7 +104,8 @@ export class Hold {
     this.lifetime.onEnd((reason) => this.#revoke(reason));
 
     const parent = inside.length > 0 ? caller.hold : undefined;
-    this.#family = parent ? parent.#family : { root: this, holds: new Set(), stuck: new Set() };
+    this.#outermost = parent ? parent.#outermost : this;
+    this.#cleanups = parent ? parent.#cleanups : new Cleanups(terms.cleanupWireMs);
     const forget = parent?.lifetime.onEnd(({ holdEnding }) => {
       const ending = holdEnding === undefined || holdEnding === "released" ? "revoked" : holdEnding;
       void this.end(ending, "the hold that it was inside has ended");
@@ -109,6 +121,17 @@ export class Hold {
     return this.#granted;
   }
 
+  /** How long it may last from its grant: what it asked for, unless waiting for its later controllers used that up. */
+  get maxHoldMs(): number {
+    return this.#maxHoldMs;
+  }
+
+  /** Until it, or a hold that it is inside, reaches its maximum time. */
+  get leftMs(): number {
+    const parent = this.#outermost === this ? undefined : this.caller.hold;
+    return Math.min(this.#endsAt - performance.now(), parent?.leftMs ?? Number.POSITIVE_INFINITY);
+  }
+
   /** The queue for work inside the hold. After the end it is still there, and refuses everything. */
   lockOn(controller: Controller): Lock | undefined {
     return this.#taken.get(controller)?.inner;
@@ -122,17 +145,7 @@ export class Hold {
   }
 
   setCleanup(cleanup: Cleanup): void {
-    const { holds } = this.#family;
-    const all = [cleanup, ...[...holds].filter((hold) => hold !== this).map((hold) => hold.#cleanup)];
-    const sum = (size: (one: Cleanup) => number): number => all.reduce((total, one) => total + size(one), 0);
-    if (sum(({ steps }) => steps.length) > LIMITS.batchSteps || sum(({ wireMs }) => wireMs) > LIMITS.batchWireMs) {
-      throw overLimit(
-        "the clean-ups of a hold and of those inside it",
-        `${LIMITS.batchSteps} steps, and ${LIMITS.batchWireMs} ms on the wire`,
-      );
-    }
-    this.#cleanup = cleanup;
-    holds.add(this);
+    this.#cleanups.set(this, cleanup);
   }
 
   /** Idempotent: the first ending is the one that counts. */
@@ -144,27 +157,38 @@ export class Hold {
   }
 
   async #takeAll(onQueued: (queued: Queued) => void): Promise<AbnormalEnding[]> {
-    const intention = { grantId: this.id, purpose: this.terms.purpose };
-    let { waitUntil } = this.caller;
+    const { caller, terms } = this;
+    const intention = { grantId: this.id, purpose: terms.purpose };
+    let { waitUntil } = caller;
+    let firstTakenAt: number | undefined;
     for (const controller of this.controllers) {
-      const outer = lockFor(this.caller, controller);
-      const grant = outer.acquire({ ...this.caller, lifetime: this.lifetime, waitUntil }, intention);
-      const position = outer.queueLength && outer.waiters.findIndex(({ grantId }) => grantId === this.id) + 1;
+      const outer = lockFor(caller, controller);
+      const granting = outer.acquire({ ...caller, lifetime: this.lifetime, waitUntil }, intention);
+      const position = outer.queueLength > 0 ? outer.positionOf(intention) : 0;
       if (position > 0) onQueued({ controller: controller.name, position, holder: outer.holder });
-      const release = await grant;
-      this.#taken.set(controller, { outer, release, inner: new Lock(controller, () => this.#touch()) });
+      const inner = new Lock(controller.name, { onFree: () => this.#touch() });
+      this.#taken.set(controller, { outer, inner, turn: await granting });
       this.lifetime.check();
       // From here on the wait blocks a controller, and so is limited as a hold is.
-      waitUntil = Math.min(waitUntil ?? Number.POSITIVE_INFINITY, performance.now() + this.terms.maxHoldMs);
+      firstTakenAt ??= performance.now();
+      waitUntil = Math.min(waitUntil ?? Number.POSITIVE_INFINITY, firstTakenAt + terms.maxHoldMs);
     }
+    this.#grant(this.controllers.length > 1 ? performance.now() - (firstTakenAt ?? 0) : 0);
+    return [...this.#taken.values()].flatMap(({ outer }) => this.endings.get(outer) ?? []);
+  }
+
+  /** @param blockedMs How long its first controller has been kept from others already. */
+  #grant(blockedMs: number): void {
     this.#granted = true;
     this.#since = new Date();
     this.#touch();
+    // A holder is about to rely on the bus being as it expects, for a sequence that cannot be done twice.
+    for (const { sequencer } of this.controllers) sequencer.doubtMuxes();
     this.controllers[0]?.tree.events.emit("hold", this);
-    const { idleMs, maxHoldMs } = this.terms;
-    this.#maxTimer = setTimeout(() => this.end("max-hold", `${maxHoldMs} ms`), maxHoldMs);
-    this.#idleTimer = setTimeout(() => this.#checkIdle(), idleMs);
-    return [...this.#taken.values()].flatMap(({ outer }) => outer.previous ?? []);
+    this.#maxHoldMs = Math.max(1, Math.min(this.terms.maxHoldMs, this.caller.maxTurnMs - Math.floor(blockedMs)));
+    this.#endsAt = performance.now() + this.#maxHoldMs;
+    this.#maxTimer = setTimeout(() => this.end("max-hold", `${this.#maxHoldMs} ms`), this.#maxHoldMs);
+    this.#idleTimer = setTimeout(() => this.#checkIdle(), this.terms.idleMs);
   }
 
   #touch(): void {
@@ -182,7 +206,12 @@ export class Hold {
   #revoke(reason: BuswayError): Promise<unknown> {
     clearTimeout(this.#idleTimer);
     clearTimeout(this.#maxTimer);
-    return Promise.all([...this.#taken.values()].map(({ inner }) => inner.close(reason)));
+    const closing = [...this.#taken].map(([{ sequencer }, { inner }]) => {
+      const drained = inner.close(reason);
+      if (!inner.isFree) sequencer.interrupt();
+      return drained;
+    });
+    return Promise.all(closing);
   }
 
   async #finish(reason: BuswayError): Promise<void> {
@@ -191,36 +220,26 @@ export class Hold {
     const ending = reason.holdEnding ?? "revoked";
     const abnormal = this.#granted && ending !== "released";
     const cleanupFailed = abnormal && !(await this.#cleanUp());
-    this.#family.holds.delete(this);
+    this.#cleanups.delete(this);
     const events = this.controllers[0]?.tree.events;
     if (this.#granted) events?.emit("hold", this, { ending, cleanupFailed });
     else if (this.#taken.size > 0) events?.emit("partial-hold", this, [...this.#taken.keys()]);
-    for (const [{ name }, { outer, inner, release }] of this.#taken) {
-      if (abnormal) outer.previous = { controller: name, ending, holder: this.owner, cleanupFailed };
-      else if (this.#granted) outer.previous = inner.previous;
-      release();
+    for (const [{ name }, { outer, inner, turn }] of this.#taken) {
+      if (abnormal) this.endings.set(outer, { controller: name, ending, holder: this.owner, cleanupFailed });
+      else if (this.#granted) this.endings.set(outer, this.endings.get(inner));
+      turn.release();
     }
   }
 
-  /** Whether every step succeeded. */
-  async #cleanUp(): Promise<boolean> {
-    const caller = { ...this.caller, lifetime: new Lifetime(), waitUntil: undefined };
-    const stuck = this.#family.root.lifetime.ended ? this.#family.stuck : new Set<Controller>();
-    let succeeded = true;
-    for (const step of this.#cleanup.steps) {
-      try {
-        const access = step();
-        const { controller } = access.port;
-        if (stuck.has(controller) || !this.#taken.has(controller)) throw invalid("cannot be reached");
-        const { error } = await new Lock(controller).submit(caller, () => [admit(caller, access)]);
-        // Each timeout can take a second, and others are waiting.
-        if (error?.reason === "BUS_TIMEOUT") stuck.add(controller);
-        if (error) throw error;
-      } catch {
-        succeeded = false;
-      }
-    }
-    return succeeded;
+  /** We still have the controllers, and the hold's own queues are closed, so nothing can come between the steps. */
+  #cleanUp(): Promise<boolean> {
+    const transactions = new Map(
+      [...this.#taken].map(([controller, { turn }]) => [
+        controller,
+        new Transaction(controller, this.caller, turn).toTheEnd(),
+      ]),
+    );
+    return this.#cleanups.run(this, transactions, this.#outermost.lifetime.ended !== undefined);
   }
 }
 
@@ -228,13 +247,14 @@ export class Hold {
 export class Holds {
   readonly #byId = new Map<string, Hold>();
   readonly #byToken = new Map<string, Hold>();
+  readonly #endings = new WeakMap<Lock, AbnormalEnding | undefined>();
 
   get all(): Hold[] {
     return [...this.#byId.values()];
   }
 
   open(caller: Caller, terms: HoldTerms): Hold {
-    const hold = new Hold(caller, terms);
+    const hold = new Hold(caller, terms, this.#endings);
     this.#byId.set(hold.id, hold);
     this.#byToken.set(hold.token, hold);
     hold.lifetime.onEnd(() => this.#byToken.delete(hold.token));

@@ -7,7 +7,8 @@
 import { type Address, formatAddress, isReserved, isTenBit } from "../../../common/address.js";
 import { BuswayError } from "../../../common/errors.js";
 import type { AddressSource, AddressUse } from "../../../common/names.js";
-import type { Claim, Device, Mux, Port } from "./tree.js";
+import type { Mux } from "./mux.js";
+import type { Claim, Device, Port } from "./tree.js";
 
 export class AddressBook {
   /** The devices on this port, by each address that they have to themselves. */

@@ -14,30 +14,53 @@ import { BuswayError, invalid } from "../../../common/errors.js";
 import { LIMITS } from "../../../common/limits.js";
 import type { AddressSource } from "../../../common/names.js";
 import { count, list, quote } from "../../../common/text.js";
-import { type AbnormalEnding, Lock } from "../lock/lock.js";
+import { Lock } from "../lock/lock.js";
 import type { Backend, Message } from "../protocol/backend.js";
-import type { Hold } from "../transaction/hold.js";
-import type { Transaction, Wire } from "../transaction/transaction.js";
+import type { AbnormalEnding, Hold } from "../transaction/hold.js";
+import type { Transaction } from "../transaction/transaction.js";
 import type { TransferRecord } from "../wire/record.js";
+import type { Sequencer } from "../wire/sequencer.js";
 import { AddressBook, addressObstacles, recordClaims } from "./addresses.js";
+import { Mux, type MuxSpec } from "./mux.js";
 import { Quarantine } from "./quarantine.js";
+
+export interface ControllerOptions {
+  /** The N of the /dev/i2c-N that it is, or stands in for. */
+  readonly bus?: number | undefined;
+  /** How long what is known of a mux is relied on. Without it, nothing but the server can move one, as on the simulator. */
+  readonly trustMs?: number | undefined;
+}
 
 export class Controller {
   readonly ports: readonly Port[];
-  readonly lock: Lock = new Lock(this);
+  readonly bus: number | undefined;
+  readonly trustMs: number;
+  readonly lock: Lock;
+  readonly sequencer: Sequencer;
 
   constructor(
     readonly tree: Tree,
     readonly name: string,
     readonly backend: Backend,
-    /** The N of the /dev/i2c-N that it is, or stands in for. */
-    readonly bus?: number,
+    { bus, trustMs = Number.POSITIVE_INFINITY }: ControllerOptions,
   ) {
+    this.bus = bus;
+    this.trustMs = trustMs;
     this.ports = backend.channels.map((_, index) => new Port(this, undefined, String(index), index));
+    this.lock = new Lock(name, {
+      onGrant: (waitedMs) => tree.events.emit("waited", this, waitedMs),
+      onFree: () => tree.events.emit("free", this),
+    });
+    this.sequencer = tree.makeSequencer(this);
   }
 
   get path(): string {
     return this.name;
+  }
+
+  /** Whether its muxes can move behind the server's back. If not, no traffic is spent on finding that out. */
+  get muxesCanMove(): boolean {
+    return this.trustMs !== Number.POSITIVE_INFINITY;
   }
 }
 
@@ -74,14 +97,9 @@ export class Port {
 
   /** Its own Linux bus number. A kernel mux's are looked up afresh, as they change when its driver is bound again. */
   get bus(): number | undefined {
-    const how = this.mux?.spec.switch;
-    return how
-      ? how.kind === "kernel"
-        ? how.bus(this.index)
-        : undefined
-      : this.index === 0
-        ? this.controller.bus
-        : undefined;
+    if (!this.mux) return this.index === 0 ? this.controller.bus : undefined;
+    const how = this.mux.spec.switch;
+    return how.kind === "kernel" ? how.bus(this.index) : undefined;
   }
 
   /** The backend channel that carries its traffic, or NO_CHANNEL. */
@@ -89,57 +107,6 @@ export class Port {
     const { mux, controller, index } = this;
     if (!mux) return controller.backend.channels[index] ?? NO_CHANNEL;
     return mux.spec.switch.kind === "kernel" ? (this.bus ?? NO_CHANNEL) : mux.device.port.channel;
-  }
-}
-
-export type MuxState =
-  { readonly kind: "unknown" | "closed" | "absent" } | { readonly kind: "open"; readonly port: Port };
-
-export const UNKNOWN: MuxState = { kind: "unknown" };
-
-/** How a mux is switched. */
-export type MuxSwitch =
-  | {
-      readonly kind: "register";
-      readonly address: Address;
-      /** The bytes that connect the port with this index, or no port. */
-      select(index: number | undefined): Uint8Array;
-    }
-  | {
-      readonly kind: "pins";
-      /** Those of expanders on the same controller that have the pins. */
-      readonly addresses: readonly Address[];
-      set(wire: Wire, index: number | undefined): Promise<void>;
-    }
-  | {
-      /** The kernel switches it for each transfer on a port's own bus. */
-      readonly kind: "kernel";
-      bus(index: number): number | undefined;
-    };
-
-export interface ResetLine {
-  /** On the clock of `performance.now()`. */
-  lastPulse: number;
-  pulse(wire: Wire): Promise<void>;
-}
-
-export interface MuxSpec {
-  readonly portNames: readonly string[];
-  readonly switch: MuxSwitch;
-  /** It cannot be closed: one of its ports may always be connected. */
-  readonly alwaysOpen?: boolean;
-  readonly reset?: ResetLine;
-}
-
-export class Mux {
-  readonly ports: readonly Port[];
-  state: MuxState = UNKNOWN;
-
-  constructor(
-    readonly device: Device,
-    readonly spec: MuxSpec,
-  ) {
-    this.ports = spec.portNames.map((name, index) => new Port(device.port.controller, this, name, index));
   }
 }
 
@@ -160,6 +127,8 @@ export interface DeviceSpec {
   readonly pec: boolean;
   readonly optional: boolean;
   readonly allowReserved: boolean;
+  /** How long it needs between one transfer and the next. */
+  readonly delayMs: number;
   /** A write of up to this many bytes only picks a register. */
   readonly registerBytes: number;
   /** A write steps through registers within an aligned run of this many. One, where it stays on its register. */
@@ -174,13 +143,15 @@ export class Device {
   readonly path: string;
   readonly mux: Mux | undefined;
   readonly guards = new Set<WriteGuard>();
+  /** When its delay is over, on the clock of `performance.now()`. */
+  readyAt = 0;
 
   constructor(
     readonly port: Port,
     readonly spec: DeviceSpec,
   ) {
     this.path = `${port.path}/${spec.name}`;
-    this.mux = spec.mux && new Mux(this, spec.mux);
+    this.mux = spec.mux && new Mux(this, spec.mux, (mux, name, index) => new Port(port.controller, mux, name, index));
   }
 
   get address(): Address | undefined {
@@ -199,12 +170,16 @@ export interface TreeEvents {
   /** A port went into quarantine, had it extended, or came out. */
   quarantine: [Port];
   transfer: [TransferRecord];
+  /** A transfer that failed. It is also a `transfer`, but that event is made only while someone listens. */
+  failure: [TransferRecord];
   /** A hold was granted or, with how, has ended. */
   hold: [Hold, Pick<AbnormalEnding, "ending" | "cleanupFailed">?];
   /** A wait for several controllers has failed, after taking these. */
   "partial-hold": [Hold, readonly Controller[]];
   /** Something got its controller, after this many milliseconds. */
   waited: [Controller, number];
+  /** Nobody has the controller any more, and nobody waits for it. */
+  free: [Controller];
 }
 
 export class Tree {
@@ -217,8 +192,11 @@ export class Tree {
   /** Goes up whenever a path could resolve differently, or an access be judged differently. */
   version = 0;
 
-  addController(name: string, backend: Backend, bus?: number): Controller {
-    const controller = new Controller(this, name, backend, bus);
+  /** @param makeSequencer The wire is built on the tree, so the tree is given it, and does not import it. */
+  constructor(readonly makeSequencer: (controller: Controller) => Sequencer) {}
+
+  addController(name: string, backend: Backend, options: ControllerOptions = {}): Controller {
+    const controller = new Controller(this, name, backend, options);
     this.controllers.set(name, controller);
     return controller;
   }
@@ -287,22 +265,21 @@ export function devicesOn(port: Port): Device[] {
   return [...port.devices.values()].sort((a, b) => (a.address ?? 0xffff) - (b.address ?? 0xffff));
 }
 
+function childrenOf(node: Controller | Port | Device): readonly (Port | Device)[] {
+  if (node instanceof Port) return devicesOn(node);
+  return node instanceof Device ? (node.mux?.ports ?? []) : node.ports;
+}
+
 /** Visits what is at and under a node, parents first. */
 export function walk(node: Controller | Port | Device, visit: (node: Port | Device) => void): void {
   if (!(node instanceof Controller)) visit(node);
-  const children = node instanceof Port ? devicesOn(node) : node instanceof Device ? node.mux?.ports : node.ports;
-  for (const child of children ?? []) walk(child, visit);
+  for (const child of childrenOf(node)) walk(child, visit);
 }
 
 export function devicesUnder(node: Controller | Port | Device): Device[] {
   const devices: Device[] = [];
   walk(node, (found) => found instanceof Device && devices.push(found));
   return devices;
-}
-
-/** After a bus fault, nothing is known of the muxes under a node. */
-export function forgetMuxes(node: Controller | Port | Device): void {
-  for (const { mux } of devicesUnder(node)) if (mux) mux.state = UNKNOWN;
 }
 
 export function addressOf(device: Device): Address {

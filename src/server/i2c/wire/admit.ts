@@ -1,14 +1,17 @@
-/** The one gate between a request and the wire. All traffic but the server's own mux writes passes it. */
-
+/**
+ * The gate between a request and the wire: grants, reserved addresses, guarded devices, and what the controller
+ * can do. All traffic passes it but the server's own writes to the registers of muxes.
+ */
 import { GENERAL_CALL, isReserved } from "../../../common/address.js";
 import { BuswayError } from "../../../common/errors.js";
 import type { Caller } from "../lock/caller.js";
-import type { Message, Transfer } from "../protocol/backend.js";
+import type { Message, Step, Transfer } from "../protocol/backend.js";
 import { toMessages } from "../protocol/smbus.js";
 import { type Translation, translate } from "../protocol/translate.js";
 import { reached, reservedRefusal, tenBitRefusal } from "../tree/addresses.js";
+import { type Mux, muxesUnder } from "../tree/mux.js";
 import { quarantineRefusal } from "../tree/quarantine.js";
-import { type Device, type Port, pathAt } from "../tree/tree.js";
+import { type Controller, type Device, type Port, pathAt } from "../tree/tree.js";
 
 /** A transfer, and the port that must be connected for it. */
 export interface Access {
@@ -19,41 +22,130 @@ export interface Access {
    * device (`read`, which may select a page) or changing it (`write`).
    */
   readonly intent: "raw" | "probe" | "read" | "write";
-  /** The device may be in a write cycle, so a NACK is no trouble. */
+  /** A NACK is expected, as from a device in its write cycle. So it is no trouble, and casts no doubt on the muxes. */
   readonly mayBeBusy?: boolean;
+  /** A driver's word that sending this one transfer twice does no harm. It is then repeated after lost arbitration. */
+  readonly repeatable?: boolean;
   readonly force?: boolean;
   readonly allowReserved?: boolean;
 }
 
-/** An access that has passed every check, in the form that its controller runs. */
-export interface Admitted extends Translation {
+/** An access that has passed every check. It holds until the tree's version or the controller's capabilities change. */
+export interface Admitted {
+  readonly kind: "access";
   readonly access: Access;
   readonly path: string;
   /** What the devices are told: the messages on the wire, less a PEC that they expect. */
   readonly messages: readonly Message[];
+  /** What the backend runs. */
+  readonly step: Step;
+  readonly decode: Translation["decode"];
+  /** The clock cycles that it takes. */
+  readonly cycles: number;
+  /** Whether it may change a device, and so must not rely on what is remembered of the muxes. */
+  readonly isChange: boolean;
   /** Muxes that it may switch behind the server's back. */
-  readonly disturbs: readonly (Device | Port)[];
+  readonly disturbs: readonly Mux[];
+  /** The devices that it reaches which need a delay between transfers. */
+  readonly slowDevices: readonly Device[];
 }
 
+type Write = Message & { kind: "write" };
+
+/** Slower than a bus is likely to be, for one whose speed is not known. */
+const ASSUMED_HZ = 100_000;
+/** A counted read is taken at its longest: a count, a block and a PEC. */
+const COUNTED_BYTES = 34;
+
 /** Whether a message does more to a device than pick a register. */
-export function changes(message: Message, device: Device): message is Message & { kind: "write" } {
+export function changes(message: Message, device: Device): message is Write {
   return message.kind === "write" && message.data.length > device.spec.registerBytes;
 }
 
-function muxManaged(mux: Device, path: string): BuswayError {
-  const message = `${mux.path} is a mux that the server switches: name the device behind it by its path, or use force`;
-  return new BuswayError("MUX_MANAGED", message, { path });
+function bytesOf(message: Message): number {
+  if (message.kind === "write") return message.data.length;
+  return message.kind === "read" ? message.length : COUNTED_BYTES;
 }
 
-function checkRaw(message: Message, device: Device, force: boolean, path: string): void {
-  if (!changes(message, device)) return;
-  if (device.mux && !force) throw muxManaged(device, path);
+/** Nine for each byte and each address, one for each START, and one for the STOP. */
+export function cyclesOf(messages: readonly Message[]): number {
+  return messages.reduce((cycles, message) => cycles + 10 + 9 * bytesOf(message), 1);
+}
+
+/** How many clock cycles a controller makes in a millisecond. */
+export function cyclesPerMs({ backend }: Controller): number {
+  return (backend.speed.hz ?? ASSUMED_HZ) / 1000;
+}
+
+/** How long an access should keep the wire, unless a device stretches the clock. */
+export function wireMsOf({ access, cycles, slowDevices }: Admitted): number {
+  return slowDevices.reduce((ms, { spec }) => ms + spec.delayMs, cycles / cyclesPerMs(access.port.controller));
+}
+
+function checkAddress({ port, allowReserved }: Access, { address }: Message, path: string): void {
+  const unsupported = tenBitRefusal(port, address, path);
+  if (unsupported) throw unsupported;
+  if (isReserved(address) && !allowReserved && reached(port, address).length === 0)
+    throw reservedRefusal(address, path);
+}
+
+function checkGuards(device: Device, message: Write, force: boolean, path: string): void {
   for (const guard of device.guards) {
     const refusal = guard(message, force);
     if (refusal) throw refusal.with({ path });
   }
 }
 
+/** Checks a client's own write, and returns the muxes that it may switch. */
+function checkRaw({ port, force = false }: Access, message: Write, path: string): Mux[] {
+  const changed = reached(port, message.address).filter((device) => changes(message, device));
+  for (const device of changed) {
+    if (device.mux && !force) {
+      const why = `${device.path} is a mux that the server switches: name the device behind it by its path, or use force`;
+      throw new BuswayError("MUX_MANAGED", why, { path });
+    }
+    checkGuards(device, message, force, path);
+  }
+  // A general call can reset every mux that hears it.
+  if (message.address === GENERAL_CALL) return muxesUnder([port.root]);
+  return changed.flatMap(({ mux }) => (mux ? [mux, ...muxesUnder(mux.ports)] : []));
+}
+
+/** Checks a write that muxes overhear at their mass-write address, whatever else is there, and returns those muxes. */
+function checkMassWrite({ port, force = false }: Access, message: Write, isLast: boolean, path: string): Mux[] {
+  const hearers: Mux[] = [];
+  for (const { muxes } of port.route) {
+    for (const mux of muxes) {
+      const how = mux.spec.switch;
+      if (how.kind !== "register" || !how.massWriteAddresses?.includes(message.address)) continue;
+      if (changes(message, mux.device)) hearers.push(mux);
+    }
+  }
+  for (const { device } of hearers) {
+    if (!isLast && !force) {
+      const why = `the mux at ${device.path} also takes this write, and could switch before the messages after it: send those in a transfer of their own, or use force`;
+      throw new BuswayError("MUX_MANAGED", why, { path });
+    }
+    checkGuards(device, message, force, path);
+  }
+  return hearers;
+}
+
+/**
+ * A write that is followed by a read from the same part only picks a register, if it is short enough for that.
+ * A write by itself may be a whole command, as PMBus's CLEAR_FAULTS is.
+ */
+function isChange({ port, intent }: Access, messages: readonly Message[]): boolean {
+  if (intent === "probe") return false;
+  return messages.some((message, index) => {
+    if (message.kind !== "write") return false;
+    const next = messages[index + 1];
+    if (!next || next.kind === "write" || next.address !== message.address) return true;
+    return message.data.length > (reached(port, message.address)[0]?.spec.registerBytes ?? 1);
+  });
+}
+
+/** Throws if the caller may not make the access, or the controller cannot. */
 export function admit(caller: Caller, access: Access): Admitted {
   const { port, transfer, intent, force = false } = access;
   // To a device that does not expect one, a PEC is one more byte of data.
@@ -65,29 +157,28 @@ export function admit(caller: Caller, access: Access): Admitted {
   const path = pathAt(port, messages[0]?.address ?? GENERAL_CALL);
   const quarantined = quarantineRefusal(port, path);
   if (quarantined) throw quarantined;
-  const disturbs: (Device | Port)[] = [];
-  for (const message of messages) {
-    const { address } = message;
-    const unsupported = tenBitRefusal(port, address, path);
-    if (unsupported) throw unsupported;
-    if (isReserved(address) && !access.allowReserved && reached(port, address).length === 0)
-      throw reservedRefusal(address, path);
-    if (intent !== "raw" || message.kind !== "write") continue;
-    // A general call can reset every mux that hears it.
-    if (address === GENERAL_CALL) disturbs.push(port.root);
-    for (const device of reached(port, address)) {
-      checkRaw(message, device, force, path);
-      if (device.mux && changes(message, device)) disturbs.push(device);
+  const disturbs: Mux[] = [];
+  const slowDevices: Device[] = [];
+  for (const [index, message] of messages.entries()) {
+    checkAddress(access, message, path);
+    for (const device of reached(port, message.address)) {
+      if (device.spec.delayMs > 0 && !slowDevices.includes(device)) slowDevices.push(device);
     }
+    if (message.kind !== "write") continue;
+    if (intent === "raw") disturbs.push(...checkRaw(access, message, path));
+    disturbs.push(...checkMassWrite(access, message, index === messages.length - 1, path));
   }
   const { transfer: fitted, decode } = translate(port.controller.backend.capabilities, transfer, path);
-  return { transfer: fitted, decode, access, path, messages, disturbs };
-}
-
-/** The clock cycles that messages take. A counted read is taken at its longest. */
-export function wireBits(messages: readonly Message[]): number {
-  let bits = 1;
-  for (const message of messages)
-    bits += 10 + 9 * (message.kind === "write" ? message.data.length : message.kind === "read" ? message.length : 34);
-  return bits;
+  return {
+    kind: "access",
+    access,
+    path,
+    messages,
+    step: { channel: port.channel, via: port.via, transfer: fitted, force },
+    decode,
+    cycles: cyclesOf(messages),
+    isChange: isChange(access, messages),
+    disturbs,
+    slowDevices,
+  };
 }

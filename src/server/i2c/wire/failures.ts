@@ -23,7 +23,7 @@ export class RecentFailures {
   readonly #rings = new Map<Controller, Traced[]>();
 
   constructor(tree: Tree) {
-    tree.events.on("transfer", (record) => {
+    tree.events.on("failure", (record) => {
       if (!isTrouble(record)) return;
       const { controller } = record.port;
       this.#rings.set(controller, [...(this.#rings.get(controller) ?? []).slice(1 - KEPT), traced(record, KEPT_BYTES)]);

@@ -46,10 +46,13 @@ export function wireMessages(record: TransferRecord): WireMessage[] {
   });
 }
 
-/** A failure, and not just the expected silence of an empty address or a busy EEPROM. */
+/** The silence of an empty address in a scan, or of an EEPROM in its write cycle. */
+export function isExpected({ intent, mayBeBusy = false }: Access, { reason }: Failure): boolean {
+  if (intent === "probe") return reason === "ADDRESS_NACK" || reason === "KERNEL_OWNED";
+  return mayBeBusy && reason === "ADDRESS_NACK";
+}
+
+/** A failure that was not expected. */
 export function isTrouble({ failure, access }: TransferRecord): boolean {
-  if (!failure) return false;
-  return access?.intent === "probe"
-    ? failure.reason !== "ADDRESS_NACK" && failure.reason !== "KERNEL_OWNED"
-    : !access?.mayBeBusy || failure.reason !== "ADDRESS_NACK";
+  return failure !== undefined && !(access && isExpected(access, failure));
 }

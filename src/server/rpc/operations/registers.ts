@@ -1,19 +1,20 @@
 /** The operations on registers. The client chooses their bytes, so they are checked as raw traffic is. */
 import { checkUnsigned } from "../../../common/bits.js";
-import type { ByteOrder } from "../../../common/bytes.js";
+import { type ByteOrder, concat } from "../../../common/bytes.js";
 import { asBuswayError, BuswayError, checkRange, invalid } from "../../../common/errors.js";
 import { MAX_TIMER_MS } from "../../../common/limits.js";
-import { checkLayout } from "../../../common/register-layout.js";
+import { checkLayout, checkRun } from "../../../common/register-layout.js";
 import { hex } from "../../../common/text.js";
 import * as pb from "../../../gen/busway/v1/io_pb.js";
-import { RegisterSpace } from "../../drivers/registers.js";
-import { lockFor } from "../../i2c/lock/caller.js";
+import { RegisterSpace, splitValues } from "../../drivers/registers.js";
 import type { Transfer } from "../../i2c/protocol/backend.js";
 import { reached } from "../../i2c/tree/addresses.js";
 import { asTarget, resolve } from "../../i2c/tree/resolve.js";
-import type { Access } from "../../i2c/wire/admit.js";
+import type { Access, Admitted } from "../../i2c/wire/admit.js";
 import type { Call } from "../transport/call.js";
-import { admitAll, mapPrepared, type Prepared, prepareAccesses, type Routed } from "./prepared.js";
+import { admitAll, checkStepCount } from "./admit-all.js";
+import { execute } from "./execute.js";
+import type { ExclusiveRow, ListRow, ManyRow } from "./row.js";
 
 const DEFAULT_INTERVAL_MS = 10;
 
@@ -22,7 +23,8 @@ function orderOf(order: pb.ByteOrder): ByteOrder {
   return order === pb.ByteOrder.LITTLE ? "little" : "big";
 }
 
-interface Opened {
+/** The registers from one on, of one device. */
+interface Run {
   readonly path: string;
   readonly bits: number;
   reads(count: number): Access[];
@@ -30,7 +32,7 @@ interface Opened {
   values(replies: readonly Uint8Array[]): bigint[];
 }
 
-function open({ view }: Call, register: pb.Register | undefined): Opened {
+function runAt({ view }: Call, register: pb.Register | undefined): Run {
   if (!register?.target) throw invalid("the request has no register, or no target");
   const { path, force, allowReserved } = register.target;
   const layout = checkLayout({
@@ -41,100 +43,101 @@ function open({ view }: Call, register: pb.Register | undefined): Opened {
     increments: !register.noIncrement,
   });
   const target = asTarget(resolve(view, path), path);
-  const space = new RegisterSpace(
-    target,
-    layout,
-    reached(target.port, target.address).some(({ spec }) => spec.pec),
-  );
+  const pec = reached(target.port, target.address).some(({ spec }) => spec.pec);
+  const space = new RegisterSpace(target, layout, pec);
+  /** Where each register is a transfer, too many are refused before any is made. */
+  const checkCount = (count: number): number => {
+    checkRun(layout, register.address, count);
+    if (pec || !layout.increments) checkStepCount(count);
+    return count;
+  };
   const raw = (transfer: Transfer): Access => ({ port: target.port, transfer, intent: "raw", force, allowReserved });
   return {
     path,
     bits: 8 * layout.valueBytes,
-    reads: (count) => space.reads(register.address, count).map(raw),
-    writes: (values) => space.writes(register.address, values).map(raw),
+    reads: (count) => space.reads(register.address, checkCount(count)).map(raw),
+    writes(values) {
+      checkCount(values.length);
+      return space.writes(register.address, values).map(raw);
+    },
     values: (replies) => space.values(replies),
   };
 }
 
-function prepareRun(
-  call: Call,
-  register: pb.Register | undefined,
-  accesses: (opened: Opened) => Access[],
-): Routed<bigint[]> {
-  let opened: Opened | undefined;
-  const prepared = prepareAccesses(call, () => {
-    opened = open(call, register);
-    return admitAll(call, accesses(opened), (access) => access);
-  });
-  return mapPrepared(prepared, async (running) => {
-    const { replies, error } = await running;
-    if (error) throw error;
-    return opened?.values(replies) ?? [];
-  });
+function admitRun(call: Call, accesses: readonly Access[]): Admitted[] {
+  return admitAll(call, accesses, (access) => access);
 }
 
-export function prepareRead(call: Call, { register, count }: pb.ReadRegistersRequest): Prepared<{ values: bigint[] }> {
-  return mapPrepared(
-    prepareRun(call, register, ({ reads }) => reads(count)),
-    async (values) => ({ values: await values }),
-  );
+function pathOf({ register }: { readonly register?: pb.Register | undefined }): string | undefined {
+  return register?.target?.path;
 }
 
-export function prepareWrite(call: Call, { register, values }: pb.WriteRegistersRequest): Prepared<object> {
-  return mapPrepared(
-    prepareRun(call, register, ({ writes }) => writes(values)),
-    (running) => running.then(() => ({})),
-  );
-}
-
-function checkMask({ bits }: Opened, mask: bigint, value: bigint): void {
+function checkMask({ bits }: Run, mask: bigint, value: bigint): void {
   checkUnsigned("the mask", mask, bits);
   if (value & ~mask) throw invalid(`the value ${hex(value)} has bits outside the mask ${hex(mask)}`);
 }
 
-export function prepareUpdate(
-  call: Call,
-  { register, mask, value }: pb.UpdateRegisterRequest,
-): Prepared<{ before: bigint; after: bigint }> {
-  // A write that would be refused is refused before the read.
-  const { controller } = prepareRun(call, register, (opened) => {
-    checkMask(opened, mask, value);
-    return [...opened.reads(1), ...opened.writes([value])];
-  });
-  const start = (): Promise<{ before: bigint; after: bigint }> =>
-    lockFor(call, controller).transact(call, async (transaction) => {
-      const { reads, writes, values } = open(call, register);
-      const [before = 0n] = values(await transaction.run(reads(1)));
-      const after = (before & ~mask) | value;
-      await transaction.run(writes([after]));
-      return { before, after };
-    });
-  return { controller, queuesOnce: true, start };
-}
+export const readRegisters: ListRow<{ register?: pb.Register | undefined; count: number }, { values: bigint[] }> = {
+  kind: "list",
+  pathOf,
+  admit: (call, { register, count }) => admitRun(call, runAt(call, register).reads(count)),
+  answer({ replies, error }, _list, _call, { register }) {
+    if (error) throw error;
+    return { values: splitValues(concat(replies), register?.valueBytes || 1, orderOf(register?.valueOrder ?? 0)) };
+  },
+};
 
-export function preparePoll(call: Call, request: pb.PollRegisterRequest): Prepared<{ value: bigint }> {
-  const { register, mask, limitMs } = request;
-  const intervalMs = checkRange("the interval", request.intervalMs || DEFAULT_INTERVAL_MS, 1, MAX_TIMER_MS);
-  const opened = open(call, register);
-  checkMask(opened, mask, request.value);
-  const read = prepareRun(call, register, ({ reads }) => reads(1));
-  const start = async (): Promise<{ value: bigint }> => {
+export const writeRegisters: ListRow<pb.WriteRegistersRequest, object> = {
+  kind: "list",
+  pathOf,
+  admit: (call, { register, values }) => admitRun(call, runAt(call, register).writes(values)),
+  answer({ error }) {
+    if (error) throw error;
+    return {};
+  },
+};
+
+export const updateRegister: ExclusiveRow<pb.UpdateRegisterRequest, { before: bigint; after: bigint }> = {
+  kind: "exclusive",
+  pathOf,
+  // A write that would be refused is refused before the read.
+  admit(call, { register, mask, value }) {
+    const run = runAt(call, register);
+    checkMask(run, mask, value);
+    return admitRun(call, [...run.reads(1), ...run.writes([value])]);
+  },
+  async run(transaction, call, { register, mask, value }) {
+    const { reads, writes, values } = runAt(call, register);
+    const [before = 0n] = values(await transaction.run(reads(1)));
+    const after = (before & ~mask) | value;
+    await transaction.run(writes([after]));
+    return { before, after };
+  },
+};
+
+export const pollRegister: ManyRow<pb.PollRegisterRequest, { value: bigint }> = {
+  kind: "many",
+  async run(call, { register, mask, value: wanted, limitMs, intervalMs: givenMs }) {
+    const intervalMs = checkRange("the interval", givenMs || DEFAULT_INTERVAL_MS, 1, MAX_TIMER_MS);
+    const run = runAt(call, register);
+    checkMask(run, mask, wanted);
+    const read = async (): Promise<bigint> =>
+      (await execute(call, readRegisters, { register, count: 1 })).values[0] ?? 0n;
     const limit = performance.now() + limitMs;
-    let [value = 0n] = await read.start();
+    let value = await read();
     try {
-      while ((value & mask) !== request.value) {
+      while ((value & mask) !== wanted) {
         const left = limit - performance.now();
         if (left <= 0) {
-          const message = `${opened.path}: after ${limitMs} ms the register is ${hex(value)}, and its bits ${hex(mask)} are not ${hex(request.value)}`;
-          throw new BuswayError("POLL_TIMEOUT", message, { path: opened.path });
+          const message = `${run.path}: after ${limitMs} ms the register is ${hex(value)}, and its bits ${hex(mask)} are not ${hex(wanted)}`;
+          throw new BuswayError("POLL_TIMEOUT", message, { path: run.path });
         }
         await call.lifetime.sleep(Math.min(intervalMs, Math.ceil(left)));
-        [value = 0n] = await read.start();
+        value = await read();
       }
     } catch (error) {
       throw asBuswayError(error).with({ wireTouched: true });
     }
     return { value };
-  };
-  return { controller: read.controller, queuesOnce: false, start };
-}
+  },
+};

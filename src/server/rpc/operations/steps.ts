@@ -1,10 +1,9 @@
 /** Transfers and SMBus commands, from their messages in the API to accesses and back. */
-import type { MessageInitShape } from "@bufbuild/protobuf";
 import { toAddress } from "../../../common/address.js";
-import { toBigInt, toBytes } from "../../../common/bytes.js";
+import { NO_BYTES, toBigInt, toBytes } from "../../../common/bytes.js";
 import { BuswayError, checkRange, invalid, overLimit } from "../../../common/errors.js";
 import { LIMITS } from "../../../common/limits.js";
-import { smbusProtocols } from "../../../common/names.js";
+import { type SmbusProtocol, smbusProtocols } from "../../../common/names.js";
 import type * as pb from "../../../gen/busway/v1/io_pb.js";
 import type { Message } from "../../i2c/protocol/backend.js";
 import { SHAPES, smbus } from "../../i2c/protocol/smbus.js";
@@ -14,7 +13,6 @@ import { Device } from "../../i2c/tree/tree.js";
 import type { Access } from "../../i2c/wire/admit.js";
 
 export type StepKind = pb.Step["kind"];
-export type StepResult = Extract<MessageInitShape<typeof pb.StepResultSchema>["kind"], { case: string }>;
 
 const MAX_MESSAGE = 0xffff;
 const MAX_BLOCK = 255;
@@ -41,38 +39,45 @@ function transferAccess(view: View, request: pb.TransferRequest): Access {
   return { port, transfer: { kind: "i2c", messages }, intent: "raw", force, allowReserved };
 }
 
-function smbusAccess(view: View, request: pb.SmbusRequest): Access {
-  const { path, force, allowReserved } = required(request.target);
-  const protocol = smbusProtocols.name(request.protocol);
-  if (!protocol) throw invalid(`${request.protocol} is not an SMBus protocol`);
+function checkUnused(protocol: SmbusProtocol, { command, value, data, length, pec }: pb.SmbusRequest): void {
   const shape = SHAPES[protocol];
   const unused = (field: string, used: boolean, given: boolean): void => {
     if (given && !used) throw invalid(`${protocol} takes no ${field}`);
   };
-  unused("command", shape.command, request.command !== 0);
-  unused("value", typeof shape.write === "number" && shape.write > 0, request.value !== 0n);
-  unused("data", typeof shape.write === "string", request.data.length > 0);
-  unused("length", shape.read === "uncounted", request.length !== 0);
-  if (request.pec && !shape.pec) throw new BuswayError("UNSUPPORTED", `SMBus defines no PEC for ${protocol}`);
+  unused("command", shape.command, command !== 0);
+  unused("value", typeof shape.write === "number" && shape.write > 0, value !== 0n);
+  unused("data", typeof shape.write === "string", data.length > 0);
+  unused("length", shape.read === "uncounted", length !== 0);
+  if (pec && !shape.pec) throw new BuswayError("UNSUPPORTED", `SMBus defines no PEC for ${protocol}`);
+}
 
-  let { data } = request;
-  if (typeof shape.write === "number") {
-    const most = (1n << BigInt(8 * shape.write)) - 1n;
-    if (request.value > most) throw invalid(`the value of ${protocol} must be from 0 to ${most}, not ${request.value}`);
-    if (shape.write > 0) data = toBytes(request.value, shape.write, "little");
-  } else if (shape.write) checkRange("a block's length", data.length, shape.write === "counted" ? 0 : 1, MAX_BLOCK);
+/** What a command writes after its command byte, in wire order. */
+function dataOf(protocol: SmbusProtocol, { value, data }: pb.SmbusRequest): Uint8Array {
+  const { write } = SHAPES[protocol];
+  if (!write) return NO_BYTES;
+  if (typeof write === "string") {
+    checkRange("a block's length", data.length, write === "counted" ? 0 : 1, MAX_BLOCK);
+    return data;
+  }
+  const most = (1n << BigInt(8 * write)) - 1n;
+  if (value > most) throw invalid(`the value of ${protocol} must be from 0 to ${most}, not ${value}`);
+  return toBytes(value, write, "little");
+}
+
+function smbusAccess(view: View, request: pb.SmbusRequest): Access {
+  const { path, force, allowReserved } = required(request.target);
+  const protocol = smbusProtocols.name(request.protocol);
+  if (!protocol) throw invalid(`${request.protocol} is not an SMBus protocol`);
+  checkUnused(protocol, request);
+  const shape = SHAPES[protocol];
+  const data = dataOf(protocol, request);
   const length = shape.read === "uncounted" ? checkRange("a block's length", request.length, 1, MAX_BLOCK) : 0;
   const command = checkRange("the command", request.command, 0, 0xff);
 
   const { port, address } = asTarget(resolve(view, path), path);
   const pec = request.pec ?? (shape.pec && reached(port, address).some((device) => device.spec.pec));
-  return {
-    port,
-    transfer: smbus(address, protocol, { command, data, length, pec }),
-    intent: "raw",
-    force,
-    allowReserved,
-  };
+  const transfer = smbus(address, protocol, { command, data, length, pec });
+  return { port, transfer, intent: "raw", force, allowReserved };
 }
 
 export function accessOf(view: View, step: StepKind): Access {
@@ -84,17 +89,25 @@ export function accessOf(view: View, step: StepKind): Access {
   }
 }
 
-export function resultOf({ transfer }: Access, reply: Uint8Array): StepResult {
-  if (transfer.kind === "smbus") {
-    const isBlock = typeof SHAPES[transfer.protocol].read === "string";
-    return { case: "smbus", value: isBlock ? { data: reply } : { value: toBigInt(reply, "little") } };
-  }
+export function smbusResult({ transfer }: Access, reply: Uint8Array): pb.SmbusResponse {
+  const isBlock = transfer.kind === "smbus" && typeof SHAPES[transfer.protocol].read === "string";
+  const [value, data] = isBlock ? [0n, reply] : [toBigInt(reply, "little"), NO_BYTES];
+  return { $typeName: "busway.v1.SmbusResponse", value, data };
+}
+
+export function transferResult({ transfer }: Access, reply: Uint8Array): pb.TransferResponse {
   const reads: Uint8Array[] = [];
   let offset = 0;
-  for (const message of transfer.messages) {
+  for (const message of transfer.kind === "i2c" ? transfer.messages : []) {
     if (message.kind !== "read") continue;
     reads.push(reply.subarray(offset, offset + message.length));
     offset += message.length;
   }
-  return { case: "transfer", value: { reads } };
+  return { $typeName: "busway.v1.TransferResponse", reads };
+}
+
+export function resultOf(access: Access, reply: Uint8Array): pb.StepResult["kind"] {
+  return access.transfer.kind === "smbus"
+    ? { case: "smbus", value: smbusResult(access, reply) }
+    : { case: "transfer", value: transferResult(access, reply) };
 }

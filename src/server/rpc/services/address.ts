@@ -1,8 +1,8 @@
 import { checkRange, invalid } from "../../../common/errors.js";
 import { addressSources, addressUses, scanProbes, scanResults } from "../../../common/names.js";
 import { AddressService } from "../../../gen/busway/v1/address_pb.js";
-import { lockFor } from "../../i2c/lock/caller.js";
 import { scan } from "../../i2c/scan.js";
+import { transact } from "../../i2c/transaction/transaction.js";
 import { addressMap, holdersOf, placeOf, sourceOf } from "../../i2c/tree/addresses.js";
 import { asTarget, resolve, resolvePort } from "../../i2c/tree/resolve.js";
 import { errorFor, implement } from "../transport/call.js";
@@ -59,7 +59,7 @@ export const address = implement(AddressService, {
     const last = checkRange("the last address", request.last ?? 0x7f, first, 0x7f);
     const probe = scanProbes.name(request.probe);
     if (!probe && request.probe !== 0) throw invalid(`${request.probe} is not a kind of probe`, request.path);
-    return lockFor(call, resolvePort(view, request.path).controller).transact(call, async (transaction) => {
+    return transact(call, resolvePort(view, request.path).controller, async (transaction) => {
       const port = resolvePort(view, request.path);
       const { entries, everythingAnswers } = await scan(transaction, port, {
         first,

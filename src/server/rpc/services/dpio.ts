@@ -1,12 +1,13 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { timestampFromDate } from "@bufbuild/protobuf/wkt";
-import { asBuswayError, checkRange, invalid, overLimit } from "../../../common/errors.js";
+import { asBuswayError, BuswayError, checkRange, invalid } from "../../../common/errors.js";
 import { MAX_TIMER_MS } from "../../../common/limits.js";
 import { levels, type Output, outputs, pinEventKinds } from "../../../common/names.js";
 import { type DpioSchema, DpioService } from "../../../gen/busway/v1/dpio_pb.js";
 import { defineDpio, undefineDpio, unsafeWarning } from "../../board/dpios.js";
 import type { Dpio, Opening } from "../../gpio/dpio.js";
 import { watchEdges } from "../../gpio/edges.js";
+import { overHoldCeiling } from "../../settings.js";
 import { type Call, errorFor, implement } from "../transport/call.js";
 import { preciseTime } from "./tree-messages.js";
 
@@ -29,15 +30,13 @@ function describe(dpio: Dpio): Info {
   const { name, internal, read, write, safe } = dpio.definition;
   if (internal) return { name, internal };
   return {
-    ...{
-      name,
-      target: dpio.pin.target,
-      read,
-      write,
-      safe: outputs.value(safe),
-      opens: dpio.opens,
-      exclusive: dpio.isExclusive,
-    },
+    name,
+    target: dpio.pin.target,
+    read,
+    write,
+    safe: outputs.value(safe),
+    opens: dpio.opens,
+    exclusive: dpio.isExclusive,
     ...(dpio.lastWrite && { lastWrite: timestampFromDate(dpio.lastWrite) }),
     ...(dpio.lastEdge && { lastEdge: timestampFromDate(dpio.lastEdge) }),
   };
@@ -50,6 +49,18 @@ async function describeWithOutput(call: Call, dpio: Dpio): Promise<Info> {
     (error: unknown) => ({ error: errorFor(call, asBuswayError(error)) }),
   );
   return Object.assign(describe(dpio), state);
+}
+
+/** A pulse on an expander keeps its controller throughout, so it is limited as a hold is. */
+function checkPulse({ settings }: Call, { name }: Dpio, durationMs: number): void {
+  const { maxHoldMs, holdCeilingMs } = settings;
+  if (holdCeilingMs <= maxHoldMs && durationMs > holdCeilingMs)
+    throw overHoldCeiling("a pulse (the maximum hold time)", holdCeilingMs, undefined, name);
+  if (durationMs > maxHoldMs) {
+    const message = `the limit on a pulse (the maximum hold time) is ${maxHoldMs} ms; "serve --max-hold" raises it`;
+    throw new BuswayError("LIMIT_EXCEEDED", message, { path: name });
+  }
+  checkRange("a pulse's duration", durationMs, 1, maxHoldMs);
 }
 
 export const dpio = implement(DpioService, {
@@ -84,9 +95,8 @@ export const dpio = implement(DpioService, {
   },
 
   async pulseDpio({ name, output, durationMs, token }, call) {
-    const most = Math.min(call.settings.maxHoldMs, call.settings.holdCeilingMs);
-    if (durationMs > most) throw overLimit("a pulse (the maximum hold time)", `${most} ms`, name);
-    await find(call, name).pulse(call, outputOf(output), checkRange("a pulse's duration", durationMs, 1, most), token);
+    checkPulse(call, find(call, name), durationMs);
+    await find(call, name).pulse(call, outputOf(output), durationMs, token);
     return {};
   },
 
@@ -97,8 +107,8 @@ export const dpio = implement(DpioService, {
       const close = (normally: boolean): void => finish(opening?.close(normally));
       requests.listen(
         ({ open, close: closing }) => {
-          if (Boolean(opening) === Boolean(open))
-            throw invalid("open must be in the stream's first message, and in no other");
+          if (opening && open) throw invalid("only the stream's first message may have open");
+          if (!opening && !open) throw invalid("the stream's first message must have open");
           if (open) {
             const opened = find(call, open.name);
             opening = opened.open(call, open.exclusive, (error) => call.board.warn(unsafeWarning(opened, error)));

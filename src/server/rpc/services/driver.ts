@@ -3,15 +3,16 @@ import { checkResults, propertyTypes } from "../../../common/names.js";
 import { DriverService } from "../../../gen/busway/v1/driver_pb.js";
 import { checkDevices } from "../../devices/check.js";
 import { controlsOf, findControl, runControl } from "../../devices/control.js";
-import { byController } from "../../devices/order.js";
-import { resolveDevice, resolveScope } from "../../i2c/tree/resolve.js";
-import { devicesUnder } from "../../i2c/tree/tree.js";
+import { resolveDevice } from "../../i2c/tree/resolve.js";
+import { readableUnder, roundOf } from "../operations/sensors.js";
 import { errorFor, implement } from "../transport/call.js";
 
 export const driver = implement(DriverService, {
   listControls: ({ path }, { view }) => ({
     controls: controlsOf(resolveDevice(view, path)).map(({ name, description, writes, arguments: list }) => ({
-      ...{ name, description, writes },
+      name,
+      description,
+      writes,
       arguments: list.map((argument) => ({
         name: argument.name,
         description: argument.description,
@@ -33,27 +34,21 @@ export const driver = implement(DriverService, {
 
   async checkDevices({ path }, call) {
     const { view } = call;
-    const devices = resolveScope(view, path)
-      .flatMap(devicesUnder)
-      .filter((device) => device.address !== undefined && view.allows("read", device));
-    const rounds = await Promise.all(
-      [...byController(devices)].map(([controller, group]) => checkDevices(call, controller, group)),
+    const devices = readableUnder(call, path);
+    const rounds = await roundOf(call, devices, () =>
+      Promise.all([...devices.byController].map(([controller, group]) => checkDevices(call, controller, group))),
     );
-    const ended = call.lifetime.ended;
-    if (ended) throw ended.with({ wireTouched: true });
     const checks = new Map(rounds.flat().map((check) => [check.device, check]));
     return {
-      checks: devices
+      checks: devices.all
         .flatMap((device) => checks.get(device) ?? [])
         .map(({ device: { path, spec }, result, required, detail, error }) => ({
-          ...{
-            path,
-            part: spec.part,
-            label: spec.label ?? "",
-            result: checkResults.value(result),
-            required,
-            detail: error && view.redact(error) !== error ? view.redact(error).message : detail,
-          },
+          path,
+          part: spec.part,
+          label: spec.label ?? "",
+          result: checkResults.value(result),
+          required,
+          detail: error && view.redact(error) !== error ? view.redact(error).message : detail,
           ...(error && { error: errorFor(call, error) }),
         })),
     };

@@ -3,7 +3,7 @@ import { BuswayError } from "../../../common/errors.js";
 import { quote } from "../../../common/text.js";
 import { LockService } from "../../../gen/busway/v1/lock_pb.js";
 import { controllerOf, resolveScope } from "../../i2c/tree/resolve.js";
-import { lockBus } from "../operations/hold-stream.js";
+import { lockBus } from "../operations/lock-bus.js";
 import { implement } from "../transport/call.js";
 
 export const lock = implement(LockService, {

@@ -23,7 +23,7 @@ import { TreeService } from "../../../gen/busway/v1/tree_pb.js";
 import type { Right } from "../../access/format.js";
 import { findControl } from "../../devices/control.js";
 import { memoryOf } from "../../devices/eeprom.js";
-import { controllerOf, resolve, resolveDevice, resolveNode, resolvePort } from "../../i2c/tree/resolve.js";
+import { controllerOf, resolve, resolveDevice, resolvePort } from "../../i2c/tree/resolve.js";
 import type { AuditFields } from "../../observe/audit.js";
 import type { Call } from "../transport/call.js";
 import { decodeDeclaration } from "./tree-messages.js";
@@ -48,9 +48,8 @@ const onDevice =
   (right: Right): Rule<{ path: string }> =>
   ({ path }, { view }) =>
     void view.require(right, resolveDevice(view, path));
-/** The handler leaves out the devices that the caller may not read. */
-const readWithin: Rule<{ path: string }> = ({ path }, { view }) =>
-  void (path && view.requireWithin("read", resolveNode(view, path)));
+/** Its devices come from `readableUnder`, which leaves out those that the caller may not read, on a stream too. */
+const WHAT_IS_READABLE: Rule = () => undefined;
 
 function onDpio(right: Right, name: string, { board, view }: Call): undefined {
   view.require(right, board.gpio.findDpio(view, name));
@@ -59,7 +58,7 @@ function onDpio(right: Right, name: string, { board, view }: Call): undefined {
 export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
   ...rules(ServerService, { getServerInfo: WHAT_IS_VISIBLE }),
   ...rules(TraceService, { trace: WHAT_IS_VISIBLE, listFailures: WHAT_IS_VISIBLE }),
-  ...rules(SensorService, { readSensors: readWithin, watchSensors: readWithin }),
+  ...rules(SensorService, { readSensors: WHAT_IS_READABLE, watchSensors: WHAT_IS_READABLE }),
 
   ...rules(IoService, {
     transfer: BY_MESSAGE,
@@ -140,7 +139,7 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
 
   ...rules(DriverService, {
     listControls: WHAT_IS_VISIBLE,
-    checkDevices: readWithin,
+    checkDevices: WHAT_IS_READABLE,
     runControl({ path, name, arguments: values }, { view }) {
       const device = resolveDevice(view, path);
       const { writes } = findControl(device, name);
@@ -183,9 +182,14 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
     },
     readDpio: ({ name }, call) => onDpio("read", name, call),
     watchDpio: ({ name }, call) => onDpio("read", name, call),
-    writeDpio: ({ name, output }, call) => onDpio("write", name, call) ?? { dpio: name, output: outputs.name(output) },
-    pulseDpio: ({ name, output, durationMs }, call) =>
-      onDpio("write", name, call) ?? { dpio: name, output: outputs.name(output), durationMs },
+    writeDpio({ name, output }, call) {
+      onDpio("write", name, call);
+      return { dpio: name, output: outputs.name(output) };
+    },
+    pulseDpio({ name, output, durationMs }, call) {
+      onDpio("write", name, call);
+      return { dpio: name, output: outputs.name(output), durationMs };
+    },
     openDpio({ open }, call) {
       if (!open) return undefined;
       // An exclusive owner keeps writers out, and sets the safe value by dying.

@@ -1,5 +1,4 @@
 import { Health } from "../../../gen/grpc/health/v1/health_pb.js";
-import { info } from "../info.js";
 import type { Implementation } from "../transport/call.js";
 import { address } from "./address.js";
 import { controller } from "./controller.js";
@@ -7,6 +6,7 @@ import { dpio } from "./dpio.js";
 import { driver } from "./driver.js";
 import { eeprom } from "./eeprom.js";
 import { gpio } from "./gpio.js";
+import { info } from "./info.js";
 import { io } from "./io.js";
 import { lock } from "./lock.js";
 import { sensor } from "./sensor.js";

@@ -1,7 +1,7 @@
 import { isUnder } from "../../../common/path.js";
 import { TreeService } from "../../../gen/busway/v1/tree_pb.js";
-import { lockFor } from "../../i2c/lock/caller.js";
 import { retryPort } from "../../i2c/scan.js";
+import { transact } from "../../i2c/transaction/transaction.js";
 import { resolvePort, resolveScope } from "../../i2c/tree/resolve.js";
 import type { Device, Port } from "../../i2c/tree/tree.js";
 import { implement, untilEnd } from "../transport/call.js";
@@ -29,7 +29,7 @@ export const tree = implement(TreeService, {
 
   async retryPort({ path }, call) {
     const port = resolvePort(call.view, path);
-    await lockFor(call, port.controller).transact(call, (transaction) => retryPort(transaction, port));
+    await transact(call, port.controller, (transaction) => retryPort(transaction, port));
     return {};
   },
 

@@ -1,48 +1,50 @@
-/** Puts typed handlers on grpc-js. Every call passes through `open`, and every failure becomes a status. */
-import type { DescMessage, DescMethod, MessageShape } from "@bufbuild/protobuf";
-import type {
-  MethodDefinition,
-  ServerDuplexStream,
-  ServerUnaryCall,
-  ServerWritableStream,
-  StatusObject,
-  sendUnaryData,
-  UntypedHandleCall,
-} from "@grpc/grpc-js";
+/**
+ * Puts typed handlers on grpc-js. Every call is authenticated, counted and timed from its headers, before any of its
+ * messages is read, and every failure becomes a status.
+ */
+import type { ServerHttp2Stream } from "node:http2";
+import {
+  type DescMessage,
+  type DescMethod,
+  fromBinary,
+  type MessageInitShape,
+  type MessageShape,
+} from "@bufbuild/protobuf";
+import type { MethodDefinition } from "@grpc/grpc-js";
 import { toStatus } from "../../../common/error-message.js";
 import { asBuswayError, BuswayError, invalid, messageOf, overLimit } from "../../../common/errors.js";
-import { deserializer, serializer } from "../../../common/grpc.js";
+import { serializer } from "../../../common/grpc.js";
 import { Lifetime } from "../../../common/lifetime.js";
-import { LIMITS, MAX_TIMER_MS } from "../../../common/limits.js";
-import type { Call, Handler, Replies, Requests } from "./call.js";
+import { MAX_TIMER_MS } from "../../../common/limits.js";
+import type { Call, Handler, Requests } from "./call.js";
+import { Inbox } from "./inbox.js";
+import { Outbox } from "./outbox.js";
+import { type RawCall, streamOf, timeLeft } from "./raw-call.js";
+import { Tab } from "./tab.js";
+import { weigh, weighCall } from "./weigh.js";
 
-export type RawCall = Pick<
-  ServerUnaryCall<Buffer, Buffer>,
-  "metadata" | "getPeer" | "getDeadline" | "getAuthContext"
-> & {
-  on(event: "cancelled", listener: () => void): unknown;
-};
+/** Told how a call ended. */
+type Note = (error?: BuswayError) => void;
 
 export interface Gate {
   /** Throws to refuse the call. */
   open(method: DescMethod, raw: RawCall, lifetime: Lifetime): Call;
-  /** Throws to refuse a request. If it returns a function, that is told how the call ended. */
-  permit(method: DescMethod, request: unknown, call: Call): ((error?: BuswayError) => void) | undefined;
+  /** Throws to refuse a request. */
+  permit(method: DescMethod, request: unknown, call: Call): Note | undefined;
 }
 
 type Of<Kind extends DescMethod["methodKind"]> = Handler<{ methodKind: Kind; input: DescMessage; output: DescMessage }>;
+type Request = MessageShape<DescMessage>;
 
 const CALL_OVER = new BuswayError("CANCELLED", "the call was cancelled, or its connection was lost");
 const CALL_LATE = new BuswayError("DEADLINE_EXCEEDED", "the call's deadline passed");
 
 /** A client's own timer starts first, so its cancel can arrive just before our copy of the deadline. */
 const DEADLINE_SLACK_MS = 50;
-
+/** How long a call that takes one request may take to send it. */
+const REQUEST_MS = 30_000;
+/** A reply this small may be the only word of a change that has been made, so it goes whatever the quota. */
 const SMALL_REPLY_BYTES = 4096;
-
-export function timeLeft(raw: RawCall): number {
-  return Number(raw.getDeadline()) - Date.now();
-}
 
 function lifetimeOf(raw: RawCall): Lifetime {
   const lifetime = new Lifetime();
@@ -57,164 +59,150 @@ function lifetimeOf(raw: RawCall): Lifetime {
   return lifetime;
 }
 
-function decode<Desc extends DescMessage>(schema: Desc, bytes: Buffer): MessageShape<Desc> {
-  try {
-    return deserializer(schema)(bytes);
-  } catch (error) {
-    throw invalid(`the request is not a ${schema.typeName}: ${messageOf(error)}`);
+/** Once the status has gone, a stream that the client has not closed would otherwise stay for as long as it liked. */
+function closeSoon(stream: ServerHttp2Stream): void {
+  // Node sends the trailers in the next turn of the loop, and they must go first.
+  if (!stream.closed) setImmediate(() => setImmediate(() => stream.close()));
+}
+
+/** One call that the gate has let in. */
+class Exchange {
+  note: Note | undefined;
+  readonly #tab: Tab;
+  readonly #inbox: Inbox;
+
+  constructor(
+    private readonly gate: Gate,
+    private readonly method: DescMethod,
+    private readonly raw: RawCall,
+    private readonly call: Call,
+  ) {
+    this.#tab = new Tab(call.quota);
+    // Not at the end of the lifetime: a stream whose client has stopped reading outlasts that, and still costs memory.
+    raw.on("cancelled", () => this.#tab.close());
+    this.#tab.take(weighCall(raw.metadata));
+    this.#inbox = new Inbox(streamOf(raw), call.lifetime, this.#tab, call.quota.pacer);
+  }
+
+  run(handler: unknown): Promise<unknown> {
+    const { call, method, raw } = this;
+    if (method.methodKind === "unary") {
+      return this.#withRequest((request) => {
+        const reply = (handler as Of<"unary">)(request, call);
+        // A query is answered within its tenant's turn, since encoding a large tree is most of the work.
+        return reply instanceof Promise ? reply.then((message) => this.#reply(message)) : this.#reply(reply);
+      });
+    }
+    const replies = new Outbox(raw, method.output, call.lifetime, this.#tab);
+    const running =
+      method.methodKind === "server_streaming"
+        ? this.#withRequest((request) => (handler as Of<"server_streaming">)(request, call, replies))
+        : (handler as Of<"bidi_streaming">)(this.#requests(), call, replies);
+    return Promise.race([running, new Promise((_, reject) => call.lifetime.onEnd(reject))]);
+  }
+
+  #accept(bytes: Uint8Array): Request {
+    const { input } = this.method;
+    let request: Request;
+    try {
+      request = fromBinary(input, bytes, { readUnknownFields: false });
+    } catch (error) {
+      throw invalid(`the request is not a ${input.typeName}: ${messageOf(error)}`);
+    }
+    this.note = this.gate.permit(this.method, request, this.call) ?? this.note;
+    return request;
+  }
+
+  /** Starts the work once the call's one request has come, and the client has said that there is no other. */
+  #withRequest(work: (request: Request) => unknown): Promise<unknown> {
+    const { lifetime } = this.call;
+    return new Promise((resolve, reject) => {
+      const late = (): void => lifetime.end(overLimit("the time to send a request", `${REQUEST_MS} ms`));
+      const timer = setTimeout(late, REQUEST_MS);
+      const forget = lifetime.onEnd((reason) => {
+        clearTimeout(timer);
+        reject(reason);
+      });
+      let received: Uint8Array | undefined;
+      this.#inbox.listen({
+        message: (bytes) => {
+          if (received) throw invalid(`${this.method.name} takes one request, and was sent two`);
+          this.#tab.take(bytes.length);
+          received = bytes;
+        },
+        halfClosed: () => {
+          if (!received) throw invalid(`${this.method.name} takes one request, and was sent none`);
+          const request = this.#accept(received);
+          this.#tab.take(weigh(request));
+          clearTimeout(timer);
+          forget();
+          try {
+            resolve(work(request));
+          } catch (error) {
+            reject(error);
+          }
+        },
+      });
+    });
+  }
+
+  #reply(message: MessageInitShape<DescMessage>): void {
+    const bytes = serializer(this.method.output)(message);
+    if (bytes.length > SMALL_REPLY_BYTES) this.#tab.take(bytes.length);
+    this.raw.write(bytes);
+  }
+
+  #requests(): Requests<DescMessage> {
+    const { lifetime } = this.call;
+    return {
+      listen: (onMessage, onHalfClose) => {
+        const halfClosed = (): void => {
+          if (lifetime.ended) return;
+          if (timeLeft(this.raw) < DEADLINE_SLACK_MS) lifetime.end(CALL_LATE);
+          else onHalfClose();
+        };
+        this.#inbox.listen({
+          message: (bytes) => onMessage(this.#accept(bytes), bytes.length),
+          // A lost connection also ends the requests, just before it cancels the call.
+          halfClosed: () => setImmediate(halfClosed),
+        });
+      },
+      pause: (paused) => this.#inbox.hold(paused),
+    };
   }
 }
 
-/** Counts bytes against the tenant until they are given back, or the stream has really closed. */
-function chargeFor(raw: RawCall, { quota }: Call): (bytes: number) => void {
-  let charged = 0;
-  let closed = false;
-  raw.on("cancelled", () => {
-    quota.give("bytes", charged);
-    closed = true;
-  });
-  return (bytes) => {
-    if (closed) return;
-    if (bytes > 0) quota.take("bytes", bytes);
-    else quota.give("bytes", -bytes);
-    charged += bytes;
-  };
-}
-
-function repliesTo(
-  raw: ServerWritableStream<Buffer, Buffer> | ServerDuplexStream<Buffer, Buffer>,
-  schema: DescMessage,
-  lifetime: Lifetime,
-  charge: (bytes: number) => void,
-): Replies<DescMessage> {
-  const encode = serializer(schema);
-  const waiting: (() => void)[] = [];
-  let unsent = 0;
-  return {
-    send(message) {
-      if (lifetime.ended) return;
-      try {
-        if (unsent > LIMITS.streamBytes)
-          throw overLimit("replies left unread on a stream", `${LIMITS.streamBytes} bytes`);
-        const bytes = encode(message);
-        // An empty message costs memory too.
-        const cost = bytes.length + 128;
-        charge(cost);
-        unsent += cost;
-        raw.write(bytes, () => {
-          charge(-cost);
-          unsent -= cost;
-          if (unsent === 0) for (const resolve of waiting.splice(0)) resolve();
-        });
-      } catch (error) {
-        lifetime.end(asBuswayError(error));
-      }
-    },
-    flushed: () =>
-      new Promise((resolve, reject) => {
-        const forget = lifetime.onEnd(reject);
-        const done = (): void => resolve(forget());
-        if (unsent === 0) done();
-        else waiting.push(done);
-      }),
-  };
-}
-
-function requestsFrom(
-  raw: ServerDuplexStream<Buffer, Buffer>,
-  accept: (bytes: Buffer) => MessageShape<DescMessage>,
-  lifetime: Lifetime,
-): Requests<DescMessage> {
-  const guarded = (action: () => void): void => {
-    try {
-      if (!lifetime.ended) action();
-    } catch (error) {
-      lifetime.end(asBuswayError(error));
-    }
-  };
-  return {
-    listen(onMessage, onHalfClose) {
-      raw.on("data", (bytes: Buffer) => guarded(() => onMessage(accept(bytes), bytes.length)));
-      const halfClosed = (): void => (timeLeft(raw) < DEADLINE_SLACK_MS ? lifetime.end(CALL_LATE) : onHalfClose());
-      // A lost connection also ends the requests, just before it cancels the call.
-      raw.on("end", () => setImmediate(guarded, halfClosed));
-    },
-    pause: (paused) => void (paused ? raw.pause() : raw.resume()),
-  };
-}
-
-/** Runs one call from end to end. Resolves to its status, unless that is OK. */
-async function serve(
-  gate: Gate,
-  method: DescMethod,
-  raw: RawCall & { readonly request?: Buffer },
-  work: (
-    call: Call,
-    accept: (bytes?: Buffer) => MessageShape<DescMessage>,
-    charge: (bytes: number) => void,
-  ) => Promise<unknown>,
-): Promise<StatusObject | undefined> {
+/** Runs one call from end to end. */
+export async function serveCall(gate: Gate, method: DescMethod, handler: unknown, raw: RawCall): Promise<void> {
+  const stream = streamOf(raw);
+  // The inbox reads the messages in grpc-js's place. Those of a call that is refused are read by nobody.
+  stream.removeAllListeners("data");
+  raw.on("cancelled", () => closeSoon(stream));
   const lifetime = lifetimeOf(raw);
   let call: Call | undefined;
-  let note: ReturnType<Gate["permit"]>;
+  let exchange: Exchange | undefined;
   try {
-    const opened = gate.open(method, raw, lifetime);
-    call = opened;
-    const charge = chargeFor(raw, call);
-    charge(raw.request?.length ?? 0);
-    const accept = (bytes = raw.request ?? Buffer.alloc(0)): MessageShape<DescMessage> => {
-      const request = decode(method.input, bytes);
-      note = gate.permit(method, request, opened) ?? note;
-      return request;
-    };
-    await work(call, accept, charge);
-    note?.();
-    return undefined;
+    call = gate.open(method, raw, lifetime);
+    exchange = new Exchange(gate, method, raw, call);
+    await exchange.run(handler);
+    exchange.note?.();
+    raw.end();
   } catch (thrown) {
     const error = asBuswayError(thrown);
-    note?.(error);
-    return toStatus(call?.disclose(error) ?? error);
+    exchange?.note?.(error);
+    raw.emit("error", toStatus(call?.disclose(error) ?? error));
   } finally {
     lifetime.end(CALL_OVER);
   }
 }
 
-export function adapt(gate: Gate, method: DescMethod, handler: unknown): UntypedHandleCall {
-  if (method.methodKind === "unary") {
-    const encode = serializer(method.output);
-    return async (raw: ServerUnaryCall<Buffer, Buffer>, reply: sendUnaryData<Buffer>) => {
-      const failure = await serve(gate, method, raw, async (call, accept, charge) => {
-        const bytes = encode(await (handler as Of<"unary">)(accept(), call));
-        // A small reply may be the only word of a change that has been made, so it always goes.
-        if (bytes.length > SMALL_REPLY_BYTES) charge(bytes.length);
-        reply(null, bytes);
-      });
-      if (failure) reply(failure);
-    };
-  }
-
-  return async (raw: ServerWritableStream<Buffer, Buffer> | ServerDuplexStream<Buffer, Buffer>) => {
-    const failure = await serve(gate, method, raw, (call, accept, charge) => {
-      const { lifetime } = call;
-      const replies = repliesTo(raw, method.output, lifetime, charge);
-      const running =
-        "request" in raw
-          ? (handler as Of<"server_streaming">)(accept(), call, replies)
-          : (handler as Of<"bidi_streaming">)(requestsFrom(raw, accept, lifetime), call, replies);
-      return Promise.race([running, new Promise((_, reject) => lifetime.onEnd(reject))]);
-    });
-    if (failure) raw.emit("error", failure);
-    else raw.end();
-  };
-}
-
-/** Messages are decoded in `adapt`, where a bad one can be refused with a reason. */
-export function definitionOf(method: DescMethod, path: string): MethodDefinition<Buffer, Buffer> {
+/** Messages are decoded by the exchange, where a bad one can be refused with a reason. */
+export function definitionOf(path: string): MethodDefinition<Buffer, Buffer> {
   const same = (bytes: Buffer): Buffer => bytes;
   return {
     path,
-    requestStream: method.methodKind === "bidi_streaming",
-    responseStream: method.methodKind !== "unary",
+    requestStream: true,
+    responseStream: true,
     requestSerialize: same,
     requestDeserialize: same,
     responseSerialize: same,

@@ -7,13 +7,17 @@ import type { Quota } from "../../access/quota.js";
 import type { Board } from "../../board/board.js";
 import type { Caller } from "../../i2c/lock/caller.js";
 import type { Settings } from "../../settings.js";
+import type { Memos } from "../operations/memo.js";
 
 /** One call. Its lifetime ends when it is cancelled, times out, loses its hold, or is over. */
 export interface Call extends Caller {
   readonly board: Board;
   readonly view: Policy;
   readonly quota: Quota;
+  readonly memos: Memos;
   readonly settings: Settings;
+  /** It came on a LockBus stream, where raw I/O is only for the controllers that are held. */
+  readonly isOnHoldStream: boolean;
   /** Notes a failure for the audit log, and returns as much of it as the caller may know. */
   disclose(error: BuswayError): BuswayError;
 }

@@ -4,16 +4,20 @@ import { BuswayError, type Reason } from "../../../common/errors.js";
 import { CLIENT_HEADER, HOLD_HEADER, waitWithin } from "../../../common/grpc.js";
 import { Lifetime } from "../../../common/lifetime.js";
 import { clip } from "../../../common/text.js";
+import type { Policy } from "../../access/policy.js";
 import type { Tenants } from "../../access/tenants.js";
 import { namesOf } from "../../access/tls.js";
 import type { Board } from "../../board/board.js";
 import type { Identity } from "../../i2c/lock/caller.js";
 import type { Audit } from "../../observe/audit.js";
+import { Memos } from "../operations/memo.js";
 import { RULES } from "../services/rules.js";
 import { STANDARD } from "../services/table.js";
-import { type Gate, type RawCall, timeLeft } from "./adapter.js";
+import type { Gate } from "./adapter.js";
 import type { Call } from "./call.js";
+import { Cancels } from "./cancels.js";
 import { bearerToken } from "./credentials.js";
+import { type RawCall, streamOf, timeLeft } from "./raw-call.js";
 
 /** Health and reflection say nothing about the board, and load balancers have no token. */
 const PUBLIC = new Set(STANDARD.flatMap(({ service }) => service.methods));
@@ -43,6 +47,8 @@ function nest(inner: Lifetime, outer: Lifetime): void {
 
 export class ServerGate implements Gate {
   readonly #serving = new Lifetime();
+  readonly #cancels = new Cancels();
+  readonly #memos = new WeakMap<Policy, Memos>();
 
   constructor(
     private readonly board: Board,
@@ -68,6 +74,7 @@ export class ServerGate implements Gate {
           });
       const { policy: view, quota, settings } = session.tenant;
       identity = { ...identity, tenant: view.tenant };
+      this.#cancels.admit(streamOf(raw));
       quota.take("streams");
       // Not at the end of the lifetime: a stream whose client has stopped reading outlasts that, and still costs memory.
       raw.on("cancelled", () => quota.give("streams"));
@@ -85,7 +92,10 @@ export class ServerGate implements Gate {
         board: this.board,
         view,
         quota,
+        memos: this.#memosOf(view),
         settings,
+        maxTurnMs: settings.holdCeilingMs,
+        isOnHoldStream: false,
         identity,
         lifetime,
         waitUntil,
@@ -113,6 +123,12 @@ export class ServerGate implements Gate {
   /** Ends every call, and refuses any more. */
   close(): void {
     this.#serving.end(new BuswayError("UNAVAILABLE", "the server is shutting down"));
+  }
+
+  #memosOf(view: Policy): Memos {
+    const memos = this.#memos.get(view) ?? new Memos(view);
+    this.#memos.set(view, memos);
+    return memos;
   }
 
   #noted(method: DescMethod, identity: Identity, error: BuswayError): BuswayError {

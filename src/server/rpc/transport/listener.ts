@@ -5,7 +5,7 @@ import { lstat, unlink } from "node:fs/promises";
 import { connect, createServer, type Server, type Socket } from "node:net";
 import { type Endpoint, formatEndpoint } from "../../../common/endpoint.js";
 import { BuswayError, messageOf } from "../../../common/errors.js";
-import { LIMITS } from "../../../common/limits.js";
+import type { Settings } from "../../settings.js";
 
 export interface Listener {
   /** With the port that was picked, if 0 was asked for. */
@@ -49,7 +49,7 @@ export async function bind(server: Server, endpoint: Endpoint): Promise<Endpoint
 export interface Acceptor {
   accept(socket: Socket): void;
   /** Takes a connection that is over a limit. It is dropped soon, whatever this does. */
-  refuse(socket: Socket): void;
+  refuse(socket: Socket, limit: "connections" | "hostConnections"): void;
   log(message: string): void;
 }
 
@@ -57,7 +57,11 @@ export interface Acceptor {
 const REFUSALS = 16;
 const REFUSAL_MS = 2000;
 
-export async function listen(endpoint: Endpoint, { accept, refuse, log }: Acceptor): Promise<Listener> {
+export async function listen(
+  endpoint: Endpoint,
+  settings: Settings,
+  { accept, refuse, log }: Acceptor,
+): Promise<Listener> {
   const sockets = new Set<Socket>();
   const hosts = new Map<string | undefined, number>();
   let accepted = 0;
@@ -70,13 +74,13 @@ export async function listen(endpoint: Endpoint, { accept, refuse, log }: Accept
       hosts.set(host, (hosts.get(host) ?? 0) + change);
       if (hosts.get(host) === 0) hosts.delete(host);
     };
-    if (accepted < LIMITS.connections && (hosts.get(host) ?? 0) < LIMITS.hostConnections) {
+    if (accepted < settings.connections && (hosts.get(host) ?? 0) < settings.hostConnections) {
       count(+1);
       accept(socket.on("close", () => count(-1)));
     } else if (sockets.size - accepted > REFUSALS) socket.destroy();
     else {
       setTimeout(() => socket.destroy(), REFUSAL_MS).unref();
-      refuse(socket);
+      refuse(socket, accepted < settings.connections ? "hostConnections" : "connections");
     }
   });
   const bound = await bind(server, endpoint);

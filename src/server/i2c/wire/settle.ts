@@ -1,0 +1,125 @@
+/** Applies what the backend did with a list: to the jobs, to what is known of the muxes, and to the record. */
+import { asBuswayError } from "../../../common/errors.js";
+import type { Failure, RunResult, Step } from "../protocol/backend.js";
+import type { Device } from "../tree/tree.js";
+import type { Admitted } from "./admit.js";
+import type { Job } from "./job.js";
+import type { List, Purpose } from "./plan.js";
+import type { TransferRecord } from "./record.js";
+import type { Recovery } from "./recover.js";
+
+/** The step at which a list went wrong. With no failure, it is a check which showed that a mux did not connect. */
+export interface Stop {
+  readonly purpose: Purpose;
+  readonly failure: Failure | undefined;
+}
+
+function recordOf(
+  purpose: Purpose,
+  { transfer }: Step,
+  outcome: Pick<TransferRecord, "reply" | "failure" | "timeMs" | "durationUs">,
+): TransferRecord {
+  const { identity } = purpose.job.owner.caller;
+  if (purpose.kind !== "access") {
+    const { port, path } = purpose.write.mux.device;
+    return { port, path, identity, access: undefined, transfer, ...outcome };
+  }
+  const { access, path } = purpose.admitted;
+  const drivesPins = purpose.job.role === "aside" && access.intent !== "probe";
+  return { port: access.port, path, identity, access: drivesPins ? undefined : access, transfer, ...outcome };
+}
+
+/** Tells the trace, the audit log and the metrics, if any of them is there. */
+function report({ steps, purposes }: List, { replies, failure, durationsUs }: RunResult, beganAt: number): void {
+  const [first] = purposes;
+  if (!first) return;
+  const { events } = (first.kind === "access" ? first.admitted.access : first.write.mux.device).port.controller.tree;
+  const isHeard = events.listenerCount("transfer") > 0;
+  if (!isHeard && !failure) return;
+  let timeMs = beganAt;
+  for (const [index, purpose] of purposes.slice(0, replies.length + (failure ? 1 : 0)).entries()) {
+    const [step, reply, durationUs = 0] = [steps[index], replies[index], durationsUs[index]];
+    if (step && (isHeard || !reply)) {
+      const record = recordOf(purpose, step, { reply, failure: reply ? undefined : failure, timeMs, durationUs });
+      events.emit("transfer", record);
+      if (!reply) events.emit("failure", record);
+    }
+    timeMs += durationUs / 1000;
+  }
+}
+
+function beginDelay(device: Device): void {
+  if (device.spec.delayMs > 0) device.readyAt = performance.now() + device.spec.delayMs;
+}
+
+/** What follows from a step's having been tried, whatever came of it. */
+function account(purpose: Purpose, durationUs: number): void {
+  const { usage } = purpose.job.owner;
+  usage.wireMs += durationUs / 1000;
+  if (purpose.kind !== "access") {
+    beginDelay(purpose.write.mux.device);
+    return;
+  }
+  if (purpose.job.role === "routed") usage.ownMs += durationUs / 1000;
+  for (const device of purpose.admitted.slowDevices) beginDelay(device);
+}
+
+function answer(job: Job, { access, decode, disturbs, path }: Admitted, reply: Uint8Array): void {
+  for (const { quarantine } of access.port.route) quarantine.worked();
+  for (const mux of disturbs) mux.disturb();
+  if (job.role === "routed") job.owner.usage.answers++;
+  let decoded: Uint8Array;
+  try {
+    decoded = decode ? decode(reply) : reply;
+  } catch (thrown) {
+    const error = asBuswayError(thrown);
+    job.finish(error.with({ message: `${path}: ${error.message}` }));
+    return;
+  }
+  job.succeed(decoded);
+}
+
+/** Whether it went as planned. */
+function succeed(purpose: Purpose, reply: Uint8Array, recoveries: ReadonlyMap<Job, Recovery>): boolean {
+  const { job } = purpose;
+  job.touchWire();
+  switch (purpose.kind) {
+    case "access":
+      answer(job, purpose.admitted, reply);
+      return true;
+    case "select":
+      purpose.write.mux.learn(purpose.knowledge);
+      // A mux with checks has not worked until those have, and they can fail again and again.
+      if (!("checks" in purpose.write.mux.spec.switch)) recoveries.get(job)?.muxWorked(purpose.write.mux);
+      return true;
+    case "check":
+      return ((reply[0] ?? 0) & purpose.check.mask) === purpose.check.value;
+  }
+}
+
+/**
+ * Undefined if every step succeeded, or the list was interrupted.
+ *
+ * @param beganAt As `Date.now()`.
+ */
+export function settle(
+  list: List,
+  result: RunResult,
+  beganAt: number,
+  recoveries: ReadonlyMap<Job, Recovery>,
+): Stop | undefined {
+  const { replies, failure, durationsUs } = result;
+  report(list, result, beganAt);
+  let index = 0;
+  for (const purpose of list.purposes) {
+    const reply = replies[index];
+    if (reply || failure) account(purpose, durationsUs[index++] ?? 0);
+    if (reply && succeed(purpose, reply, recoveries)) continue;
+    if (reply) return { purpose, failure: undefined };
+    if (failure?.wireTouched) purpose.job.touchWire();
+    // A selection that was interrupted before its checks has not been seen to connect.
+    if (purpose.kind === "check") purpose.write.mux.forget();
+    return failure && { purpose, failure };
+  }
+  return undefined;
+}
