@@ -1,6 +1,7 @@
 /** Register contents and the values that they stand for, fed straight to the drivers. */
 import { expect, test } from "vitest";
 import { toAddress } from "../../src/common/address.js";
+import { hex } from "../../src/common/text.js";
 import { findDriver } from "../../src/server/drivers/table.js";
 
 /** `registers` gives each register's bytes in wire order, as one big-endian number. */
@@ -18,45 +19,51 @@ function decode(part: string, registers: Record<number, number>, settings = {}) 
   );
 }
 
-const NINE_BITS = { 32000: 125, 6400: 25, 128: 0.5, 0: 0, 65408: -0.5, 59136: -25, 51456: -55, 6527: 25 };
-const TWELVE_BITS = { 32752: 127.9375, 25600: 100, 19200: 75, 64: 0.25, 65472: -0.25, 59136: -25, 51456: -55 };
-const DDR5 = { 28676: 71, 53255: 125, 20485: 85, 1024: 0.25, 64543: -0.25, 61471: -1, 28702: -25, 32797: -40 };
+// biome-ignore format: a table of words, each with its temperature
+const NINE_BITS = [[0x7d00, 125], [0x1900, 25], [0x0080, 0.5], [0x0000, 0], [0xff80, -0.5], [0xe700, -25], [0xc900, -55], [0x197f, 25]];
+// biome-ignore format: a table of words, each with its temperature
+const TWELVE_BITS = [[0x7ff0, 127.9375], [0x6400, 100], [0x4b00, 75], [0x0040, 0.25], [0xffc0, -0.25], [0xe700, -25], [0xc900, -55]];
+// biome-ignore format: a table of words, each with its temperature
+const DDR5 = [[0x7004, 71], [0xd007, 125], [0x5005, 85], [0x0400, 0.25], [0xfc1f, -0.25], [0xf01f, -1], [0x701e, -25], [0x801d, -40]];
 
+// biome-ignore format: a table of words, each with its temperature
 test.each([
   ["lm75", 0, NINE_BITS],
   ["lm75a", 0, NINE_BITS],
-  ["lm75b", 0, { 32512: 127, 32480: 126.875, 32: 0.125, 65504: -0.125, 51488: -54.875 }],
+  ["lm75b", 0, [[0x7f00, 127], [0x7ee0, 126.875], [0x0020, 0.125], [0xffe0, -0.125], [0xc920, -54.875]]],
   ["tmp75", 0, TWELVE_BITS],
   ["tmp105", 0, TWELVE_BITS],
   ["tmp175", 0, TWELVE_BITS],
   ["tmp275", 0, TWELVE_BITS],
-  ["tmp112", 0, { ...TWELVE_BITS, 19201: 150, 16385: 128, 33: 0.25, 62337: -25, 58497: -55 }],
-  ["lm76", 0, { 16640: 130, 3200: 25, 3207: 25, 8: 0.0625, 65528: -0.0625, 62336: -25, 58496: -55 }],
-  ["lm77", 0, { 2080: 130, 2000: 125, 400: 25, 15: 0.5, 65528: -0.5, 65136: -25, 64656: -55 }],
-  ["jc42", 5, { 2000: 125, 49552: 25, 1: 0.0625, 8191: -0.0625, 16064: -20, 7312: -55 }],
+  ["tmp112", 0, [...TWELVE_BITS, [0x4b01, 150], [0x4001, 128], [0x0021, 0.25], [0xf381, -25], [0xe481, -55]]],
+  ["lm76", 0, [[0x4100, 130], [0x0c80, 25], [0x0c87, 25], [0x0008, 0.0625], [0xfff8, -0.0625], [0xf380, -25], [0xe480, -55]]],
+  ["lm77", 0, [[0x0820, 130], [0x07d0, 125], [0x0190, 25], [0x000f, 0.5], [0xfff8, -0.5], [0xfe70, -25], [0xfc90, -55]]],
+  ["jc42", 5, [[0x07d0, 125], [0xc190, 25], [0x0001, 0.0625], [0x1fff, -0.0625], [0x3ec0, -20], [0x1c90, -55]]],
   ["ts5110", 0x31, DDR5],
   ["ts5111", 0x31, DDR5],
   ["ts5211", 0x31, DDR5],
 ])("%s", (part, register, table) => {
-  for (const [word, temp] of Object.entries(table))
-    expect(decode(part, { [register]: Number(word) }), word).toEqual({ temp });
+  for (const [word = 0, temp] of table)
+    expect(decode(part, { [register]: word }), hex(word, 4)).toEqual({ temp });
 });
 
-const EXTENDED = { 0: -64, 3584: -50, 16128: -1, 16384: 0, 22912: 25.5, 48896: 127, 65280: 191 };
+// biome-ignore format: a table of words, each with its temperature
+const EXTENDED = [[0x0000, -64], [0x0e00, -50], [0x3f00, -1], [0x4000, 0], [0x5980, 25.5], [0xbf00, 127], [0xff00, 191]];
 
+// biome-ignore format: a table of words, each with its temperature
 test.each([
-  ["tmp401", 0x03, { 0: 0, 256: 1, 6416: 25.0625, 32752: 127.9375 }],
-  ["tmp411", 0x03, { 25600: 100 }],
-  ["tmp431", 0x03, { 25600: 100 }],
-  ["tmp435", 0x03, { 25600: 100 }],
-  ["tmp421", 0x09, { 49152: -64, 52736: -50, 59136: -25, 65280: -1, 65520: -0.0625, 6416: 25.0625, 32512: 127 }],
+  ["tmp401", 0x03, [[0x0000, 0], [0x0100, 1], [0x1910, 25.0625], [0x7ff0, 127.9375]]],
+  ["tmp411", 0x03, [[0x6400, 100]]],
+  ["tmp431", 0x03, [[0x6400, 100]]],
+  ["tmp435", 0x03, [[0x6400, 100]]],
+  ["tmp421", 0x09, [[0xc000, -64], [0xce00, -50], [0xe700, -25], [0xff00, -1], [0xfff0, -0.0625], [0x1910, 25.0625], [0x7f00, 127]]],
 ])("%s, in both of its ranges", (part, configuration, standard) => {
   for (const [range, table] of [
     [0, standard],
     [4, EXTENDED],
   ] as const) {
-    for (const [word, value] of Object.entries(table)) {
-      expect(decode(part, { [configuration]: range, 10: 0x1c, 0: Number(word), 1: Number(word) }), word).toEqual({
+    for (const [word = 0, value] of table) {
+      expect(decode(part, { [configuration]: range, 10: 0x1c, 0: word, 1: word }), hex(word, 4)).toEqual({
         local: value,
         remote1: value,
       });
@@ -74,7 +81,12 @@ test("an open diode, a disabled channel or a part that is shut down gives no val
   expect(decode("tmp423", { 10: 0x5c, 0: 0x1900, 1: 0x0001, 3: 0x3200 })).toEqual({
     local: 25,
     remote1: "DEVICE_FAULT",
+    remote2: "DEVICE_FAULT",
     remote3: 50,
+  });
+  expect(decode("tmp422", { 10: 0x1c, 0: 0x1900, 1: 0x3200 }, { unused: ["remote2"] })).toEqual({
+    local: 25,
+    remote1: 50,
   });
   expect(decode("tmp401", { 3: 0x40 })).toEqual({ local: "DEVICE_FAULT", remote1: "DEVICE_FAULT" });
 });

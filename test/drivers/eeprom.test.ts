@@ -162,3 +162,111 @@ test("the CLI copies files to and from a part, and a failed read leaves the old 
   expect((await busway(address, ["eeprom", "read", "rom", file])).status).toBe(1);
   expect(readFileSync(file)).toHaveLength(99);
 });
+
+test("a write keeps within a declared page-size", async () => {
+  const { rom, wire } = await rackWith("at24c32", { "page-size": 8 });
+  await rom.write(4, pattern(20));
+  expect(wire().filter((line) => /^w@0x50:\w+$/.test(line))).toHaveLength(3);
+  expect(await rom.read(4, 20)).toEqual(pattern(20));
+  await expect(rackWith("spd5118", { "page-size": 256 })).rejects.toThrow("page-size can be 128 at most");
+  await expect(rackWith("at24c32", { "page-size": 24 })).rejects.toThrow("page-size");
+});
+
+test.each(["at24c32", "ee1004", "spd5118"])("a %s that refuses data is write-protected, not absent", async (part) => {
+  const { rom, chip } = await rackWith(part, {}, { "refuses-data": true });
+  await expect(rom.write(300, [1])).rejects.toMatchObject({ reason: "WRITE_FAILED", bytesWritten: 0 });
+  chip("i2c1/0/0x50").present = false;
+  await expect(rom.write(300, [1])).rejects.toMatchObject({ reason: "ADDRESS_NACK" });
+});
+
+describe.each([
+  ["ee1004", /^w@0x3[67]:00$/, ["w@0x37:00", "w@0x36:00"]],
+  ["spd5118", /^w@0x50:0b0\d$/, ["w@0x50:0b02", "w@0x50:0b00"]],
+])("the page of an %s", (part, selector, thereAndBack) => {
+  const setUp = async () => {
+    const rack = await rackWith(part, {}, { data: Buffer.from(pattern(512)).toString("hex") });
+    return { ...rack, selections: () => rack.wire().filter((line) => selector.test(line)) };
+  };
+
+  test("is written only when it must change, and is left at 0", async () => {
+    const { rom, selections } = await setUp();
+    await rom.read(0, 128);
+    await rom.write(0, [1]);
+    expect(selections()).toEqual([]);
+    await rom.read(300, 40);
+    expect(selections()).toEqual(thereAndBack);
+    await rom.write(300, [1]);
+    expect(selections().at(-1)).toBe(thereAndBack[1]);
+  });
+
+  test("is left at 0 after a read that fails", async () => {
+    const { rom, simulator, selections } = await setUp();
+    simulator().intercept = ([, read]) => (read?.kind === "read" && read.length === 40 ? "timeout" : undefined);
+    await expect(rom.read(300, 40)).rejects.toMatchObject({ reason: "BUS_TIMEOUT" });
+    expect(selections()).toEqual(thereAndBack);
+  });
+
+  test("is left at 0 after a read that is cancelled", async () => {
+    const { client, rom, simulator, selections } = await setUp();
+    const aborter = new AbortController();
+    simulator().intercept = async ([, read]) => {
+      if (read?.kind !== "read" || read.length !== 40) return undefined;
+      aborter.abort();
+      // The server has seen the cancellation once it has answered a later call.
+      await client.tree();
+      return undefined;
+    };
+    await expect(rom.read(300, 40, { signal: aborter.signal })).rejects.toMatchObject({ reason: "CANCELLED" });
+    await client.device("i2c1/0/0x48").readWord(0);
+    expect(selections()).toEqual(thereAndBack);
+  });
+
+  test("is not assumed to be 0", async () => {
+    const { client, rom } = await setUp();
+    await (part === "ee1004" ? client.device("i2c1/0/0x37").sendByte(0) : client.device("rom").writeByte(0x0b, 2));
+    expect(await rom.read(0, 16)).toEqual(pattern(16));
+  });
+});
+
+describe("a read-only part that is declared wrongly", () => {
+  /** An at24c02 is fitted, whatever is declared. */
+  async function misdeclared(part: string, data: string, more = {}, type = "i2c") {
+    const rack = await rackWith(part, { "read-only": true, ...more }, {}, type);
+    const fitted = await rackWith("at24c02", {}, { data });
+    Object.assign(rack.chip("i2c1/0/0x50"), { model: fitted.chip("i2c1/0/0x50").model });
+    return { ...rack, writes: () => rack.wire().filter((line) => !line.includes("r@")) };
+  }
+  const namesTheKey = { reason: "READ_ONLY", message: expect.stringContaining("trust-part") };
+
+  test("is not sent two offset bytes alone, unless it is trusted", async () => {
+    const { rom, writes } = await misdeclared("at24c32", "c0c1", {}, "smbus");
+    await expect(rom.read(0, 4)).rejects.toMatchObject({ ...namesTheKey, wireTouched: false });
+    expect(writes()).toEqual([]);
+    const trusted = await rackWith("at24c32", { "read-only": true, "trust-part": true }, { data: "c0c1" }, "smbus");
+    expect(await trusted.rom.read(0, 2)).toEqual(Uint8Array.of(0xc0, 0xc1));
+  });
+
+  test.each([
+    ["another ID", "010000000000000000000003", { reason: "DEVICE_FAULT" }],
+    ["no ID", "000000000000000000000003", namesTheKey],
+  ])("does not have a DDR5 hub's page written into it (%s)", async (_, data, error) => {
+    const { client, rom, writes } = await misdeclared("spd5118", data);
+    await expect(rom.read(512, 4)).rejects.toMatchObject(error);
+    expect(await client.readSensors("rom")).toMatchObject([{ error }]);
+    await client.check("rom");
+    expect(writes()).toEqual([]);
+  });
+
+  test("is not sent DDR4's page commands if it is a DDR3 module's", async () => {
+    const { rom, writes } = await misdeclared("ee1004", "92110b");
+    await expect(rom.read(256, 4)).rejects.toMatchObject(namesTheKey);
+    expect(writes()).toEqual([]);
+  });
+});
+
+test("check finds a part that is in its write cycle", async () => {
+  const { client, simulator } = await rackWith("at24c02");
+  let refusals = 1;
+  simulator().intercept = () => (refusals-- > 0 ? "nack" : undefined);
+  expect(await client.check("rom")).toMatchObject([{ result: "present" }]);
+});

@@ -1,62 +1,19 @@
-import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { DeviceIo } from "../../src/server/drivers/device-io.js";
-import { bindingOf } from "../../src/server/drivers/driver.js";
-import { transact } from "../../src/server/i2c/transaction/transaction.js";
-import { resolveDevice } from "../../src/server/i2c/tree/resolve.js";
-import { callerOf, coreOf } from "../support/core.js";
-
-const PATH = "i2c1/0/0x60";
-
-async function deviceOf(declaration: object, controllers?: object) {
-  const { board, simulator, wire } = await coreOf({ [PATH]: declaration }, controllers);
-  const device = resolveDevice(board.view, PATH);
-  const { sensors, controls, identify } = bindingOf(device);
-  const chip = simulator.chip(PATH);
-  if (!chip || !sensors || !("read" in sensors)) throw new Error("not a PMBus device");
-  const use = <T>(work: (io: DeviceIo) => Promise<T>) => {
-    const caller = callerOf();
-    return transact(caller, device.port.controller, (transaction) => work(new DeviceIo(transaction, device, "write")));
-  };
-  const measure = () => use(sensors.read);
-  return {
-    chip,
-    simulator,
-    use,
-    measure,
-    wire: () => wire().map((line) => line.replaceAll("@0x60", "")),
-    identify: () => use(async (io) => identify?.(io)),
-    /** Each reading's value, or the reason that it has none. */
-    read: async () =>
-      Object.fromEntries((await measure()).map((one) => [one.name, "value" in one ? one.value : one.error.reason])),
-    control: (name: string, values: Record<string, number | string> = {}) =>
-      use(async (io) => controls?.find((control) => control.name === name)?.run(io, values)),
-    /** Refuses the command this many times. */
-    refuse(command: number, times = Number.POSITIVE_INFINITY) {
-      let left = times;
-      simulator.intercept = ([first]) =>
-        first?.kind === "write" && first.data[0] === command && left-- > 0 ? "nack" : undefined;
-    },
-  };
-}
+import { describe, expect, test } from "vitest";
+import { deviceOf, READINGS, REGULATOR, stopClock } from "./pmbus-device.js";
 
 const near = (value: number, digits = 1) => expect.closeTo(value, digits);
 
-const REGULATOR = {
-  part: "pmbus",
-  pages: 2,
-  sim: { vin: 12, vout: [1, 2.5], iout: [10.5, -2], temperatures: [-5], lacks: [0x89, 0x96, 0x97] },
-};
-const READINGS = { vin: 12, temp1: -5, vout0: 1, iout0: 10.5, vout1: 2.5, iout1: -2 };
-
 describe("a generic part", () => {
   test.each([
-    ["a NACK", false, false, "i2c"],
-    ["all ones", true, false, "i2c"],
-    ["a NACK, with PEC", false, true, "i2c"],
-    ["all ones, with PEC", true, true, "i2c"],
-    ["a NACK, on an SMBus controller", false, true, "smbus"],
-  ])("leaves out what it declines with %s", async (_, allOnes, pec, type) => {
-    const sim = { ...REGULATOR.sim, "all-ones": allOnes };
+    ["a NACK", {}, false, "i2c"],
+    ["all ones", { "all-ones": true }, false, "i2c"],
+    ["zero", { "answers-zero": true }, false, "i2c"],
+    ["a NACK, with PEC", {}, true, "i2c"],
+    ["all ones, with PEC", { "all-ones": true }, true, "i2c"],
+    ["zero, with PEC", { "answers-zero": true }, true, "i2c"],
+    ["a NACK, on an SMBus controller", {}, true, "smbus"],
+  ])("leaves out what it declines with %s", async (_, manner, pec, type) => {
+    const sim = { ...REGULATOR.sim, ...manner };
     const device = await deviceOf({ ...REGULATOR, pec, sim }, { i2c1: { simulated: { type } } });
     expect(await device.read()).toEqual(READINGS);
     expect(await device.read()).toEqual(READINGS);
@@ -69,17 +26,19 @@ describe("a generic part", () => {
   });
 
   test("sets and checks each page, and asks only for what it has", async () => {
+    stopClock();
     const device = await deviceOf(REGULATOR);
     await device.read();
     expect(device.wire().filter((line) => line.startsWith("w:03"))).toEqual([]);
     await device.read();
     expect(device.wire()).toEqual([
-      ...["w:0000", "w:00 r:1", "w:20 r:1", "w:88 r:2", "w:8d r:2", "w:8b r:2", "w:8c r:2"],
-      ...["w:0001", "w:00 r:1", "w:20 r:1", "w:8b r:2", "w:8c r:2"],
+      ...["w:00 r:1", "w:0000", "w:00 r:1", "w:20 r:1", "w:88 r:2", "w:8d r:2", "w:8b r:2", "w:8c r:2", "w:79 r:2"],
+      ...["w:0001", "w:00 r:1", "w:20 r:1", "w:8b r:2", "w:8c r:2", "w:79 r:2"],
     ]);
   });
 
   test.each([false, true])("is sent no PAGE once it is known to have none (all ones: %s)", async (allOnes) => {
+    stopClock();
     const device = await deviceOf({ part: "pmbus", sim: { vout: [3], iout: [6], fans: [4800], "all-ones": allOnes } });
     const expected = { vin: 12, iin: near(1.67), pin: 20, temp1: 40, fan1: 4800, vout0: 3, iout0: 6, pout0: 18 };
     expect(await device.read()).toEqual(expected);
@@ -132,43 +91,27 @@ describe("a generic part", () => {
   });
 
   test("takes 0xffff for -0.5 only while no CML fault casts doubt on it", async () => {
-    const device = await deviceOf({ part: "pmbus", sim: { commands: { "0x8d": 0xffff } } });
+    const device = await deviceOf({ part: "pmbus", sim: { commands: { "0x8d": 0xffff, "0x7e": 0x02 } } });
     expect(await device.read()).toMatchObject({ temp1: "DEVICE_FAULT" });
     await device.control("clear-faults");
     expect(await device.read()).toMatchObject({ temp1: -0.5 });
   });
 
-  test("loses nothing to one NACK, and reports a sensor that stops answering", async () => {
-    const device = await deviceOf(REGULATOR);
-    device.refuse(0x88, 1);
-    expect(await device.read()).toEqual(READINGS);
-    device.refuse(0x88);
-    expect(await device.read()).toEqual({ ...READINGS, vin: "ADDRESS_NACK" });
+  test("takes fans 3 and 4 from FAN_CONFIG_3_4, and not from fan 1's speed command", async () => {
+    const sim = { fans: [1000, 2000, 3000, 4000], commands: { "0x3b": 0x0080, "0x3d": 0x08 } };
+    const names = Object.keys(await (await deviceOf({ part: "pmbus", sim })).read());
+    expect(names.filter((name) => name.startsWith("fan"))).toEqual(["fan1", "fan2", "fan4"]);
   });
 
-  test("finds a sensor that was refused at first", async () => {
-    vi.useFakeTimers({ toFake: ["performance"] });
-    onTestFinished(() => void vi.useRealTimers());
-    const device = await deviceOf(REGULATOR);
-    device.refuse(0x88, 2);
-    expect(await device.read()).not.toHaveProperty("vin");
-    vi.advanceTimersByTime(60_000);
-    expect(await device.read()).toEqual(READINGS);
-  });
-
-  test("is one error, and then whole again, wherever in its first sweep it dies", async () => {
-    const whole = await deviceOf(REGULATOR);
-    await whole.read();
-    // The last three transfers ask for pout1, which it lacks whether it is dead or alive.
-    const transfers = whole.wire().length - 3;
-    for (let survived = 0; survived < transfers; survived++) {
-      const device = await deviceOf(REGULATOR);
-      let left = survived;
-      device.simulator.intercept = () => (left-- > 0 ? undefined : "nack");
-      await expect(device.read()).rejects.toMatchObject({ reason: "ADDRESS_NACK" });
-      device.simulator.intercept = undefined;
-      expect(await device.read()).toEqual(READINGS);
-    }
+  test.each([
+    [0x00, "1.0"],
+    [0x33, "1.3"],
+    [0x44, "1.3.1"],
+    [0x55, "1.4"],
+    [0x99, "unknown (0x99)"],
+  ])("with a PMBUS_REVISION of %i is of revision %s", async (byte, revision) => {
+    const device = await deviceOf({ part: "pmbus", sim: { commands: { "0x98": byte } } });
+    expect(await device.control("info")).toMatchObject({ "pmbus-revision": revision });
   });
 
   test("escapes control characters in its strings", async () => {
@@ -180,7 +123,7 @@ describe("a generic part", () => {
 test.each(["pmbus", "adm1272", "max34451", "isl69260"])("an absent %s is one error, soon", async (part) => {
   const device = await deviceOf({ part, sim: { present: false } });
   await expect(device.read()).rejects.toMatchObject({ reason: "ADDRESS_NACK" });
-  expect(device.wire().length).toBeLessThanOrEqual(3);
+  expect(device.wire().length).toBeLessThanOrEqual(8);
 });
 
 test.each(["adm1272", "max34451", "isl69260"])("%s is told from other parts, and read with no fault", async (part) => {
@@ -210,7 +153,9 @@ describe("the controls", () => {
     const device = await deviceOf(REGULATOR);
     const result = await device.control("set-limit", { limit: "vout-uv-warn", value: 2.25, page: 1 });
     expect(result).toEqual({ limit: "vout-uv-warn", page: 1, value: 2.25, previous: 0 });
-    expect(device.wire().slice(1)).toEqual(["w:0001", "w:00 r:1", "w:20 r:1", "w:43 r:2", "w:430009", "w:43 r:2"]);
+    expect(device.wire().filter((line) => line !== "w:79 r:2")).toEqual([
+      ...["w:00 r:1", "w:0001", "w:00 r:1", "w:20 r:1", "w:43 r:2", "w:430009", "w:43 r:2"],
+    ]);
   });
 
   test.each([

@@ -113,13 +113,13 @@ test("no other order of a sweep needs fewer mux writes", async () => {
   await fc.assert(property, { ...SEED, numRuns: 600 });
 });
 
-test("a driver sets its page every time, and works inside the caller's hold", async () => {
+test("a driver finds its page afresh every time, and works inside the caller's hold", async () => {
   const rack = await startRack(boardOf({ "i2c1/0/0x50": { part: "spd5118", sim: { celsius: 40 } } }));
   await (await rack.connect()).withLock("i2c1", async (hold) => {
     await hold.device("i2c1/0/0x50").writeByte(0x0b, 5);
     rack.wire();
     expect(await hold.readSensors()).toMatchObject([{ value: 40 }]);
-    expect(rack.wire()[0]).toBe("w@0x50:0b00");
+    expect(rack.wire()).toContain("w@0x50:0b00");
   });
 });
 

@@ -1,14 +1,14 @@
 /** Looks for declared devices. */
 import { asBuswayError, type BuswayError } from "../../common/errors.js";
 import type { CheckResult } from "../../common/names.js";
-import type { DeviceIo } from "../drivers/device-io.js";
+import { type DeviceIo, isUnsupported } from "../drivers/device-io.js";
 import { bindingOf } from "../drivers/driver.js";
 import type { Caller } from "../i2c/lock/caller.js";
 import { defaultProbe } from "../i2c/protocol/probe.js";
-import { supports } from "../i2c/protocol/translate.js";
 import type { Controller, Device } from "../i2c/tree/tree.js";
 import { visitingOrder } from "./order.js";
 import { isExcusedAbsence, round, useDevice } from "./use.js";
+import { afterWriteCycle } from "./write-cycle.js";
 
 interface Finding {
   readonly result: CheckResult;
@@ -21,16 +21,29 @@ export interface DeviceCheck extends Finding {
   readonly required: boolean;
 }
 
+/** With no PEC, which a part that is asked nothing in particular need not send. */
+async function knock(io: DeviceIo): Promise<void> {
+  const { address } = io;
+  // A write can corrupt some EEPROMs, so they are read. A part that uses PEC takes commands, and may refuse a bare read.
+  if (io.device.spec.pec || defaultProbe(address) === "quick-write") {
+    try {
+      return void (await io.smbus("quick-write"));
+    } catch (error) {
+      if (!isUnsupported(error)) throw error;
+    }
+  }
+  await io.run([{ kind: "i2c", messages: [{ kind: "read", address, length: 1 }] }], { repeatable: true });
+}
+
 async function look(io: DeviceIo): Promise<Finding> {
-  const probe = defaultProbe(io.address);
-  // A quick write has no PEC to get wrong.
-  await io.smbus(io.device.spec.pec ? "quick-write" : supports(io.capabilities, probe) ? probe : "receive-byte");
+  await (bindingOf(io.device).probe ?? knock)(io);
   // From here on something is there, so a refusal is no longer an absence.
   try {
     const identification = await bindingOf(io.device).identify?.(io);
     if (!identification) return { result: "present", detail: "" };
     return { result: identification.matches ? "verified" : "failed", detail: identification.detail };
   } catch (thrown) {
+    if (isUnsupported(thrown)) return { result: "present", detail: "its controller cannot read its ID" };
     const error = asBuswayError(thrown);
     return { result: "failed", detail: `it answers, but its ID could not be read: ${error.message}`, error };
   }
@@ -52,7 +65,11 @@ export function checkDevices(
     const checks: DeviceCheck[] = [];
     for (const device of visitingOrder(controller, devices)) {
       let required = !device.spec.optional;
-      const finding = await useDevice(caller, device, "read", look).catch((thrown: unknown) => {
+      const attempt = (mayBeBusy: boolean): Promise<Finding> =>
+        useDevice(caller, device, "read", (io) => look(Object.assign(io, { mayBeBusy })));
+      // An EEPROM that somebody is writing is silent for much of the time.
+      const looking = bindingOf(device).memory ? afterWriteCycle(caller.lifetime, attempt) : attempt(false);
+      const finding = await looking.catch((thrown: unknown) => {
         const error = asBuswayError(thrown);
         required &&= !isExcusedAbsence(device, error);
         return explain(device, error);

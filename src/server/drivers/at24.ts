@@ -3,7 +3,7 @@ import { addressValue, formatAddress } from "../../common/address.js";
 import { toBytes } from "../../common/bytes.js";
 import { invalid } from "../../common/errors.js";
 import { defineDriver, offsetAddress } from "./driver.js";
-import { MEMORY_SETTINGS, readOnlyRefusal } from "./read-only.js";
+import { MEMORY_SETTINGS, pageSizeOf, readOnlyRefusal, riskyRead, spares } from "./memory-settings.js";
 
 const PARTS = {
   at24c01: { size: 128, page: 8, offsetBytes: 1 },
@@ -23,9 +23,11 @@ export const at24 = defineDriver({
   name: "at24",
   parts: PARTS,
   settings: MEMORY_SETTINGS,
-  bind({ size, page, offsetBytes }, address, { "read-only": readOnly }) {
+  bind({ size, page: usualPage, offsetBytes }, address, settings) {
+    const readOnly = settings["read-only"];
     // The offset's high bits go in the low bits of the address.
     const bank = Math.min(size, 256 ** offsetBytes);
+    const page = pageSizeOf(settings, usualPage, bank);
     const banks = size / bank;
     const misaligned = addressValue(address) % banks;
     if (misaligned !== 0) {
@@ -47,10 +49,17 @@ export const at24 = defineDriver({
         pageSize: page,
         bankSize: bank,
         readOnly,
-        seek: async (_, offset) => ({
-          address: offsetAddress(address, Math.floor(offset / bank)),
-          prefix: toBytes(offset % bank, offsetBytes, "big"),
-        }),
+        async seek(io, offset) {
+          if (offsetBytes > 1 && !io.capabilities.i2c && spares(settings))
+            throw riskyRead(
+              io,
+              "its controller must send the two offset bytes alone, which a smaller EEPROM would store",
+            );
+          return {
+            address: offsetAddress(address, Math.floor(offset / bank)),
+            prefix: toBytes(offset % bank, offsetBytes, "big"),
+          };
+        },
       },
     };
   },

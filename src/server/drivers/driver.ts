@@ -21,7 +21,7 @@ export interface SensorName {
 export type Measurement = SensorName & ({ readonly value: number } | { readonly error: BuswayError });
 
 export type Sensors = {
-  /** Under which a failure of the whole device is reported. */
+  /** If the device does not answer at all, the sweep gives one failed reading, with this name. */
   readonly first: SensorName;
 } & (
   | {
@@ -55,6 +55,23 @@ export interface Identification {
   readonly detail: string;
 }
 
+/** Where a byte of memory is: the address to use, and the bytes that set the offset there. */
+export interface Location {
+  readonly address: Address;
+  readonly prefix: Uint8Array;
+}
+
+/** A memory that the server reads and writes on the wire. */
+export interface WiredMemory {
+  /** Selects the offset's bank, if it must. */
+  seek(io: DeviceIo, offset: number): Promise<Location>;
+  /**
+   * Only if a bank stays selected: goes back to the first, where other software expects to find it. A transaction
+   * that has selected another bank ends with this.
+   */
+  rewind?(io: DeviceIo): Promise<void>;
+}
+
 /** An EEPROM's memory. */
 export type Memory = {
   readonly size: number;
@@ -64,10 +81,7 @@ export type Memory = {
   readonly bankSize: number;
   readonly readOnly: boolean;
 } & (
-  | {
-      /** Selects the offset's bank. Resolves to the address to use, and the bytes that set the offset there. */
-      seek(io: DeviceIo, offset: number): Promise<{ readonly address: Address; readonly prefix: Uint8Array }>;
-    }
+  | WiredMemory
   | {
       /** A kernel driver has the part, and offers its memory as a file. */
       readonly file: {
@@ -83,7 +97,7 @@ export interface Binding {
   readonly claims?: readonly Claim[];
   /** How many bytes pick a register. One unless given. */
   readonly registerBytes?: number;
-  /** As in `DeviceSpec`. One unless given, as most chips with a driver have commands and not an array of bytes. */
+  /** How many registers a write can run through before it wraps. One unless given, as most chips take commands. */
   readonly writeSpan?: number;
   readonly mux?: MuxSpec;
   readonly guard?: WriteGuard | undefined;
@@ -93,6 +107,8 @@ export interface Binding {
   /** The kernel driver through which the sensors and the memory are reached. */
   readonly kernelDriver?: string;
   readonly controls?: readonly Control[];
+  /** Finds out whether the device answers, where the probe of a scan would not suit it. Throws if it does not. */
+  readonly probe?: (io: DeviceIo) => Promise<unknown>;
   /** Reads its ID registers. Undefined if this one turns out to have none. */
   readonly identify?: ((io: DeviceIo) => Promise<Identification | undefined>) | undefined;
 }

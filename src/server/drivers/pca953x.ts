@@ -19,8 +19,13 @@ function pinsOf(io: DeviceIo, stride: number): Pins {
   const register = (kind: number, pin: number): number => stride * kind + (pin >> 3);
   const bit = async (kind: number, pin: number): Promise<number> =>
     ((await io.readByte(register(kind, pin))) >> (pin & 7)) & 1;
-  // The input register is inverted by the polarity register. What is reported is the level on the pin.
-  const input = async (pin: number): Promise<Level> => levelOf((await bit(INPUT, pin)) ^ (await bit(POLARITY, pin)));
+  // What is reported is the level on the pin, so the inversion of the input register is undone.
+  const input = async (pin: number): Promise<Level> => {
+    const seen = await bit(INPUT, pin);
+    if (!(await bit(POLARITY, pin))) return levelOf(seen);
+    // Data sheets disagree on whether an output is inverted too, even for one part number. Its latch is right either way.
+    return levelOf((await bit(CONFIGURATION, pin)) ? seen ^ 1 : await bit(OUTPUT, pin));
+  };
   return {
     input,
     async attributes(pin) {

@@ -1,59 +1,115 @@
 /** The SPD hub of a DDR5 module: registers below 0x80, one of eight pages of memory above, and a sensor. */
+import * as v from "valibot";
 import { BuswayError } from "../../common/errors.js";
-import type { DeviceIo } from "./device-io.js";
-import { defineDriver } from "./driver.js";
-import { MEMORY_SETTINGS, readOnlyRefusal } from "./read-only.js";
+import { hex } from "../../common/text.js";
+import { type DeviceIo, wasRefused } from "./device-io.js";
+import { defineDriver, type Identification, type Measurement } from "./driver.js";
+import {
+  MEMORY_SETTINGS,
+  type MemorySettings,
+  pageSizeOf,
+  readOnlyRefusal,
+  riskyRead,
+  spares,
+} from "./memory-settings.js";
 import { ddr5Celsius, ddr5DeviceType, TEMPERATURE } from "./ts511x.js";
+import { UNUSED_ADVICE, unusedReadings } from "./unused.js";
 import { faulty, identified, SHUT_DOWN, TEMP } from "./words.js";
 
+const HUB = 0x5118;
+const CAPABILITY = 0x05;
+const HAS_SENSOR = 0x02;
+/** The page is its low three bits. The fourth turns on two-byte addresses. */
 const PAGE = 0x0b;
 const SENSOR_CONFIGURATION = 0x1a;
 const SENSOR_DISABLED = 0x01;
 const WINDOW = 0x80;
 
-async function selectPage(io: DeviceIo, page: number): Promise<void> {
-  await io.writeByte(PAGE, page);
-  // With two-byte addressing on, that write only set an offset.
-  const actual = (await io.readByte(PAGE)) & 0x0f;
-  if (actual === page) return;
-  throw new BuswayError(
-    "DEVICE_FAULT",
-    `${io.device.path} did not switch to page ${page}; it may be using two-byte addresses`,
+function fault({ device: { path } }: DeviceIo, why: string): BuswayError {
+  return new BuswayError("DEVICE_FAULT", `${path} ${why}`, { path, wireTouched: true });
+}
+
+async function readPage(io: DeviceIo): Promise<number> {
+  return (await io.readByte(PAGE)) & 0x0f;
+}
+
+/** Resolves to whether the hub is now on the page. If not, it is there, but the write did not reach it. */
+async function writePage(io: DeviceIo, page: number): Promise<boolean> {
+  await io.writeByte(PAGE, page).catch((error: unknown) => {
+    // A chipset that blocks writes to SPD addresses reports a NACK. The read that follows tells that from an absence.
+    if (!wasRefused(error)) throw error;
+  });
+  return (await readPage(io)) === page;
+}
+
+/** If an EEPROM is fitted in place of the hub, selecting a page overwrites its byte 11. */
+async function checkIsHub(io: DeviceIo, settings: MemorySettings, current: number): Promise<void> {
+  const type = await ddr5DeviceType(io);
+  if (type === HUB || settings["trust-part"]) return;
+  // Off page 0, some hubs read as zero in every register but the page's.
+  if (type !== 0 || (current & 0x07) === 0) throw fault(io, `has the ID ${hex(type, 4)}, so it is not an spd5118`);
+  if (spares(settings)) throw riskyRead(io, "it shows no ID until its page register is written");
+}
+
+async function selectPage(io: DeviceIo, settings: MemorySettings, page: number): Promise<void> {
+  const current = await readPage(io);
+  if (current === page) return;
+  await checkIsHub(io, settings, current);
+  if (await writePage(io, page)) return;
+  throw fault(
+    io,
+    `did not switch to page ${page}; its controller may block SPD writes, or it may use two-byte addresses`,
   );
+}
+
+async function measure(io: DeviceIo, settings: MemorySettings): Promise<Measurement> {
+  const page = await readPage(io);
+  if (page !== 0) {
+    await checkIsHub(io, settings, page);
+    // Where the write is blocked, a hub that shows its ID on this page shows its temperature too.
+    if (!(await writePage(io, 0)) && (page > 7 || (await ddr5DeviceType(io)) !== HUB))
+      throw fault(io, `hides its sensor on page ${page}, and its controller may block the write that would leave it`);
+  }
+  if ((await io.readByte(SENSOR_CONFIGURATION)) & SENSOR_DISABLED) return faulty(TEMP, SHUT_DOWN);
+  const value = ddr5Celsius(await io.smbus("read-word", { command: TEMPERATURE }));
+  // A hub with no sensor reads as 0 °C.
+  if (value === 0 && !((await io.readByte(CAPABILITY)) & HAS_SENSOR))
+    return faulty(TEMP, `this hub has no sensor; ${UNUSED_ADVICE}`);
+  return { ...TEMP, value };
+}
+
+async function identify(io: DeviceIo, settings: MemorySettings): Promise<Identification | undefined> {
+  const type = await ddr5DeviceType(io);
+  if (type !== 0 || ((await readPage(io)) & 0x07) === 0) return identified(type, [HUB]);
+  // It may be a hub that hides its ID off page 0. That cannot be settled without a write.
+  if (spares(settings) || !(await writePage(io, 0))) return undefined;
+  return identified(await ddr5DeviceType(io), [HUB]);
 }
 
 export const spd5118 = defineDriver({
   name: "spd5118",
   parts: { spd5118: {} },
-  settings: MEMORY_SETTINGS,
-  bind: (_, address, { "read-only": readOnly }) => ({
-    writeSpan: 16,
-    // A write that starts among the registers can run on into the memory.
-    guard: ({ data }) => (readOnly && (data[0] ?? 0) + data.length - 1 > WINDOW ? readOnlyRefusal() : undefined),
-    memory: {
-      size: 1024,
-      pageSize: 16,
-      bankSize: WINDOW,
-      readOnly,
-      async seek(io, offset) {
-        await selectPage(io, Math.floor(offset / WINDOW));
-        return { address, prefix: Uint8Array.of(WINDOW + (offset % WINDOW)) };
+  settings: { ...MEMORY_SETTINGS, unused: unusedReadings(v.picklist([TEMP.name])) },
+  bind(_, address, settings) {
+    const { "read-only": readOnly, unused = [] } = settings;
+    const pageSize = pageSizeOf(settings, 16, WINDOW);
+    return {
+      writeSpan: pageSize,
+      // A write that starts among the registers can run on into the memory.
+      guard: ({ data }) => (readOnly && (data[0] ?? 0) + data.length - 1 > WINDOW ? readOnlyRefusal() : undefined),
+      memory: {
+        size: 1024,
+        pageSize,
+        bankSize: WINDOW,
+        readOnly,
+        async seek(io, offset) {
+          await selectPage(io, settings, Math.floor(offset / WINDOW));
+          return { address, prefix: Uint8Array.of(WINDOW + (offset % WINDOW)) };
+        },
+        rewind: (io) => selectPage(io, { ...settings, "trust-part": true }, 0),
       },
-    },
-    sensors: {
-      first: TEMP,
-      async read(io) {
-        await selectPage(io, 0);
-        if ((await io.readByte(SENSOR_CONFIGURATION)) & SENSOR_DISABLED) return [faulty(TEMP, SHUT_DOWN)];
-        return [{ ...TEMP, value: ddr5Celsius(await io.smbus("read-word", { command: TEMPERATURE })) }];
-      },
-    },
-    async identify(io) {
-      // Until it is known to be a hub, a write could land in another part's memory. Off page 0, some hubs read as zero.
-      const type = await ddr5DeviceType(io);
-      if (type !== 0 || ((await io.readByte(PAGE)) & 0x07) === 0) return identified(type, [0x5118]);
-      await selectPage(io, 0);
-      return identified(await ddr5DeviceType(io), [0x5118]);
-    },
-  }),
+      sensors: { first: TEMP, read: async (io) => (unused.includes(TEMP.name) ? [] : [await measure(io, settings)]) },
+      identify: (io) => identify(io, settings),
+    };
+  },
 });

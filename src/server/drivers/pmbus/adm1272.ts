@@ -2,12 +2,13 @@
 import type { BuswayError } from "../../../common/errors.js";
 import { hex, quote } from "../../../common/text.js";
 import type { DeviceIo } from "../device-io.js";
-import type { Control } from "../driver.js";
+import { UNUSED_ADVICE } from "../unused.js";
 import { ALL_ONES, limitsMatching, type Quantity } from "./commands.js";
 import { direct, type Format } from "./formats.js";
 import { readStrings } from "./info.js";
+import { plainInquiry } from "./inquiry.js";
 import { failure } from "./link.js";
-import { channel, type Page, type Part } from "./part.js";
+import { channel, type Objection, type Page, type Part, type PartControl } from "./part.js";
 
 const PMON_CONTROL = 0xd3;
 const CONVERT = 0x01;
@@ -36,6 +37,12 @@ const CHANNELS = [
   channel("iout0", "iout"),
 ];
 
+/** DIRECT's m for power, for each milliohm of the shunt, by the two ranges. */
+const POWER_SLOPES = {
+  "60 V": { "15 mV": 35_120, "30 mV": 17_561 },
+  "100 V": { "15 mV": 21_071, "30 mV": 10_535 },
+};
+
 function fullScale(quantity: Quantity): number {
   return quantity === "pin" ? 0x7fff : 0x0fff;
 }
@@ -50,8 +57,8 @@ function formatOf(io: DeviceIo, quantity: Quantity, config: number, ohms: number
   }
   const milliohms = ohms * 1000;
   if (quantity === "iout") return scaled((highAmps ? 663 : 1326) * milliohms, 20_480, -1);
-  const m = highVolts ? (highAmps ? 10_535 : 21_071) : highAmps ? 17_561 : 35_120;
-  return scaled(m * milliohms, 0, -3);
+  const slopes = POWER_SLOPES[highVolts ? "100 V" : "60 V"];
+  return scaled(slopes[highAmps ? "30 mV" : "15 mV"] * milliohms, 0, -3);
 }
 
 async function readConfig(io: DeviceIo): Promise<number> {
@@ -63,18 +70,27 @@ async function readConfig(io: DeviceIo): Promise<number> {
 async function describe(io: DeviceIo, ohms: number | undefined): Promise<Page> {
   const config = await readConfig(io);
   const running = (await io.readByte(PMON_CONTROL)) & CONVERT && config & CONTINUOUS;
+  const object = (outcome: Objection["outcome"], why: string): Objection => ({
+    outcome,
+    error: failure(io, "DEVICE_FAULT", why),
+  });
   return {
-    channels: CHANNELS.filter(({ name }) => (~config & (SAMPLED[name] ?? 0)) === 0),
+    channels: CHANNELS,
+    exclude({ name }) {
+      const isSampled = (~config & (SAMPLED[name] ?? 0)) === 0;
+      const advice = `run start-sampling, which a reset undoes, or, ${UNUSED_ADVICE}`;
+      return isSampled ? undefined : object("lacked", `it has stopped sampling ${name}; ${advice}`);
+    },
     format: (quantity) => formatOf(io, quantity, config, ohms),
     async screen({ name, quantity }, word) {
-      if (!running) return failure(io, "DEVICE_FAULT", `${name} is stale, as sampling has stopped; run start-sampling`);
+      if (!running) return object("failed", `${name} is stale, as sampling has stopped; run start-sampling`);
       if (word < fullScale(quantity)) return undefined;
-      return failure(io, "DEVICE_FAULT", `${name} reads ${hex(word, 4)}, at or past the end of its range`);
+      return object("failed", `${name} reads ${hex(word, 4)}, at or past the end of its range`);
     },
   };
 }
 
-const startSampling: Control = {
+const startSampling: PartControl = {
   name: "start-sampling",
   description: "Samples both voltages continuously, until the part is reset.",
   writes: true,
@@ -87,7 +103,7 @@ const startSampling: Control = {
       choices: ["on", "off"],
     },
   ],
-  async run(io, { temperature }) {
+  async run({ link: io }, { temperature }, roster) {
     let config = (await readConfig(io)) | CONTINUOUS | SAMPLE_VIN | SAMPLE_VOUT;
     if (temperature === "on") config |= SAMPLE_TEMPERATURE;
     if (temperature === "off") config &= ~SAMPLE_TEMPERATURE;
@@ -99,6 +115,7 @@ const startSampling: Control = {
       await io.writeByte(PMON_CONTROL, CONVERT);
     }
     if ((await readConfig(io)) !== config) throw failure(io, "WRITE_FAILED", "PMON_CONFIG did not change");
+    if (temperature === "off") roster.forget("temp1");
     return { "pmon-config": hex(config, 4) };
   },
 };
@@ -108,12 +125,15 @@ export function adm1272(shuntOhms: number | undefined): Part {
     pages: 1,
     limits: limitsMatching(/^(vout-.*-warn|vin-.*-warn|iout-oc-warn|pin-op-warn|ot-.*)$/),
     controls: [startSampling],
-    firstOn: () => ({ name: "vin", kind: "voltage" }),
-    paging: () => "none",
-    open: (io) => () => describe(io, shuntOhms),
-    info: (io) => readStrings(io, ["manufacturer", "model", "revision", "date"]),
-    async identify(io) {
-      const { manufacturer = "", model = "" } = await readStrings(io, ["manufacturer", "model"]);
+    failureName: () => ({ name: "vin", kind: "voltage" }),
+    select: async () => {},
+    open:
+      ({ link }) =>
+      () =>
+        describe(link, shuntOhms),
+    info: (inquiry) => readStrings(inquiry, ["manufacturer", "model", "revision", "date"]),
+    async identify(link) {
+      const { manufacturer = "", model = "" } = await readStrings(plainInquiry(link), ["manufacturer", "model"]);
       return {
         matches: manufacturer === "ADI" && model.startsWith("ADM1272"),
         detail: `MFR_ID ${quote(manufacturer)}, MFR_MODEL ${quote(model)}`,

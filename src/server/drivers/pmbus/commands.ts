@@ -5,13 +5,19 @@ export const PAGE = 0x00;
 export const CLEAR_FAULTS = 0x03;
 export const VOUT_MODE = 0x20;
 export const FAN_CONFIG_1_2 = 0x3a;
+export const FAN_CONFIG_3_4 = 0x3d;
 export const STATUS_BYTE = 0x78;
 export const STATUS_WORD = 0x79;
+export const STATUS_CML = 0x7e;
 export const PMBUS_REVISION = 0x98;
 export const MFR_ID = 0x99;
 export const MFR_MODEL = 0x9a;
 export const MFR_REVISION = 0x9b;
+export const MFR_SERIAL = 0x9e;
 export const IC_DEVICE_ID = 0xad;
+
+/** The bit of STATUS_BYTE and STATUS_WORD which says that STATUS_CML holds a fault. */
+export const CML_FAULT = 0x02;
 
 /** What is read when nothing drives the bus. Some parts answer so to a command that they lack. */
 export const ALL_ONES = 0xffff;

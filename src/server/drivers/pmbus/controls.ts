@@ -2,10 +2,13 @@
 import { invalid } from "../../../common/errors.js";
 import type { DeviceIo } from "../device-io.js";
 import type { Control, ControlArgument, ControlValue } from "../driver.js";
-import { CLEAR_FAULTS } from "./commands.js";
+import { clearFaults } from "./faults.js";
 import { readPmbusRevision } from "./info.js";
-import { selectPage } from "./link.js";
-import type { Part } from "./part.js";
+import { type Inquiry, Probe, plainInquiry } from "./inquiry.js";
+import { converse, converseOnce, type Link } from "./link.js";
+import type { Part, PartControl, Unit } from "./part.js";
+import { findAll } from "./readings.js";
+import { Repertoire } from "./repertoire.js";
 import { setLimit } from "./set-limit.js";
 import { decodeStatus } from "./status.js";
 
@@ -15,22 +18,29 @@ function pageArgument(part: Part, description: string, required: boolean): Contr
 
 /** Runs `before` on the page, or on each if none is given, and gathers the status that follows. */
 async function statusAfter(
-  io: DeviceIo,
+  inquiry: Inquiry,
   part: Part,
   only: number | string | undefined,
   before?: () => Promise<void>,
 ): Promise<Record<string, ControlValue>> {
-  const paging = await part.paging(io);
   const status: Record<string, ControlValue> = {};
   for (const page of only === undefined ? Array(part.pages).keys() : [Number(only)]) {
-    await selectPage(io, paging, page);
+    await part.select(inquiry, page);
     await before?.();
-    Object.assign(status, await decodeStatus(io, `page${page}`));
+    Object.assign(status, await decodeStatus(inquiry.link, `page${page}`));
   }
   return status;
 }
 
-export function controlsOf(part: Part): Control[] {
+/** The readings that a generic part could have had, and lacks. */
+async function leftOut(link: Link, unit: Unit): Promise<string[]> {
+  // A change of part is for a sweep to find and report, so what the sweeps have learnt is left alone.
+  const findings = await findAll(link, { ...unit, repertoire: new Repertoire(() => {}) });
+  return findings.filter(({ outcome }) => outcome === "lacked").map(({ name }) => name);
+}
+
+function commonControls(unit: Unit): PartControl[] {
+  const { part } = unit;
   const anyPage = pageArgument(part, "Only this page. Otherwise all of them.", false);
   return [
     {
@@ -38,23 +48,24 @@ export function controlsOf(part: Part): Control[] {
       description: "Decodes STATUS_WORD and the registers that it points to.",
       writes: false,
       arguments: [anyPage],
-      run: (io, { page }) => statusAfter(io, part, page),
+      run: (inquiry, { page }) => statusAfter(inquiry, part, page),
     },
     {
       name: "clear-faults",
       description: "Clears the latched faults, and shows the status that remains.",
       writes: true,
       arguments: [anyPage],
-      run: (io, { page }) => statusAfter(io, part, page, () => io.sendByte(CLEAR_FAULTS)),
+      run: (inquiry, { page }) => statusAfter(inquiry, part, page, () => clearFaults(inquiry.link)),
     },
     {
       name: "info",
       description: "Reads the maker, model and revisions.",
       writes: false,
       arguments: [],
-      async run(io) {
-        await selectPage(io, await part.paging(io), 0);
-        return { ...(await part.info(io)), ...(await readPmbusRevision(io)) };
+      async run(inquiry) {
+        await part.select(inquiry, 0);
+        const info = { ...(await part.info(inquiry)), ...(await readPmbusRevision(inquiry)) };
+        return part.isGeneric ? { ...info, "left-out": await leftOut(inquiry.link, unit) } : info;
       },
     },
     {
@@ -72,17 +83,26 @@ export function controlsOf(part: Part): Control[] {
         { name: "value", description: "In V, A, W or °C.", required: true, type: "number", min: -1e6, max: 1e6 },
         pageArgument(part, "The page that has the limit.", part.pages > 1),
       ],
-      async run(io, values) {
+      async run(inquiry, values) {
         const limit = part.limits.find(({ name }) => name === values["limit"]);
-        if (!limit) throw invalid("the part has no such limit", io.device.path);
+        if (!limit) throw invalid("the part has no such limit", inquiry.link.device.path);
         const page = Number(values["page"] ?? 0);
-        const paging = await part.paging(io);
-        const describe = await part.open(io);
-        await selectPage(io, paging, page);
-        const result = await setLimit(io, await describe(page), limit, Number(values["value"]));
+        const describe = await part.open(inquiry);
+        await part.select(inquiry, page);
+        const result = await setLimit(inquiry.link, await describe(page), limit, Number(values["value"]));
         return { limit: limit.name, page, ...result };
       },
     },
-    ...(part.controls ?? []),
   ];
+}
+
+export function controlsOf(unit: Unit): Control[] {
+  const { part, habits, roster } = unit;
+  return [...commonControls(unit), ...(part.controls ?? [])].map((control) => ({
+    ...control,
+    run: (io: DeviceIo, values) =>
+      (control.writes ? converseOnce : converse)(io, habits, async (link) =>
+        control.run(part.isGeneric ? await Probe.discreetly(link) : plainInquiry(link), values, roster),
+      ),
+  }));
 }

@@ -1,14 +1,27 @@
 /** PMBus devices. A `Part` says what is on each page; `readings.ts` and `controls.ts` do the rest. */
 import * as v from "valibot";
-import { described, type Fields, fields, flag, integer, number, type Values } from "../../../common/schema.js";
+import {
+  described,
+  type Fields,
+  fields,
+  flag,
+  integer,
+  matching,
+  number,
+  type Values,
+} from "../../../common/schema.js";
 import { defineDriver } from "../driver.js";
+import { unusedReadings } from "../unused.js";
 import { adm1272 } from "./adm1272.js";
 import { controlsOf } from "./controls.js";
 import { generic } from "./generic.js";
 import { isl69260 } from "./isl69260.js";
+import { converse, Habits } from "./link.js";
 import { max34451 } from "./max34451.js";
-import type { Part } from "./part.js";
+import type { Part, Unit } from "./part.js";
 import { readSensors } from "./readings.js";
+import { Repertoire } from "./repertoire.js";
+import { Roster } from "./roster.js";
 
 const coefficients = v.optional(
   fields({
@@ -48,6 +61,12 @@ const SHUNT = {
   "shunt-ohms": described("The sense resistor. Current and power need it.", v.optional(number(0.000_001, 1))),
 };
 
+const COMMON = {
+  unused: unusedReadings(
+    matching(/^(vin|iin|pin|vout|iout|pout|temp|fan)\d{0,2}$/, "a reading such as vout0 or temp2"),
+  ),
+};
+
 interface Entry {
   readonly settings: Fields;
   make(values: Record<string, unknown>): Part;
@@ -66,14 +85,20 @@ export const pmbus = defineDriver({
     isl69260: entry({}, () => isl69260),
     max34451: entry({}, () => max34451),
   },
-  settings: ({ settings }) => settings,
+  settings: ({ settings }) => ({ ...settings, ...COMMON }),
   bind({ make }, _address, values) {
     const part = make(values);
-    const { name, kind } = part.firstOn(0);
+    const [habits, roster] = [new Habits(), new Roster()];
+    const repertoire = part.isGeneric && new Repertoire(() => roster.mayBeAnotherPart());
+    const unit: Unit = { part, unused: values.unused, habits, roster, repertoire };
+    const { name, kind } = part.failureName(0);
+    const { identify } = part;
     return {
-      sensors: { first: { name, kind }, read: (io) => readSensors(io, part) },
-      controls: controlsOf(part),
-      identify: part.identify,
+      sensors: { first: { name, kind }, read: (io) => readSensors(io, unit) },
+      controls: controlsOf(unit),
+      // A read with no command is invalid in PMBus, and a healthy part may refuse it.
+      probe: (io) => converse(io, habits, (link) => link.status()),
+      identify: identify && ((io) => converse(io, habits, identify)),
     };
   },
 });

@@ -1,13 +1,13 @@
 /** Any part that follows the specification. It is asked what it has. */
 import { BuswayError } from "../../../common/errors.js";
 import { hex } from "../../../common/text.js";
-import type { DeviceIo } from "../device-io.js";
-import { FAN_CONFIG_1_2, LIMITS, PAGE, QUANTITIES, type Quantity, VOUT_MODE } from "./commands.js";
+import { FAN_CONFIG_1_2, FAN_CONFIG_3_4, LIMITS, PAGE, QUANTITIES, type Quantity, VOUT_MODE } from "./commands.js";
 import { type Coefficients, direct, type Format, linear11, linear16, voutFormatName } from "./formats.js";
 import { readStrings } from "./info.js";
-import { ask, failure, isRefusal, type Paging } from "./link.js";
-import { type Channel, channel, type Page, type Part } from "./part.js";
-import { Repertoire } from "./repertoire.js";
+import type { Inquiry } from "./inquiry.js";
+import { type Answer, failure, type Link } from "./link.js";
+import { selectPage } from "./paging.js";
+import { type Channel, channel, type Objection, type Page, type Part } from "./part.js";
 
 export interface GenericSettings {
   readonly pages: number;
@@ -16,6 +16,8 @@ export interface GenericSettings {
 }
 
 const RELATIVE_LIMITS = 0x80;
+/** In each FAN_CONFIG, the bits that say that its first and its second fan are fitted. */
+const FITTED = [0x80, 0x08];
 
 /** Nothing in the protocol says whether these differ by page, so they are read on page 0 alone. */
 const OF_NO_RAIL = [
@@ -31,90 +33,106 @@ function channelsOn(page: number): Channel[] {
   return page === 0 ? [...OF_NO_RAIL, ...rail] : rail;
 }
 
-function formatOf(
-  io: DeviceIo,
-  settings: GenericSettings,
-  quantity: Quantity,
-  mode: number | undefined,
-): Format | BuswayError {
-  const name = mode === undefined ? undefined : voutFormatName(mode);
+/** VOUT_MODE; or undefined if the part has none; or why it could not be read. */
+type Mode = number | undefined | BuswayError;
+
+function modeOf(answer: Answer<number>): Mode {
+  if (answer.kind === "failed") return answer.error;
+  return answer.kind === "value" && answer.value !== 0xff ? answer.value : undefined;
+}
+
+function cannotConvert(link: Link, quantity: Quantity, why: string): BuswayError {
+  return failure(link, "UNSUPPORTED", `cannot convert ${quantity}: ${why}`);
+}
+
+const adviceFor = (quantity: Quantity): string => `declare "coefficients.${quantity}" from the data sheet`;
+
+function outputFormat(link: Link, { coefficients }: GenericSettings, mode: Mode): Format | BuswayError {
+  if (mode instanceof BuswayError) return mode;
+  const declared = coefficients?.vout && direct(coefficients.vout);
+  if (mode === undefined) return declared ?? cannotConvert(link, "vout", "the part gives no VOUT_MODE");
+  const name = voutFormatName(mode);
+  if (name === "LINEAR16") return linear16(mode);
+  if (name === "DIRECT") return declared ?? cannotConvert(link, "vout", `it is DIRECT; ${adviceFor("vout")}`);
+  return cannotConvert(link, "vout", `VOUT_MODE is ${hex(mode)}, which is ${name}`);
+}
+
+function formatOf(link: Link, settings: GenericSettings, quantity: Quantity, mode: Mode): Format | BuswayError {
+  if (quantity === "vout") return outputFormat(link, settings, mode);
   const coefficients = settings.coefficients?.[quantity];
-  const unknown = (why: string): BuswayError => failure(io, "UNSUPPORTED", `cannot convert ${quantity}: ${why}`);
-  if (quantity === "vout" && mode !== undefined && name !== "DIRECT") {
-    return name === "LINEAR16" ? linear16(mode) : unknown(`VOUT_MODE is ${hex(mode)}, which is ${name}`);
-  }
   if (coefficients) return direct(coefficients);
-  const advice = `declare "coefficients.${quantity}" from the data sheet`;
-  if (quantity === "vout") return unknown(name ? `it is DIRECT; ${advice}` : "the part gives no VOUT_MODE");
+  if (settings.linear11 || mode === undefined) return linear11;
+  if (mode instanceof BuswayError) return mode;
   // A part that uses one of these for its output mostly uses it throughout, and any word is valid LINEAR11.
-  if (settings.linear11 || (name !== "DIRECT" && name !== "IEEE half precision")) return linear11;
-  return unknown(`VOUT_MODE says ${name}; ${advice}, or "linear11: true"`);
+  const name = voutFormatName(mode);
+  if (name !== "DIRECT" && name !== "IEEE half precision") return linear11;
+  return cannotConvert(link, quantity, `VOUT_MODE says ${name}; ${adviceFor(quantity)}, or "linear11: true"`);
 }
 
-async function readVoutMode(io: DeviceIo, repertoire: Repertoire, page: number): Promise<number | undefined> {
-  const name = `vout-mode${page}`;
-  if (!repertoire.shouldAsk(name)) return undefined;
-  const mode = await ask(io, () => io.readByte(VOUT_MODE));
-  if (typeof mode === "number" && mode !== 0xff) {
-    repertoire.found(name);
-    return mode;
-  }
-  if (repertoire.has(name)) throw failure(io, "DEVICE_FAULT", `page ${page} no longer gives VOUT_MODE`);
-  repertoire.missed(name);
-  return undefined;
+async function describe(inquiry: Inquiry, settings: GenericSettings, page: number): Promise<Page> {
+  const { link } = inquiry;
+  const mode = modeOf(await inquiry.ask(`vout-mode${page}`, () => link.readNumber(VOUT_MODE, 1)));
+  const fanConfigs = new Map<number, Answer<number>>();
+
+  // A part may answer for a fan that is not fitted.
+  const excludeFan = async ({ name, command }: Channel): Promise<Objection | undefined> => {
+    const index = command - QUANTITIES.fan.command;
+    const from = index < 2 ? FAN_CONFIG_1_2 : FAN_CONFIG_3_4;
+    const config = fanConfigs.get(from) ?? (await inquiry.ask(`fan-config${from}`, () => link.readNumber(from, 1)));
+    fanConfigs.set(from, config);
+    if (config.kind === "failed") return { outcome: "failed", error: config.error };
+    if (config.kind === "refused" || config.value & (FITTED[index % 2] ?? 0)) return undefined;
+    return { outcome: "lacked", error: failure(link, "DEVICE_FAULT", `FAN_CONFIG says that ${name} is not fitted`) };
+  };
+  return {
+    channels: channelsOn(page),
+    format: (quantity) => formatOf(link, settings, quantity, mode),
+    exclude: (one) => (one.quantity === "fan" ? excludeFan(one) : undefined),
+    locate: ({ quantity, command }) =>
+      quantity === "vout" && typeof mode === "number" && mode & RELATIVE_LIMITS
+        ? failure(link, "UNSUPPORTED", "VOUT_MODE makes its output limits relative, so they cannot be set in volts")
+        : command,
+  };
 }
 
-/** A part may answer for a fan that is not fitted. */
-async function isFitted(io: DeviceIo, fan: Channel): Promise<boolean> {
-  const index = fan.command - QUANTITIES.fan.command;
-  const config = await ask(io, () => io.readByte(FAN_CONFIG_1_2 + (index >> 1)));
-  return config instanceof BuswayError || (config & (index % 2 === 0 ? 0x80 : 0x08)) !== 0;
-}
-
-/** 0xff is what a part with no pages may answer, and also the page that means all of them. */
-async function leavesAllPages(io: DeviceIo): Promise<boolean> {
-  try {
-    await io.writeByte(PAGE, 0);
-    return (await io.readByte(PAGE)) !== 0xff;
-  } catch (error) {
-    if (isRefusal(error)) return false;
-    throw error;
-  }
+/** 0xff is the page that means all of them, and also what a part with no pages may answer. Only the first can be left. */
+async function readPage(link: Link, pages: number): Promise<number> {
+  const page = await link.readNumber(PAGE, 1);
+  if (page !== 0xff) return page;
+  await link.writeByte(PAGE, 0);
+  const after = await link.readNumber(PAGE, 1);
+  if (after === 0xff && pages === 1) throw failure(link, "DATA_NACK", "PAGE stays at 0xff");
+  return after;
 }
 
 /** A part that is declared with one page may have more, and have been left on another. */
-async function findPaging(io: DeviceIo, repertoire: Repertoire, pages: number): Promise<Paging> {
-  if (!repertoire.has("page") && repertoire.shouldAsk("page")) {
-    const page = await ask(io, () => io.readByte(PAGE));
-    const readable = typeof page === "number" && (pages > 1 || page !== 0xff || (await leavesAllPages(io)));
-    if (readable) repertoire.found("page");
-    else repertoire.missed("page");
+async function select(inquiry: Inquiry, pages: number, page: number): Promise<void> {
+  const { link } = inquiry;
+  if (link.page === undefined) {
+    const current = await inquiry.ask("page", () => readPage(link, pages));
+    if (current.kind === "failed") throw current.error;
+    if (current.kind === "value" && current.value !== 0xff) link.page = current.value;
+    // A part that reads all ones would take any page without a word, and go on answering for its only one.
+    else if (current.kind === "value" && page > 0)
+      throw failure(link, "DEVICE_FAULT", "PAGE reads 0xff; check its pages");
   }
-  return repertoire.has("page") ? "verified" : pages > 1 ? "blind" : "none";
+  if (link.page !== undefined) return selectPage(link, page);
+  if (pages === 1) return;
+
+  // Some parts take PAGE but cannot be asked for it. One that will not take it either has page 0 alone.
+  const written = await inquiry.ask(`page${page}`, () => link.writeByte(PAGE, page));
+  if (written.kind === "failed") throw written.error;
+  if (written.kind === "refused" && page > 0) throw failure(link, "DEVICE_FAULT", `it has no page ${page}`);
 }
 
 export function generic(settings: GenericSettings): Part {
-  const repertoire = new Repertoire();
-  const describe = async (io: DeviceIo, page: number): Promise<Page> => {
-    const mode = await readVoutMode(io, repertoire, page);
-    return {
-      channels: channelsOn(page),
-      format: (quantity) => formatOf(io, settings, quantity, mode),
-      screen: async (one) =>
-        one.quantity === "fan" && !repertoire.has(one.name) && !(await isFitted(io, one)) ? "unused" : undefined,
-      locate: ({ quantity, command }) =>
-        quantity === "vout" && (mode ?? 0) & RELATIVE_LIMITS
-          ? failure(io, "UNSUPPORTED", "VOUT_MODE makes its output limits relative, so they cannot be set in volts")
-          : command,
-    };
-  };
   return {
     pages: settings.pages,
     limits: LIMITS,
-    repertoire,
-    firstOn: (page) => ({ name: `vout${page}`, kind: "voltage" }),
-    paging: (io) => findPaging(io, repertoire, settings.pages),
-    open: (io) => (page) => describe(io, page),
-    info: async (io) => ({ ...(await readStrings(io)), "left-out": repertoire.missing }),
+    isGeneric: true,
+    failureName: (page) => ({ name: `vout${page}`, kind: "voltage" }),
+    select: (inquiry, page) => select(inquiry, settings.pages, page),
+    open: (inquiry) => (page) => describe(inquiry, settings, page),
+    info: (inquiry) => readStrings(inquiry),
   };
 }

@@ -3,8 +3,9 @@ import { hex } from "../../../common/text.js";
 import type { DeviceIo } from "../device-io.js";
 import { IC_DEVICE_ID, limitsMatching, type Quantity, VOUT_MODE } from "./commands.js";
 import { direct, voutFormatName } from "./formats.js";
-import { optionalBlock, readStrings } from "./info.js";
-import { failure } from "./link.js";
+import { readOptionalBlock, readStrings, valueIfAny } from "./info.js";
+import { failure, type Link } from "./link.js";
+import { selectPage } from "./paging.js";
 import { type Channel, channel, type Page, type Part } from "./part.js";
 
 const DEVICE_ID = "0x49d28100";
@@ -30,26 +31,29 @@ async function describe(io: DeviceIo, page: number): Promise<Page> {
   return { channels: CHANNELS[page] ?? [], format: (quantity) => direct({ m: 1, b: 0, R: DECIMALS[quantity] ?? 0 }) };
 }
 
-async function readDeviceId(io: DeviceIo): Promise<string | undefined> {
-  const block = await optionalBlock(io, IC_DEVICE_ID);
+async function readDeviceId(link: Link): Promise<string | undefined> {
+  const block = valueIfAny(await link.ask(() => readOptionalBlock(link, IC_DEVICE_ID)));
   return block && `0x${block.reverse().toString("hex")}`;
 }
 
 export const isl69260: Part = {
   pages: 2,
   limits: limitsMatching(/^(vout-.*-fault|iout-oc-fault|vin-.*|iin-.*|ot-.*|ut-fault)$/),
-  firstOn: (page) => channel(`vout${page}`, "vout"),
-  paging: () => "verified",
-  open: (io) => (page) => describe(io, page),
-  async info(io) {
-    const id = await readDeviceId(io);
+  failureName: (page) => channel(`vout${page}`, "vout"),
+  select: ({ link }, page) => selectPage(link, page),
+  open:
+    ({ link }) =>
+    (page) =>
+      describe(link, page),
+  async info(inquiry) {
+    const id = await readDeviceId(inquiry.link);
     return {
-      ...(await readStrings(io, ["manufacturer", "model", "revision", "date"])),
+      ...(await readStrings(inquiry, ["manufacturer", "model", "revision", "date"])),
       ...(id && { "device-id": id }),
     };
   },
-  async identify(io) {
-    const id = await readDeviceId(io);
+  async identify(link) {
+    const id = await readDeviceId(link);
     return id === undefined ? undefined : { matches: id === DEVICE_ID, detail: `IC_DEVICE_ID ${id}` };
   },
 };

@@ -1,17 +1,49 @@
-/** Talks to a PMBus device, and tells a command that it refuses from a device that has gone. */
-import { BuswayError, type Reason } from "../../../common/errors.js";
-import type { DeviceIo } from "../device-io.js";
-import { PAGE, STATUS_BYTE, STATUS_WORD } from "./commands.js";
-
 /**
- * How a command that the part lacks can look. Controllers disagree on how to report a NACK of the command
- * byte, and a part that leaves the bus high gives a wrong PEC, or a block length of 255.
+ * Talks to a PMBus device, and tells a command that it lacks from a device that is busy, or has gone.
+ *
+ * All three are a NACK on the wire. So a refusal is believed only if it is repeated after a rest, by a device that
+ * still gives its status, in a conversation in which nothing was refused and then answered. If something was, the
+ * device needs time between commands, or lost power and with it its page. The whole conversation then starts
+ * again, more slowly.
  */
-const REFUSALS: readonly Reason[] = ["ADDRESS_NACK", "DATA_NACK", "IO_ERROR", "PEC_MISMATCH", "PROTOCOL_ERROR"];
+import { setTimeout } from "node:timers/promises";
+import { BuswayError, type Reason } from "../../../common/errors.js";
+import type { Transfer } from "../../i2c/protocol/backend.js";
+import { writeRead } from "../../i2c/protocol/smbus.js";
+import { DeviceIo, type RunOptions, wasRefused } from "../device-io.js";
+import { ALL_ONES, STATUS_BYTE, STATUS_WORD } from "./commands.js";
 
-/** Whether it is a refusal, or has one of the other reasons. */
-export function isRefusal(error: unknown, ...others: readonly Reason[]): error is BuswayError {
-  return error instanceof BuswayError && [...REFUSALS, ...others].includes(error.reason);
+/** The rest after each command, in each try at a conversation. */
+const RESTS_MS = [0, 2, 10];
+/** Enough for the supplies that need a millisecond between commands, even if the timer fires early. */
+const SHORT_REST_MS = 2;
+/** A device that answered this recently may be silent only because it is still resting. */
+const RECENT_MS = 100;
+/** SMBus lets a device hold the clock this long, so no controller gives up sooner. */
+const SHORTEST_TIMEOUT_MS = 25;
+
+/** These spoil one command, and say nothing of whether the device has it. */
+const MISHAPS: readonly Reason[] = ["PEC_MISMATCH", "BUS_TIMEOUT", "ARBITRATION_LOST", "PROTOCOL_ERROR"];
+
+export type Answer<T> =
+  | { readonly kind: "value"; readonly value: T }
+  /** The device is alive, and will not have this command. */
+  | { readonly kind: "refused"; readonly error: BuswayError }
+  | { readonly kind: "failed"; readonly error: BuswayError };
+
+/** What outlasts a conversation. */
+export class Habits {
+  /** When the device last answered, on the clock of `performance.now()`. */
+  heardAt = Number.NEGATIVE_INFINITY;
+  /** Asking for the one that it lacks would raise the fault that is being looked for. Changed when it is refused. */
+  statusCommand: typeof STATUS_WORD | typeof STATUS_BYTE = STATUS_WORD;
+}
+
+/** Ends a try at a conversation: what the device has said in it cannot be relied on. */
+export class Unsteady extends Error {
+  constructor(readonly refusal: BuswayError) {
+    super(refusal.message);
+  }
 }
 
 export function failure(io: DeviceIo, reason: Reason, message: string): BuswayError {
@@ -19,40 +51,142 @@ export function failure(io: DeviceIo, reason: Reason, message: string): BuswayEr
   return new BuswayError(reason, `${path}: ${message}`, { path, wireTouched: true });
 }
 
-async function orRefusal<T>(attempt: Promise<T>): Promise<T | BuswayError> {
-  try {
-    return await attempt;
-  } catch (error) {
-    if (isRefusal(error)) return error;
-    throw error;
+export function isMishap(error: unknown): error is BuswayError {
+  return error instanceof BuswayError && error.hop === undefined && MISHAPS.includes(error.reason);
+}
+
+/** One try at a conversation with a device. */
+export class Link extends DeviceIo {
+  hasAnswered = false;
+  /** The page that the device is known to be on. */
+  page: number | undefined;
+  /** How many transfers have failed. The device may have been reset at any of them. */
+  failures = 0;
+  #needsRest = true;
+
+  constructor(
+    io: DeviceIo,
+    private readonly habits: Habits,
+    private readonly restMs: number,
+  ) {
+    super(io.wire, io.device, io.intent);
+  }
+
+  override async run(transfers: readonly Transfer[], options?: RunOptions): Promise<readonly Uint8Array[]> {
+    if (this.#needsRest && this.restMs > 0) await setTimeout(this.restMs);
+    try {
+      const replies = await super.run(transfers, options);
+      this.hasAnswered = true;
+      this.#needsRest = true;
+      this.habits.heardAt = performance.now();
+      return replies;
+    } catch (error) {
+      this.failures++;
+      this.#needsRest = this.hasAnswered;
+      throw error;
+    }
+  }
+
+  /** STATUS_WORD, or STATUS_BYTE, which is its low half. A device that gives neither is taken to be dead. */
+  async status(command = this.habits.statusCommand): Promise<number> {
+    const read = (which: number): Promise<number> =>
+      which === STATUS_WORD ? this.readWord(which) : this.readByte(which);
+    const first = await this.#attempt(() => read(command));
+    if (first.kind === "value" && first.value !== ALL_ONES && first.value !== 0xff) return first.value;
+    if (first.kind === "failed" && first.error.reason !== "PEC_MISMATCH") throw first.error;
+    const other = command === STATUS_WORD ? STATUS_BYTE : STATUS_WORD;
+    const second = await read(other);
+    this.habits.statusCommand = other;
+    return second === 0xff && first.kind === "value" ? first.value : second;
+  }
+
+  /**
+   * Throws if the device is dead, or the bus is.
+   * @param wasMissing The device has refused this before, so one more refusal is no trouble, and is believed.
+   */
+  async ask<T>(read: () => Promise<T>, wasMissing = false): Promise<Answer<T>> {
+    this.mayBeBusy = wasMissing;
+    const first = await this.#attempt(read).finally(() => {
+      this.mayBeBusy = false;
+    });
+    if (first.kind === "value") return first;
+    await this.status().catch((error: unknown) => {
+      throw wasRefused(error) ? new Unsteady(error) : error;
+    });
+    if (first.kind === "failed" || (wasMissing && first.error.reason !== "IO_ERROR")) return first;
+
+    await setTimeout(SHORT_REST_MS);
+    const askedAt = performance.now();
+    const second = await this.#attempt(read);
+    if (second.kind === "value") throw new Unsteady(first.error);
+    // ASPEED's driver gives EIO for a refused command, and Nuvoton's for a timeout. Only the time tells them apart.
+    const timedOut = second.error.reason === "IO_ERROR" && performance.now() - askedAt >= SHORTEST_TIMEOUT_MS;
+    return timedOut ? { kind: "failed", error: second.error } : second;
+  }
+
+  /**
+   * A byte or a word, for `ask`. A part that leaves the bus high for a command that it lacks sends no PEC either.
+   * That is a refusal, where any other wrong PEC is a damaged answer.
+   */
+  async readNumber(command: number, bytes: 1 | 2): Promise<number> {
+    try {
+      return await (bytes === 1 ? this.readByte(command) : this.readWord(command));
+    } catch (error) {
+      if (!isMishap(error) || error.reason !== "PEC_MISMATCH") throw error;
+      const [unchecked] = await this.run([writeRead(this.address, Uint8Array.of(command), bytes + 1)]).catch(() => []);
+      if (!unchecked?.every((byte) => byte === 0xff)) throw error;
+      throw failure(this, "DATA_NACK", "it sent neither data nor a PEC");
+    }
+  }
+
+  async #attempt<T>(read: () => Promise<T>): Promise<Answer<T>> {
+    try {
+      return { kind: "value", value: await read() };
+    } catch (error) {
+      if (isMishap(error)) return { kind: "failed", error };
+      if (wasRefused(error)) return { kind: "refused", error };
+      throw error;
+    }
   }
 }
 
-/** STATUS_WORD, or STATUS_BYTE, which is its low half. A device that gives neither is taken to be dead. */
-export async function readStatus(io: DeviceIo): Promise<number> {
-  const word = await orRefusal(io.readWord(STATUS_WORD));
-  return word instanceof BuswayError ? io.readByte(STATUS_BYTE) : word;
+function refusalIn(thrown: unknown): BuswayError {
+  if (thrown instanceof Unsteady) return thrown.refusal;
+  if (wasRefused(thrown)) return thrown;
+  throw thrown;
 }
 
-/** Resolves to the error if a live device refuses twice. Throws if it is dead, or the bus fails. */
-export async function ask<T>(io: DeviceIo, read: () => Promise<T>): Promise<T | BuswayError> {
-  const first = await orRefusal(read());
-  if (!(first instanceof BuswayError)) return first;
-  await readStatus(io);
-  return orRefusal(read());
+/** Runs work that changes nothing, again and more slowly for as long as the device is unsteady. */
+export async function converse<T>(io: DeviceIo, habits: Habits, work: (link: Link) => Promise<T>): Promise<T> {
+  const mayBeResting = performance.now() - habits.heardAt < RECENT_MS;
+  let hasAnswered = false;
+  for (let tried = 1; ; tried++) {
+    const link = new Link(io, habits, RESTS_MS[tried - 1] ?? 0);
+    try {
+      return await work(link);
+    } catch (thrown) {
+      const refusal = refusalIn(thrown);
+      hasAnswered ||= link.hasAnswered;
+      // An empty slot must not keep the bus for the longest rest in every sweep.
+      const tries = hasAnswered || mayBeResting ? RESTS_MS.length : 2;
+      if (tried >= tries) throw hasAnswered ? fellSilent(io, refusal) : refusal;
+    }
+  }
 }
 
-/** `blind` parts take PAGE but cannot be asked for it. */
-export type Paging = "none" | "blind" | "verified";
+function fellSilent(io: DeviceIo, refusal: BuswayError): BuswayError {
+  return failure(
+    io,
+    refusal.reason,
+    'it answered, and then did not; if it needs time between commands, declare "delay-ms"',
+  );
+}
 
-export async function selectPage(io: DeviceIo, paging: Paging, page: number): Promise<void> {
-  if (paging === "none") return;
-  await io.writeByte(PAGE, page);
-  if (paging === "blind") return;
-  // A part with firmware may need a moment after the write, which the first read gives it.
-  if ((await orRefusal(io.readByte(PAGE))) === page) return;
-  const actual = await io.readByte(PAGE);
-  if (actual === page) return;
-  const advice = "check the part, its number of pages and its write protection";
-  throw failure(io, "DEVICE_FAULT", `PAGE reads ${actual} after ${page} was written; ${advice}`);
+/** Runs work that changes the device, and so cannot start again. It is slow enough for most devices from the start. */
+export async function converseOnce<T>(io: DeviceIo, habits: Habits, work: (link: Link) => Promise<T>): Promise<T> {
+  try {
+    return await work(new Link(io, habits, SHORT_REST_MS));
+  } catch (thrown) {
+    throw refusalIn(thrown);
+  }
 }

@@ -1,9 +1,12 @@
 /** A monitor and sequencer. Pages 0 to 15 are each set up for a voltage or a current; 16 to 20 are temperatures. */
+import type { BuswayError } from "../../../common/errors.js";
 import { hex } from "../../../common/text.js";
 import type { DeviceIo } from "../device-io.js";
+import { UNUSED_ADVICE } from "../unused.js";
 import { ALL_ONES, limitsMatching, MFR_ID, MFR_MODEL, MFR_REVISION, type Quantity } from "./commands.js";
 import { direct, type Format } from "./formats.js";
 import { failure } from "./link.js";
+import { selectPage } from "./paging.js";
 import { type Channel, channel, type Page, type Part } from "./part.js";
 
 const MFR_CHANNEL_CONFIG = 0xe4;
@@ -38,8 +41,8 @@ async function readRevision(io: DeviceIo): Promise<number> {
 
 function formatOf(quantity: Quantity, revision: number): Format {
   if (quantity === "temperature") return direct({ m: 1, b: 0, R: 2 });
-  const stepsPerUnit = quantity === "vout" ? (revision >= ETNA8 ? 125 : 1000) : revision >= ETNA8 ? 25 : 100;
-  return direct({ m: stepsPerUnit, b: 0, R: 0 });
+  const stepsPer = revision >= ETNA8 ? { volt: 125, amp: 25 } : { volt: 1000, amp: 100 };
+  return direct({ m: quantity === "vout" ? stepsPer.volt : stepsPer.amp, b: 0, R: 0 });
 }
 
 function temperatureOn(page: number): Channel {
@@ -64,9 +67,11 @@ async function describe(io: DeviceIo, page: number, revision: number): Promise<P
         : failure(io, "UNSUPPORTED", `page ${page} is not set up to measure ${quantity}`),
     async screen({ name, quantity }, word) {
       if (quantity !== "temperature") return undefined;
-      if (word === SENSOR_FAULTY) return failure(io, "DEVICE_FAULT", `the sensor for ${name} does not answer the part`);
+      const fault = (why: string): BuswayError => failure(io, "DEVICE_FAULT", `the sensor for ${name} ${why}`);
+      if (word === SENSOR_FAULTY) return { outcome: "failed", error: fault("does not answer the part") };
       // A sensor that is disabled reads as 0 °C.
-      return word === 0 && !((await io.readWord(MFR_TEMP_SENSOR_CONFIG)) & SENSOR_ENABLED) ? "unused" : undefined;
+      if (word !== 0 || (await io.readWord(MFR_TEMP_SENSOR_CONFIG)) & SENSOR_ENABLED) return undefined;
+      return { outcome: "lacked", error: fault(`has been disabled; ${UNUSED_ADVICE}`) };
     },
     locate: ({ name, command }) => (revision < ETNA6 ? SWAPPED[name] : undefined) ?? command,
   };
@@ -75,14 +80,14 @@ async function describe(io: DeviceIo, page: number, revision: number): Promise<P
 export const max34451: Part = {
   pages: 21,
   limits: limitsMatching(/^(vout|iout|ot)-/),
-  firstOn: (page) => (page >= FIRST_TEMPERATURE_PAGE ? temperatureOn(page) : channel(`vout${page}`, "vout")),
-  paging: () => "verified",
-  async open(io) {
+  failureName: (page) => (page >= FIRST_TEMPERATURE_PAGE ? temperatureOn(page) : channel(`vout${page}`, "vout")),
+  select: ({ link }, page) => selectPage(link, page),
+  async open({ link: io }) {
     const revision = await readRevision(io);
     return (page) => describe(io, page, revision);
   },
   // Its IDs are bytes and a word, where the specification has blocks of text.
-  async info(io) {
+  async info({ link: io }) {
     const ids = { manufacturer: hex(await io.readByte(MFR_ID)), model: hex(await io.readByte(MFR_MODEL)) };
     const revision = await io.readWord(MFR_REVISION);
     return revision === ALL_ONES ? ids : { ...ids, revision: hex(revision, 4) };

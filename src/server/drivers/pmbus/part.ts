@@ -1,11 +1,12 @@
 /** What the sweep and the controls need to know of one PMBus device. */
 import type { BuswayError } from "../../../common/errors.js";
-import type { DeviceIo } from "../device-io.js";
-import type { Binding, Control, ControlValue, SensorName } from "../driver.js";
+import type { Control, ControlValue, Identification, SensorName } from "../driver.js";
 import { type Limit, QUANTITIES, type Quantity } from "./commands.js";
 import type { Format } from "./formats.js";
-import type { Paging } from "./link.js";
+import type { Inquiry } from "./inquiry.js";
+import type { Habits, Link } from "./link.js";
 import type { Repertoire } from "./repertoire.js";
+import type { Roster } from "./roster.js";
 
 export interface Channel extends SensorName {
   readonly quantity: Quantity;
@@ -18,12 +19,20 @@ export function channel(name: string, quantity: Quantity, index = 0): Channel {
   return { name, kind, quantity, command: command + index };
 }
 
+/** Why a channel has no value. One that is `lacked` is no error, unless it has had a value before. */
+export interface Objection {
+  readonly outcome: "failed" | "lacked";
+  readonly error: BuswayError;
+}
+
 export interface Page {
   readonly channels: readonly Channel[];
   /** Or why the quantity cannot be converted. */
   format(quantity: Quantity): Format | BuswayError;
-  /** For words that are no measurement. `unused` leaves the channel out. */
-  screen?(channel: Channel, word: number): Promise<BuswayError | "unused" | undefined>;
+  /** Why the channel is not worth reading, as the part is set up. */
+  exclude?(channel: Channel): Objection | undefined | Promise<Objection | undefined>;
+  /** Why the word that was read is no measurement. */
+  screen?(channel: Channel, word: number): Promise<Objection | undefined>;
   /** Where the limit is, if not at its standard command, or why it cannot be set. */
   locate?(limit: Limit): number | BuswayError;
 }
@@ -31,17 +40,37 @@ export interface Page {
 /** Describes the page, which has been selected. */
 export type PageReader = (page: number) => Promise<Page>;
 
+/** A control, which talks to the device through an inquiry that suits the part. */
+export interface PartControl extends Omit<Control, "run"> {
+  run(
+    inquiry: Inquiry,
+    values: Readonly<Record<string, number | string>>,
+    roster: Roster,
+  ): Promise<Record<string, ControlValue>>;
+}
+
 export interface Part {
   readonly pages: number;
   readonly limits: readonly Limit[];
-  /** Only if its channels are guesses, of which it may lack any. */
-  readonly repertoire?: Repertoire;
-  readonly controls?: readonly Control[];
-  readonly identify?: Binding["identify"];
-  /** Under which a failure of the whole page is reported. */
-  firstOn(page: number): SensorName;
-  paging(io: DeviceIo): Paging | Promise<Paging>;
+  /** Its channels are guesses, of which it may lack any. */
+  readonly isGeneric?: true;
+  readonly controls?: readonly PartControl[];
+  identify?(link: Link): Promise<Identification | undefined>;
+  /** If a page fails before it has given any reading, the sweep gives one failed reading, with this name. */
+  failureName(page: number): SensorName;
+  select(inquiry: Inquiry, page: number): Promise<void>;
   /** Called in each transaction, because another owner may have changed the configuration. */
-  open(io: DeviceIo): PageReader | Promise<PageReader>;
-  info(io: DeviceIo): Promise<Record<string, ControlValue>>;
+  open(inquiry: Inquiry): PageReader | Promise<PageReader>;
+  info(inquiry: Inquiry): Promise<Record<string, ControlValue>>;
+}
+
+/** One declared device, and all that is remembered of it. */
+export interface Unit {
+  readonly part: Part;
+  /** The readings that the board file says to leave out. */
+  readonly unused: readonly string[];
+  readonly habits: Habits;
+  readonly roster: Roster;
+  /** Only a generic part has one. */
+  readonly repertoire: Repertoire | undefined;
 }

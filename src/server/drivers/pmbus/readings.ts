@@ -2,89 +2,144 @@
 import { BuswayError } from "../../../common/errors.js";
 import type { DeviceIo } from "../device-io.js";
 import type { Measurement } from "../driver.js";
-import { ALL_ONES, QUANTITIES } from "./commands.js";
-import { ask, failure, isRefusal, readStatus, selectPage } from "./link.js";
-import type { Channel, Page, Part } from "./part.js";
-import type { Repertoire } from "./repertoire.js";
+import { UNUSED_ADVICE } from "../unused.js";
+import { ALL_ONES, CML_FAULT, QUANTITIES } from "./commands.js";
+import { plainInquiry } from "./inquiry.js";
+import { converse, failure, type Link } from "./link.js";
+import { confirmPage } from "./paging.js";
+import type { Channel, Objection, Page, PageReader, Unit } from "./part.js";
+import type { Sweep } from "./repertoire.js";
+import type { Finding } from "./roster.js";
 
-const CML_FAULT = 0x02;
-
-export async function readSensors(io: DeviceIo, part: Part): Promise<Measurement[]> {
+export async function readSensors(io: DeviceIo, unit: Unit): Promise<Measurement[]> {
+  const { habits, roster, repertoire } = unit;
+  const startedAt = performance.now();
+  const lost = (name: string): BuswayError =>
+    failure(io, "DEVICE_FAULT", `it is no longer set up to measure ${name}; ${UNUSED_ADVICE}`);
   try {
-    const measurements = await readPages(io, part);
+    const measurements = roster.report(await converse(io, habits, (link) => findAll(link, unit)), startedAt, lost);
     if (measurements.length > 0) return measurements;
     throw failure(io, "DEVICE_FAULT", "it offers no readings; check the part and its configuration");
   } catch (error) {
-    // What it refused may have been the start of this failure.
-    if (isRefusal(error, "BUS_TIMEOUT")) part.repertoire?.forgetMisses();
+    repertoire?.doubt();
+    const isGone = error instanceof BuswayError && ["ADDRESS_NACK", "MUX_FAILED"].includes(error.reason);
+    if (isGone) roster.mayBeAnotherPart();
     throw error;
   }
 }
 
-async function readPages(io: DeviceIo, part: Part): Promise<Measurement[]> {
-  const paging = await part.paging(io);
-  const describe = await part.open(io);
-  const measurements: Measurement[] = [];
-  for (let page = 0; page < part.pages; page++) {
+/** Every reading that the device could have, with those that it lacks. */
+export function findAll(link: Link, unit: Unit): Promise<Finding[]> {
+  const read = (sweep: Sweep): Promise<Finding[]> => new Reader(sweep, unit).readPages();
+  return unit.repertoire ? unit.repertoire.sweep(link, read) : read(plainInquiry(link));
+}
+
+/** What a channel gave, before it is judged. */
+interface Taken {
+  readonly channel: Channel;
+  readonly word: number | Objection;
+}
+
+class Reader {
+  /** A reading that cannot be negative has been all ones, so the part answers that when it has nothing to say. */
+  #floats = false;
+  /** A reading has been something other than all ones, so the part is ready. */
+  #isReady = false;
+  /** The part has refused a reading, or disowned one. */
+  #declinesOpenly = false;
+
+  constructor(
+    private readonly sweep: Sweep,
+    private readonly unit: Unit,
+  ) {}
+
+  async readPages(): Promise<Finding[]> {
+    const { part, roster, unused } = this.unit;
+    const describe = await part.open(this.sweep);
+    const findings: Finding[] = [];
+    for (let page = 0; page < part.pages; page++) {
+      const result = await this.#readPageOrFail(page, describe);
+      if (!(result instanceof BuswayError)) {
+        findings.push(...result);
+        continue;
+      }
+      const given = roster.on(page);
+      for (const { name, kind } of given.length > 0 ? given : [part.failureName(page)])
+        if (!unused.includes(name)) findings.push({ name, kind, page, outcome: "failed", error: result });
+    }
+    return findings;
+  }
+
+  /** One page fails alone only if the device still answers. Otherwise this throws. */
+  async #readPageOrFail(page: number, describe: PageReader): Promise<Finding[] | BuswayError> {
+    const { link } = this.sweep;
     try {
-      await selectPage(io, paging, page);
-      measurements.push(...(await readPage(io, await describe(page), part.repertoire)));
+      const answer = await link.ask(async () => {
+        await this.unit.part.select(this.sweep, page);
+        return this.#readPage(page, await describe(page));
+      });
+      return answer.kind === "value" ? answer.value : answer.error;
     } catch (error) {
-      if (!isRefusal(error, "DEVICE_FAULT")) throw error;
-      // One page fails alone only if the device still answers.
-      await readStatus(io);
-      const { name, kind } = part.firstOn(page);
-      measurements.push({ name, kind, error });
+      if (error instanceof BuswayError && error.reason === "DEVICE_FAULT") return error;
+      throw error;
     }
   }
-  return measurements;
-}
 
-async function readPage(io: DeviceIo, page: Page, repertoire: Repertoire | undefined): Promise<Measurement[]> {
-  const answers = new Map<Channel, number | BuswayError>();
-  for (const channel of page.channels) {
-    if (repertoire?.shouldAsk(channel.name) === false) continue;
-    const answer = await ask(io, () => io.readWord(channel.command));
-    answers.set(channel, answer);
-    if (!repertoire || repertoire.has(channel.name)) continue;
-    repertoire.refuses ||= answer instanceof BuswayError;
-    repertoire.floats ||= answer === ALL_ONES && !QUANTITIES[channel.quantity].signed;
-  }
+  async #readPage(number: number, page: Page): Promise<Finding[]> {
+    const { link } = this.sweep;
+    const failuresBefore = link.failures;
+    const taken: Taken[] = [];
+    for (const channel of page.channels.filter(({ name }) => !this.unit.unused.includes(name)))
+      taken.push({ channel, word: (await page.exclude?.(channel)) ?? (await this.#take(channel)) });
+    await this.sweep.endPage?.();
+    if (link.failures > failuresBefore) await confirmPage(link);
 
-  // Judged only now, as the other answers show how this part declines a command.
-  const measurements: Measurement[] = [];
-  for (const [channel, answer] of answers) {
-    const { name, kind } = channel;
-    const word = answer === ALL_ONES ? await judgeAllOnes(io, channel, repertoire) : answer;
-    const lacked = word === "lacked" || (answer instanceof BuswayError && repertoire?.has(name) === false);
-    const result = lacked ? "unused" : word instanceof BuswayError ? word : await convert(page, channel, word);
-    if (result === "unused") {
-      repertoire?.missed(name);
-      continue;
+    // The words are judged only now, as the others show how this part declines a command.
+    const findings: Finding[] = [];
+    for (const { channel, word } of taken) {
+      const result = typeof word === "number" ? await this.#judge(page, channel, word) : word;
+      const sensor = { name: channel.name, kind: channel.kind, page: number };
+      findings.push(
+        typeof result === "number" ? { ...sensor, outcome: "value", value: result } : { ...sensor, ...result },
+      );
     }
-    repertoire?.found(name);
-    measurements.push(result instanceof BuswayError ? { name, kind, error: result } : { name, kind, value: result });
+    return findings;
   }
-  return measurements;
-}
 
-/** All ones is also a small negative number, which a current or a temperature can be. */
-async function judgeAllOnes(
-  io: DeviceIo,
-  { name, quantity }: Channel,
-  repertoire: Repertoire | undefined,
-): Promise<number | BuswayError | "lacked"> {
-  const plausible = QUANTITIES[quantity].signed && !repertoire?.floats;
-  if (plausible && !((await readStatus(io)) & CML_FAULT)) return ALL_ONES;
-  // On a part that refuses outright, the CML fault may be left from another command.
-  if (repertoire?.has(name) === false && !(plausible && repertoire.refuses)) return "lacked";
-  const why = plausible ? "cannot be told from no answer until the CML fault is cleared" : "is taken for no answer";
-  return failure(io, "DEVICE_FAULT", `${name} reads 0xffff, which ${why}`);
-}
+  async #take({ name, command, quantity }: Channel): Promise<number | Objection> {
+    const answer = await this.sweep.ask(name, () => this.sweep.link.readNumber(command, 2));
+    this.#declinesOpenly ||= answer.kind === "refused";
+    if (answer.kind !== "value") {
+      const isLacked = answer.kind === "refused" && this.unit.part.isGeneric;
+      return { outcome: isLacked ? "lacked" : "failed", error: answer.error };
+    }
+    this.#floats ||= answer.value === ALL_ONES && !QUANTITIES[quantity].signed;
+    this.#isReady ||= answer.value !== ALL_ONES;
+    return answer.value;
+  }
 
-async function convert(page: Page, channel: Channel, word: number): Promise<number | BuswayError | "unused"> {
-  const objection = await page.screen?.(channel, word);
-  if (objection) return objection;
-  const format = page.format(channel.quantity);
-  return format instanceof BuswayError ? format : format.decode(word);
+  async #judge(page: Page, channel: Channel, word: number): Promise<number | Objection> {
+    const objection = (await this.#doubt(channel, word)) ?? (await page.screen?.(channel, word));
+    if (objection) return objection;
+    const format = page.format(channel.quantity);
+    return format instanceof BuswayError ? { outcome: "failed", error: format } : format.decode(word);
+  }
+
+  /** All ones and zero are what parts send in place of a measurement, but each can also be one. */
+  async #doubt({ name, quantity }: Channel, word: number): Promise<Objection | undefined> {
+    const { link } = this.sweep;
+    const because = (why: string): BuswayError => failure(link, "DEVICE_FAULT", `${name} reads ${why}`);
+    const untilCleared = "which cannot be told from no answer until the CML fault is cleared";
+    if (word === 0 && this.sweep.doubtsZero?.() && !this.#floats)
+      return { outcome: "failed", error: because(`zero, ${untilCleared}`) };
+    if (word !== ALL_ONES) return undefined;
+
+    if (QUANTITIES[quantity].signed && !this.#floats) {
+      if (!((await link.status()) & CML_FAULT)) return undefined;
+      return { outcome: "failed", error: because(`0xffff, ${untilCleared}`) };
+    }
+    // From a part that has another way to decline, or that gives nothing else, all ones means that it is not ready.
+    const isItsRefusal = this.unit.part.isGeneric && !this.#declinesOpenly && this.#isReady;
+    return { outcome: isItsRefusal ? "lacked" : "failed", error: because("0xffff, which is taken for no answer") };
+  }
 }

@@ -1,13 +1,13 @@
 import { BuswayError, invalid } from "../../../common/errors.js";
-import type { DeviceIo } from "../device-io.js";
 import { ALL_ONES, type Limit, QUANTITIES } from "./commands.js";
 import { isClose } from "./formats.js";
-import { ask, failure } from "./link.js";
+import { valueIfAny } from "./info.js";
+import { failure, type Link } from "./link.js";
 import type { Page } from "./part.js";
 
 /** Sets a limit of the selected page. Resolves to what the part then holds, and what it held before. */
 export async function setLimit(
-  io: DeviceIo,
+  link: Link,
   page: Page,
   limit: Limit,
   value: number,
@@ -17,23 +17,27 @@ export async function setLimit(
   const command = page.locate?.(limit) ?? limit.command;
   if (command instanceof BuswayError) throw command;
 
-  const held = await ask(io, () => io.readWord(command));
-  if (held instanceof BuswayError) throw failure(io, "UNSUPPORTED", `it refuses the command for ${limit.name}`);
+  const held = valueIfAny(await link.ask(() => link.readNumber(command, 2)));
+  if (held === undefined) throw failure(link, "UNSUPPORTED", `it refuses the command for ${limit.name}`);
   const word = format.encode(value, held === ALL_ONES ? undefined : held);
   if (word === undefined || (value < 0 && !QUANTITIES[limit.quantity].signed)) {
-    throw invalid(`${value} is outside the range of ${limit.name}`, io.device.path).with({ wireTouched: true });
+    throw invalid(`${value} is outside the range of ${limit.name}`, link.device.path).with({ wireTouched: true });
   }
 
-  await io.writeWord(command, word);
-  const after = await io.readWord(command);
+  await link.writeWord(command, word);
+  const after = await link.readWord(command);
   const [previous, wanted, actual] = [format.decode(held), format.decode(word), format.decode(after)];
   // A part may round to its own resolution, or choose another exponent.
   if (actual === wanted || (after !== held && isClose(actual, wanted))) return { value: actual, previous };
   if (after === held) {
-    throw failure(io, "WRITE_FAILED", `${limit.name} did not change; check WRITE_PROTECT and the part's range`);
+    throw failure(link, "WRITE_FAILED", `${limit.name} did not change; check WRITE_PROTECT and the part's range`);
   }
   // A limit that nobody chose could turn a rail off, or leave it unguarded.
-  await io.writeWord(command, held);
-  const now = format.decode(await io.readWord(command));
-  throw failure(io, "WRITE_FAILED", `${limit.name} became ${actual}, not ${wanted}; after undoing that, it is ${now}`);
+  await link.writeWord(command, held);
+  const now = format.decode(await link.readWord(command));
+  throw failure(
+    link,
+    "WRITE_FAILED",
+    `${limit.name} became ${actual}, not ${wanted}; after undoing that, it is ${now}`,
+  );
 }

@@ -1,10 +1,8 @@
 /** STATUS_WORD and the registers that it points to. Bits are named from the highest down; `-` has no name. */
-import { BuswayError } from "../../../common/errors.js";
 import { hex } from "../../../common/text.js";
-import type { DeviceIo } from "../device-io.js";
 import type { ControlValue } from "../driver.js";
-import { ALL_ONES } from "./commands.js";
-import { ask, failure, readStatus } from "./link.js";
+import { ALL_ONES, STATUS_WORD } from "./commands.js";
+import { failure, type Link } from "./link.js";
 
 const WORD_BITS =
   "vout iout-pout input mfr-specific power-not-good fans other unknown " +
@@ -35,22 +33,24 @@ const DETAILS: readonly (readonly [name: string, command: number, summaryMask: n
 function namesOf(value: number, bits: string): string[] {
   return bits.split(" ").flatMap((name, index, all) => {
     const bit = all.length - 1 - index;
-    return value & (1 << bit) ? [name === "-" ? `bit${bit}` : name] : [];
+    if (!(value & (1 << bit))) return [];
+    return name === "-" ? `bit${bit}` : name;
   });
 }
 
 /** The status of the selected page, under keys that start with `prefix`. */
-export async function decodeStatus(io: DeviceIo, prefix: string): Promise<Record<string, ControlValue>> {
-  const word = await readStatus(io);
-  if (word === ALL_ONES) throw failure(io, "DEVICE_FAULT", "STATUS_WORD reads 0xffff, which is taken for no answer");
+export async function decodeStatus(link: Link, prefix: string): Promise<Record<string, ControlValue>> {
+  const word = await link.status(STATUS_WORD);
+  if (word === ALL_ONES) throw failure(link, "DEVICE_FAULT", "STATUS_WORD reads 0xffff, which is taken for no answer");
   const status: Record<string, ControlValue> = {
     [`${prefix}-word`]: hex(word, 4),
     [`${prefix}-flags`]: namesOf(word, WORD_BITS),
   };
   for (const [name, command, summaryMask, bits] of DETAILS) {
     if (!(word & summaryMask)) continue;
-    const byte = await ask(io, () => io.readByte(command));
-    status[`${prefix}-${name}`] = byte instanceof BuswayError || byte === 0xff ? "no answer" : namesOf(byte, bits);
+    const byte = await link.ask(() => link.readByte(command));
+    const isAnswered = byte.kind === "value" && byte.value !== 0xff;
+    status[`${prefix}-${name}`] = isAnswered ? namesOf(byte.value, bits) : "no answer";
   }
   return status;
 }

@@ -20,9 +20,9 @@ export const at24 = defineModel({
     at24c1024: [1024, 256],
   } as const,
   state: MEMORY_STATE,
-  make([kilobits, page], { address }, state) {
+  make([kilobits, page], { address, settings }, state) {
     const size = kilobits * 128;
-    const memory = new Memory(size, page, state);
+    const memory = new Memory(size, Number(settings["page-size"] ?? page), state);
     const offsetBytes = kilobits > 16 ? 2 : 1;
     const addresses = Math.ceil(size / 256 ** offsetBytes);
     let offset = 0;
@@ -36,11 +36,9 @@ export const at24 = defineModel({
         return true;
       },
       write(byte) {
-        if (awaited === 0) memory.write(byte);
-        else {
-          offset = offset * 256 + byte;
-          if (--awaited === 0) memory.offset = offset % size;
-        }
+        if (awaited === 0) return memory.write(byte);
+        offset = offset * 256 + byte;
+        if (--awaited === 0) memory.offset = offset % size;
         return true;
       },
       read: () => memory.read(),
@@ -52,8 +50,8 @@ export const at24 = defineModel({
 export const ee1004 = defineModel({
   parts: { ee1004: {} },
   state: { ...MEMORY_STATE, "page-nack": flag("Switch pages, but refuse the data byte, as some modules do.") },
-  make(_, { address }, state) {
-    const memory = new Memory(512, 16, state);
+  make(_, { address, settings }, state) {
+    const memory = new Memory(512, Number(settings["page-size"] ?? 16), state);
     let page = 0;
     let expecting: "offset" | "data" | "nothing" = "nothing";
     return {
@@ -69,8 +67,8 @@ export const ee1004 = defineModel({
         return true;
       },
       write(byte) {
-        if (expecting === "data") memory.write(byte);
-        else if (expecting === "offset") {
+        if (expecting === "data") return memory.write(byte);
+        if (expecting === "offset") {
           memory.offset = page * 256 + byte;
           expecting = "data";
         }
@@ -85,9 +83,11 @@ export const ee1004 = defineModel({
 export const spd5118 = defineModel({
   parts: { spd5118: {} },
   state: { ...MEMORY_STATE, celsius: celsius() },
-  make(_, { address }, state) {
-    const memory = new Memory(1024, 16, state);
+  make(_, { address, settings }, state) {
+    const memory = new Memory(1024, Number(settings["page-size"] ?? 16), state);
     const registers = ddr5Registers(0x5118, state.celsius);
+    // Its capabilities: it is a hub, and has a sensor.
+    registers[0x05] = 0x03;
     let pointer: number | undefined = 0;
     return {
       start(heard, reading) {
@@ -102,7 +102,7 @@ export const spd5118 = defineModel({
           if (byte & 0x80 && memory.busy) return false;
           pointer = byte;
           memory.offset = ((registers[0x0b] ?? 0) & 7) * 128 + (byte & 0x7f);
-        } else if (pointer & 0x80) memory.write(byte);
+        } else if (pointer & 0x80) return memory.write(byte);
         else if (pointer++ >= 0x0b && pointer <= 0x30) registers[pointer - 1] = byte;
         return true;
       },

@@ -21,10 +21,10 @@ function byteOf(bank: number, bit: (pin: number) => boolean): number {
 }
 
 export const pca953x = defineModel({
-  // Pins, and the output and polarity registers at power-on.
+  // Pins; the output and polarity registers at power-on; and which pins the polarity applies to.
   parts: {
     max7310: [8, 0x00, 0xf0],
-    pca9557: [8, 0x00, 0xf0],
+    pca9557: [8, 0x00, 0xf0, "inputs"],
     pca9534: [8, 0xff, 0],
     pca9554: [8, 0xff, 0],
     tca9554: [8, 0xff, 0],
@@ -37,16 +37,18 @@ export const pca953x = defineModel({
     pca9506: [40, 0x00, 0],
   } as const,
   state,
-  make([count, output, polarity], { address }, { inputs }) {
+  make([count, output, polarity, inverts = "all"], { address }, { inputs }) {
     const stride = count === 40 ? 8 : count / 8;
     const registers = [0, output, polarity, 0xff].flatMap((value) => Array<number>(stride).fill(value));
     const bit = (kind: number, pin: number): boolean =>
       (((registers[kind * stride + (pin >> 3)] ?? 0) >> (pin & 7)) & 1) === 1;
     const external = outside(inputs, count);
     const driven = (pin: number): boolean | undefined => (bit(3, pin) ? undefined : bit(1, pin));
+    // The PCA9557's data sheet applies the polarity register to inputs alone.
+    const isInverted = (pin: number): boolean => bit(2, pin) && (inverts === "all" || bit(3, pin));
     const value = (register: number): number =>
       register < stride
-        ? byteOf(register, (pin) => (driven(pin) ?? external[pin] ?? false) !== bit(2, pin))
+        ? byteOf(register, (pin) => (driven(pin) ?? external[pin] ?? false) !== isInverted(pin))
         : (registers[register] ?? 0);
     const model = commandModel(address, {
       knows: (register) => register < registers.length,

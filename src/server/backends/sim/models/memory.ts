@@ -8,6 +8,7 @@ export const MEMORY_STATE = {
     v.optional(matching(/^\s*(?:[0-9a-fA-F]{2}\s*)*$/, "a run of hex bytes"), ""),
   ),
   "write-protected": flag("Acknowledge writes, and ignore them."),
+  "refuses-data": flag("Refuse the data of a write, as other parts do while they are protected."),
   "write-ms": described("How long it NACKs after a write.", v.optional(integer(0, 60_000), 5)),
 };
 
@@ -37,9 +38,12 @@ export class Memory {
     return byte;
   }
 
-  write(byte: number): void {
+  /** Returns whether it acknowledges the byte. */
+  write(byte: number): boolean {
+    if (this.state["refuses-data"]) return false;
     this.#pending.set(this.offset, byte);
     this.#advance(this.pageSize);
+    return true;
   }
 
   /** Only a STOP starts the write cycle; a repeated START drops what was written. */

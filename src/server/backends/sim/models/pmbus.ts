@@ -27,6 +27,8 @@ const STATE = {
   ),
   lacks: each("The codes of commands to leave out.", integer(0, 0xff)),
   "all-ones": flag("It answers a command that it lacks with all ones, not a NACK."),
+  "answers-zero": flag("It answers a command that it lacks with zero, not a NACK."),
+  serial: described("Its serial number.", v.optional(matching(/^[ -~]{1,32}$/, "1 to 32 ASCII characters"), "000123")),
 };
 
 type State = Values<typeof STATE>;
@@ -89,13 +91,13 @@ function generic(state: State, settings: Settings): Page[] {
       value(0x96, "pout", volts * amps),
       ...temperatures.map((degrees, index) => value(0x8d + index, "temperature", degrees)),
       ...state.fans.slice(0, 4).map((rpm, index) => value(0x90 + index, "fan", rpm)),
-      ...(state.fans.length > 0 ? [byte(0x3a, fitted(0)), byte(0x3b, fitted(2))] : []),
+      ...(state.fans.length > 0 ? [byte(0x3a, fitted(0)), byte(0x3d, fitted(2))] : []),
       ...words([0x40, 0x42, 0x46, 0x4a, 0x4f, 0x51, 0x55, 0x57], 0x03ff),
       ...words([0x43, 0x44, 0x58, 0x59], 0),
       text(0x99, "busway"),
       text(0x9a, "simulated"),
       text(0x9b, "01"),
-      text(0x9e, "000123"),
+      text(0x9e, state.serial),
     ),
   );
 }
@@ -127,6 +129,12 @@ function adm1272(state: State, settings: Settings): Page[] {
   ];
 }
 
+/** MFR_CHANNEL_CONFIG: it monitors a voltage, monitors a current, or is disabled. */
+function channelConfig(volts: number | undefined, amps: number | undefined): number {
+  if (volts !== undefined) return 0x20;
+  return amps === undefined ? 0 : 0x22;
+}
+
 function max34451(state: State): Page[] {
   const revision = overrides(state).get(0x9b) ?? 0x3236;
   const coarse = revision >= 0x14 && revision <= 0xff;
@@ -137,7 +145,7 @@ function max34451(state: State): Page[] {
     const [volts, amps] = [voltages[page], state.iout[page - voltages.length]];
     return pageOf(
       ...ids,
-      word(0xe4, volts !== undefined ? 0x20 : amps !== undefined ? 0x22 : 0),
+      word(0xe4, channelConfig(volts, amps)),
       word(0x8b, (volts ?? 0) / (coarse ? 0.008 : 0.001)),
       word(0x8c, (amps ?? 0) / (coarse ? 0.04 : 0.01)),
       ...words([0x40, 0x42, 0x46, 0x4a], 0x7fff),
@@ -199,11 +207,21 @@ function modelOf(pages: readonly Page[], { address, pec }: Placement, state: Sta
   const summary = (): number[] =>
     littleEndian(SUMMARY_BITS.reduce((sum, bit, index) => sum | (held(STATUS_VOUT + index) ? 1 << bit : 0), 0));
 
+  const store = (command: number, data: readonly number[]): void => {
+    const [first = 0] = data;
+    if (command === CLEAR_FAULTS) for (const index of SUMMARY_BITS.keys()) current().set(STATUS_VOUT + index, [0]);
+    // A one that is written to a status register clears that bit.
+    else if (command === STATUS_CML) current().set(STATUS_CML, [held(STATUS_CML) & ~first]);
+    else if (command === PAGE && first < pages.length) selected = first;
+    else if (command === PAGE || (command >= STATUS_BYTE && command < 0xd0)) complain(0x40);
+    else if (command === WRITE_PROTECT || held(WRITE_PROTECT) === 0) current().set(command, data);
+  };
+
   return commandModel(address, {
     pec,
-    knows: (command) => has(command) || state["all-ones"],
+    knows: (command) => has(command) || state["all-ones"] || state["answers-zero"],
     read(command) {
-      if (!has(command)) return [0xff, 0xff, 0xff];
+      if (!has(command)) return Array(3).fill(state["answers-zero"] ? 0 : 0xff);
       if (command === PAGE) return [selected];
       if (command === STATUS_WORD) return summary();
       return command === STATUS_BYTE ? summary().slice(0, 1) : current().get(command);
@@ -211,15 +229,9 @@ function modelOf(pages: readonly Page[], { address, pec }: Placement, state: Sta
     write(command, sent, pecIsRight) {
       if (!has(command)) return;
       const size = command === PAGE ? 1 : (current().get(command)?.length ?? 0);
-      const data = sent.slice(0, size);
-      const [first = 0] = data;
       if (sent.length === size + 1 && !pecIsRight) complain(0x20);
       else if (sent.length < size || sent.length > size + 1) complain(0x40);
-      else if (command === CLEAR_FAULTS)
-        for (const index of SUMMARY_BITS.keys()) current().set(STATUS_VOUT + index, [0]);
-      else if (command === PAGE && first < pages.length) selected = first;
-      else if (command === PAGE || (command >= STATUS_BYTE && command < 0xd0)) complain(0x40);
-      else if (command === WRITE_PROTECT || held(WRITE_PROTECT) === 0) current().set(command, data);
+      else store(command, sent.slice(0, size));
     },
   });
 }
