@@ -141,7 +141,25 @@ test("carries over shunts, read-only and compatible lists", async () => {
     { part: "st,24c64", compatible: ["st,24c64", "atmel,24c64"], "read-only": true },
     { part: "at24c64-raw" },
   ]);
-  expect(warnings).toEqual(saying(/d@51: its address-width/, /b@10: .*shunt-ohms/));
+  expect(warnings).toEqual(saying(/b@10: .*shunt-ohms/, /d@51: its address-width/));
+});
+
+test("carries over an EEPROM's page size, and a sensor's disabled channels", async () => {
+  const { devices, warnings } = await imported(
+    soc(
+      node("a", "atmel,24c64", 0x50, "pagesize = <16>;") +
+        node("b", "atmel,24c02", 0x51, "pagesize = <16>; read-only;") +
+        node("c", "atmel,24c02", 0x52, "pagesize = <24>;") +
+        node("d", "ti,tmp422", 0x4c, 'channel@1 { reg = <1>; }; channel@2 { reg = <2>; status = "disabled"; };'),
+    ),
+  );
+  expect(Object.values(devices)).toEqual([
+    { part: "atmel,24c64", "page-size": 16 },
+    { part: "atmel,24c02", "page-size": 16, "read-only": true },
+    { part: "atmel,24c02", "page-size": 1 },
+    { part: "ti,tmp422", unused: ["remote2"] },
+  ]);
+  expect(warnings).toEqual(saying(/c@52: its pagesize, 24/));
 });
 
 test("gives up a driver's claims before a device, and a downstream device before an upstream one", async () => {

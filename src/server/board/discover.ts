@@ -1,5 +1,6 @@
 /** Describes this machine as a board file would, from sysfs alone. Nothing goes on the wire. */
-import { formatAddress, isReserved, toAddress } from "../../common/address.js";
+import { join } from "node:path";
+import { type Address, formatAddress, isReserved } from "../../common/address.js";
 import { BuswayError } from "../../common/errors.js";
 import { NAME_PATTERN } from "../../common/path.js";
 import { listLinuxGpioChips } from "../backends/linux/gpio/provider.js";
@@ -10,7 +11,9 @@ import {
   parentOf,
   platformMuxes,
 } from "../backends/linux/sysfs/devices.js";
-import { findDriver } from "../drivers/table.js";
+import { readNode } from "./devicetree/folder.js";
+import { Notes } from "./devicetree/notes.js";
+import { withProperties } from "./devicetree/part.js";
 
 export interface Discovery {
   readonly controllers: Record<string, { readonly linux: number }>;
@@ -32,63 +35,71 @@ const asPart = (name: string): string =>
     .replace(/^[^a-z0-9]+/, "")
     .slice(0, 64);
 
-/** @param names What the board file already calls some root adapters. */
-export async function discover(names: ReadonlyMap<number, string> = new Map()): Promise<Discovery> {
-  const all: Inventory = inventory();
-  const found = {
-    controllers: {} as Discovery["controllers"],
-    devices: [] as Discovery["devices"][number][],
-    warnings: [] as string[],
-  };
-  const labels = all.devices.map(({ device }) => device.label);
+class Walk {
+  readonly devices: Discovery["devices"][number][] = [];
+  readonly warnings: string[] = [];
+  readonly #labels: readonly (string | undefined)[];
 
-  const behind = (root: number, path: string, mux: KernelDevice, portNames: readonly string[] | undefined): void => {
+  constructor(private readonly all: Inventory) {
+    this.#labels = all.devices.map(({ device }) => device.label);
+  }
+
+  /** @param root The adapter that `bus` is, or is a channel of. */
+  visit(root: number, bus: number, port: string): void {
+    for (const { address, own, device } of this.all.devices.filter((other) => other.bus === bus)) {
+      const path = `${port}/${formatAddress(address)}`;
+      // A dummy only stands for one of another device's addresses.
+      if (device.name === "dummy") continue;
+      if (own) this.warnings.push(`${path} is the controller's own address, and is left out`);
+      else this.#add(root, path, address, device);
+    }
+    for (const [name, mux] of platformMuxes(bus, this.all.buses)) {
+      this.devices.push({ path: `${port}/${name}`, bus: root, isMux: true, declaration: { part: "kernel-mux" } });
+      this.#visitChannels(root, `${port}/${name}`, mux, undefined);
+    }
+  }
+
+  #add(root: number, path: string, address: Address, device: KernelDevice): void {
+    const compatible = device.compatible.map(asPart).filter(Boolean).slice(0, 16);
+    const named = { part: asPart(device.name ?? "") || "unknown", ...(compatible.length > 0 && { compatible }) };
+    const node = readNode(join(device.folder, "of_node"), path);
+    const notes = new Notes();
+    const { keys, portNames } = withProperties(named, node, notes);
+    // While the kernel's driver has the device, that driver honours the properties, and nothing is lost.
+    if (device.driver === undefined) this.warnings.push(...notes.warnings.map(({ text }) => text));
+
+    const { label } = device;
+    const isUnique = this.#labels.indexOf(label) === this.#labels.lastIndexOf(label);
+    const declaration = {
+      part: keys["part"],
+      ...(label !== undefined && isUnique && NAME_PATTERN.test(label) && { label }),
+      ...keys,
+      ...(isReserved(address) && { "allow-reserved": true }),
+    };
+    this.devices.push({ path, bus: root, isMux: device.channels.length > 0, declaration });
+    this.#visitChannels(root, path, device, portNames);
+  }
+
+  #visitChannels(root: number, path: string, mux: KernelDevice, portNames: readonly string[] | undefined): void {
     for (const channel of mux.channels) {
       const bus = mux.busOf(channel);
-      if (bus !== undefined) visit(root, bus, `${path}/${portNames?.[channel] ?? channel}`);
+      if (bus !== undefined) this.visit(root, bus, `${path}/${portNames?.[channel] ?? channel}`);
     }
-  };
-  const visit = (root: number, bus: number, port: string): void => {
-    for (const { address, own, device } of all.devices.filter((other) => other.bus === bus)) {
-      const path = `${port}/${formatAddress(address)}`;
-      const { name = "", label } = device;
-      // A dummy only stands for one of another device's addresses.
-      if (name === "dummy") continue;
-      if (own) {
-        found.warnings.push(`${path} is the controller's own address, and is left out`);
-        continue;
-      }
-      const [part, compatible] = [
-        asPart(name) || "unknown",
-        device.compatible.map(asPart).filter(Boolean).slice(0, 16),
-      ];
-      const isUsable =
-        label !== undefined && NAME_PATTERN.test(label) && labels.indexOf(label) === labels.lastIndexOf(label);
-      const declaration = {
-        part,
-        ...(isUsable && { label }),
-        ...(compatible.length > 0 && { compatible }),
-        ...(isReserved(address) && { "allow-reserved": true }),
-      };
-      const isMux = device.channels.length > 0;
-      found.devices.push({ path, bus: root, isMux, declaration });
-      const match = isMux ? findDriver([...compatible, part]) : undefined;
-      behind(root, path, device, match?.driver.bind(match.part, toAddress(0x70), {}).mux?.portNames);
-    }
-    for (const [name, mux] of platformMuxes(bus, all.buses)) {
-      found.devices.push({ path: `${port}/${name}`, bus: root, isMux: true, declaration: { part: "kernel-mux" } });
-      behind(root, `${port}/${name}`, mux, undefined);
-    }
-  };
+  }
+}
+
+/** @param names What the board file already calls some root adapters. */
+export async function discover(names: ReadonlyMap<number, string> = new Map()): Promise<Discovery> {
+  const all = inventory();
+  const walk = new Walk(all);
+  const controllers: Discovery["controllers"] = {};
   for (const bus of all.buses.filter((adapter) => parentOf(adapter) === undefined)) {
     const name = names.get(bus) ?? `i2c${bus}`;
-    found.controllers[name] = { linux: bus };
-    visit(bus, bus, `${name}/0`);
+    controllers[name] = { linux: bus };
+    walk.visit(bus, bus, `${name}/0`);
   }
-  return {
-    ...found,
-    gpio: Object.fromEntries((await listLinuxGpioChips()).map((chip) => [`gpiochip${chip}`, { linux: chip }])),
-  };
+  const gpio = Object.fromEntries((await listLinuxGpioChips()).map((chip) => [`gpiochip${chip}`, { linux: chip }]));
+  return { controllers, gpio, devices: walk.devices, warnings: walk.warnings };
 }
 
 export function nothingFound(): BuswayError {

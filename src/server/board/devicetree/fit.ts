@@ -83,7 +83,7 @@ export class Fitter {
     const fault = await this.#fault(path, plain);
     if (fault) return this.#addRaw(device, plain, fault);
 
-    const keys = await this.#withExtras(device, plain);
+    const keys = await this.#withReset(device, plain);
     const claimsMore = this.board.requested(this.board.view, path, keys).device.spec.claims.length > 1;
     const refusal = await this.#add(device, claimsMore ? this.#raw(device, keys) : keys);
     if (refusal) return this.notes.leaveOut("address", node, refusal);
@@ -92,13 +92,7 @@ export class Fitter {
     if (this.board.gpio.controllers.has(name)) this.pinOwners.set(node, name);
   }
 
-  async #withExtras({ node, path, extras, reset }: Planned, plain: Keys): Promise<Keys> {
-    let keys = plain;
-    for (const [key, value] of Object.entries(extras)) {
-      const fault = await this.#fault(path, { ...keys, [key]: value });
-      if (fault) this.notes.warn("setting", node, `a value is not kept: ${fault}`);
-      else keys = { ...keys, [key]: value };
-    }
+  async #withReset({ node, path, reset }: Planned, keys: Keys): Promise<Keys> {
     if (!reset) return keys;
     const target = this.#target(reset);
     const wired = { ...keys, reset: target, ...(!reset.isActiveLow && { "reset-active": "high" }) };

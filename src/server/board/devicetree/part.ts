@@ -1,9 +1,13 @@
 /** What a node's properties say about its part, in a board file's words. */
 import { toAddress } from "../../../common/address.js";
+import { check, type Fields, formatProblem, type Problem } from "../../../common/schema.js";
 import { quote } from "../../../common/text.js";
 import type { Binding } from "../../drivers/driver.js";
-import { bareName, findDriver } from "../../drivers/table.js";
-import { cell, compatibles, type Node } from "./node.js";
+import { PAGE_SIZES } from "../../drivers/memory-settings.js";
+import { bareName, findDriver, type Match } from "../../drivers/table.js";
+import { diodeSensor } from "../../drivers/tmp401.js";
+import { tmp421 } from "../../drivers/tmp421.js";
+import { cell, compatibles, isEnabled, type Node } from "./node.js";
 import type { Notes } from "./notes.js";
 import { lineNames } from "./pins.js";
 
@@ -11,8 +15,6 @@ export type Keys = Readonly<Record<string, unknown>>;
 
 export interface Part {
   readonly keys: Keys;
-  /** Keys that the loader may refuse, and that the device can do without. */
-  readonly extras: Keys;
   /** The same part by a name that no driver has. */
   readonly rawName: string;
   /** If it is a mux that has a driver, its ports in the order of the tree's channels. */
@@ -30,43 +32,107 @@ function contradicts(node: Node, { memory, registerBytes = 1 }: Binding): string
   return Object.entries(expected).find(([name, value]) => (cell(node, name) ?? value) !== value)?.[0];
 }
 
-export function partOf(node: Node, notes: Notes): Part {
+/** The keys that a node's properties can give its driver. Each is checked, so that the declaration always loads. */
+class Settings {
+  readonly keys: Record<string, unknown> = {};
+  readonly #fields: Fields;
+
+  constructor(
+    private readonly node: Node,
+    private readonly part: string,
+    private readonly match: Match | undefined,
+    private readonly notes: Notes,
+  ) {
+    this.#fields = match?.driver.settings(match.part) ?? {};
+  }
+
+  takes(key: string): boolean {
+    return key in this.#fields;
+  }
+
+  warn(text: string): void {
+    this.notes.warn("setting", this.node, text);
+  }
+
+  unkept(property: string): void {
+    this.warn(`${property} is not kept: ${this.match ? "no such key for" : "no driver for"} ${this.part}`);
+  }
+
+  /** @param property What the tree calls it. */
+  set(key: string, value: unknown, property = key): void {
+    const field = this.#fields[key];
+    if (!field) {
+      this.unkept(property);
+      return;
+    }
+    const problems: Problem[] = [];
+    check(field, value, [key], problems);
+    if (problems[0]) this.warn(`a value is not kept: ${formatProblem(problems[0])}`);
+    else this.keys[key] = value;
+  }
+}
+
+function readMemory(node: Node, { memory }: Binding, settings: Settings): void {
+  if (node.properties.has("read-only")) settings.set("read-only", true);
+  const pageSize = cell(node, "pagesize");
+  if (pageSize === undefined || !memory) return;
+  const isPossible = PAGE_SIZES.includes(pageSize) && pageSize <= memory.bankSize;
+  if (!isPossible)
+    settings.warn(`its pagesize, ${pageSize}, cannot be that of its part, so it is written a byte at a time`);
+  settings.set("page-size", isPossible ? pageSize : 1);
+}
+
+function readShunt(node: Node, settings: Settings): void {
+  const microOhms = cell(node, "shunt-resistor-micro-ohms") ?? cell(node, "shunt-resistor");
+  if (microOhms !== undefined) settings.set("shunt-ohms", microOhms / 1e6, "its shunt resistor");
+  else if (settings.takes("shunt-ohms"))
+    settings.warn("it gives no shunt resistor: add shunt-ohms, or its current and power cannot be read");
+}
+
+/** The kernel turns off a TMP421's channel whose node is disabled. */
+function readChannels(node: Node, settings: Settings): void {
+  const disabled = node.children.filter((child) => !isEnabled(child)).flatMap((child) => cell(child, "reg") ?? []);
+  if (disabled.length > 0)
+    settings.set(
+      "unused",
+      disabled.map((channel) => diodeSensor(channel).name),
+    );
+}
+
+function namesOf(node: Node, notes: Notes): string[] {
   const given = compatibles(node);
   const names = given.filter((name) => PART_NAME.test(name)).slice(0, 16);
-  const [part = "unknown"] = names;
   const lost = given.find((name) => !names.includes(name));
   if (lost !== undefined) notes.warn("part", node, `${quote(lost)} cannot be kept as the name of a part`);
   if (given.length === 0) notes.warn("part", node, "it has no compatible, so its part is unknown");
+  return names;
+}
 
-  const match = findDriver(names);
-  const takes = (key: string): boolean => !!match && key in match.driver.settings(match.part);
-  const binding =
-    match && ["reset", "pins", "read-only"].some(takes) ? match.driver.bind(match.part, ANY_ADDRESS, {}) : {};
+export function partOf(node: Node, notes: Notes): Part {
+  const names = namesOf(node, notes);
+  const [part = "unknown"] = names;
+  return withProperties({ part, ...(names.length > 1 && { compatible: names }) }, node, notes);
+}
+
+/** Adds what the node says to the names of its part. Discovery uses this too, on the node that sysfs shows. */
+export function withProperties(named: { part: string; compatible?: string[] }, node: Node, notes: Notes): Part {
+  const { part, compatible = [] } = named;
+  const match = findDriver([...compatible, part]);
+  const settings = new Settings(node, part, match, notes);
+  const hasLayout = ["reset", "pins", "read-only"].some((key) => settings.takes(key));
+  const binding = match && hasLayout ? match.driver.bind(match.part, ANY_ADDRESS, {}) : {};
   const rawName = `${bareName(part).slice(0, 56)}-raw`.replace(/^[^a-z0-9]+/, "").replaceAll(",", "-");
   const contradiction = contradicts(node, binding);
   if (contradiction) {
     const lostToo = node.properties.has("read-only") ? ", and is not read-only" : "";
     notes.warn("part", node, `its ${contradiction} is not that of ${match?.part}, so it has no driver${lostToo}`);
-    return { keys: { part: rawName }, extras: {}, rawName, portNames: undefined };
+    return { keys: { part: rawName }, rawName, portNames: undefined };
   }
 
-  const unkept = (property: string): void =>
-    notes.warn("setting", node, `${property} is not kept: ${match ? "no such key for" : "no driver for"} ${part}`);
-  const keys: Record<string, unknown> = { part, ...(names.length > 1 && { compatible: names }) };
-  if (node.properties.has("read-only")) {
-    if (takes("read-only")) keys["read-only"] = true;
-    else unkept("read-only");
-  } else if (binding.memory && (cell(node, "pagesize") ?? Infinity) < binding.memory.pageSize) {
-    notes.warn("setting", node, `its pages are smaller than those of ${match?.part}, so it is made read-only`);
-    keys["read-only"] = true;
-  }
-  if (binding.expander) Object.assign(keys, lineNames(node, binding.expander.pinNames.length, notes));
-  else if (node.properties.has("gpio-line-names")) unkept("gpio-line-names");
-
-  const microOhms = cell(node, "shunt-resistor-micro-ohms") ?? cell(node, "shunt-resistor");
-  if (microOhms !== undefined && !takes("shunt-ohms")) unkept("its shunt resistor");
-  if (microOhms === undefined && takes("shunt-ohms"))
-    notes.warn("setting", node, "it gives no shunt resistor: add shunt-ohms, or its current and power cannot be read");
-  const extras = microOhms !== undefined && takes("shunt-ohms") ? { "shunt-ohms": microOhms / 1e6 } : {};
-  return { keys, extras, rawName, portNames: binding.mux?.portNames };
+  readMemory(node, binding, settings);
+  if (binding.expander) Object.assign(settings.keys, lineNames(node, binding.expander.pinNames.length, notes));
+  else if (node.properties.has("gpio-line-names")) settings.unkept("gpio-line-names");
+  readShunt(node, settings);
+  if (match?.driver === tmp421) readChannels(node, settings);
+  return { keys: { ...named, ...settings.keys }, rawName, portNames: binding.mux?.portNames };
 }

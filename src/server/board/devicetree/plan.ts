@@ -14,7 +14,6 @@ export interface Planned {
   /** The mux or arbiter that it is behind. */
   readonly upstream: Planned | undefined;
   readonly keys: Keys;
-  readonly extras: Keys;
   /** A mux has none, as it is of no use without its driver. */
   readonly rawName: string | undefined;
   readonly reset?: Line | undefined;
@@ -79,13 +78,12 @@ class Planner {
     if (tenBit) notes.warn("address", node, "its 10-bit address needs a controller that can send one; ASPEED's cannot");
 
     const address = toAddress(value, tenBit);
-    const { keys, extras, rawName, portNames } = partOf(node, notes);
+    const { keys, rawName, portNames } = partOf(node, notes);
     const device: Planned = {
       node,
       path: `${segment.port}/${formatAddress(address)}`,
       upstream: segment.upstream,
       keys: { ...keys, ...(isReserved(address) && { "allow-reserved": true }) },
-      extras,
       rawName: portNames ? undefined : rawName,
       reset: this.#reset(node, portNames !== undefined),
     };
@@ -159,7 +157,6 @@ class Planner {
       path: `${port}/${this.#muxNames.take(asName(baseName(node), "mux"))}`,
       upstream,
       keys: { part: "gpio-mux", ...(ports.length > 0 && { ports }), ...(closes && { idle }) },
-      extras: {},
       rawName: undefined,
       select,
     };
