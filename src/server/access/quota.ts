@@ -18,8 +18,10 @@ const MODEST_SHARE = 1 / 48;
 
 /** A tenant's requests may take this share of the main thread while another tenant is at work. */
 const CONTENDED_SHARE = 0.25;
-/** A tenant's watchers and traces may take this share, together. */
-const WATCH_SHARE = 0.15;
+/** All watchers and traces may take this share together. The tenants that have some at work divide it equally. */
+const WATCH_SHARE = 0.2;
+/** What waits for watchers may fill this much of a tenant's bytes, so that there is still room for its requests. */
+const WATCH_BYTES_SHARE = 1 / 2;
 /** A tenant is at work for this long after each request. */
 const ACTIVE_MS = 1000;
 
@@ -30,6 +32,8 @@ export class Pool {
   #lastActiveAt = Number.NEGATIVE_INFINITY;
   /** When a tenant other than the last was active. */
   #otherActiveAt = Number.NEGATIVE_INFINITY;
+  /** When each tenant's watchers were last at work, oldest first. */
+  readonly #watchedAt = new Map<Quota, number>();
 
   constructor(readonly settings: Settings) {}
 
@@ -40,6 +44,16 @@ export class Pool {
     this.#lastActiveAt = now;
     return now - this.#otherActiveAt < ACTIVE_MS ? CONTENDED_SHARE : 1;
   }
+
+  /** As `shareFor`, for its watchers. */
+  watchShareFor(quota: Quota, now: number): number {
+    this.#watchedAt.delete(quota);
+    for (const [other, at] of this.#watchedAt) {
+      if (now - at < ACTIVE_MS) break;
+      this.#watchedAt.delete(other);
+    }
+    return WATCH_SHARE / this.#watchedAt.set(quota, now).size;
+  }
 }
 
 export class Quota {
@@ -47,20 +61,18 @@ export class Quota {
   /** Its requests are decoded and checked through this. */
   readonly pacer: Pacer;
   /** All that is done for its watchers and traces goes through this, however many they are. */
-  readonly watchPacer = new Pacer(() => WATCH_SHARE);
+  readonly watchPacer: Pacer;
 
   constructor(private readonly pool: Pool) {
     this.pacer = new Pacer((now) => pool.shareFor(this, now));
+    this.watchPacer = new Pacer((now) => pool.watchShareFor(this, now));
   }
 
   check(resource: Resource, amount: number): void {
-    const { settings, bytes } = this.pool;
+    const { settings } = this.pool;
     const wanted = this.used[resource] + amount;
     if (wanted > settings[SETTING[resource]]) throw overSetting(SETTING[resource], settings[SETTING[resource]]);
-    if (resource !== "bytes") return;
-    const { serverBytes } = settings;
-    const reserved = wanted < serverBytes * MODEST_SHARE ? 0 : serverBytes * RESERVED_SHARE;
-    if (bytes + amount > serverBytes - reserved) throw overSetting("serverBytes", serverBytes);
+    if (resource === "bytes" && !this.#serverHasRoom(amount)) throw overSetting("serverBytes", settings.serverBytes);
   }
 
   take(resource: Resource, amount = 1): void {
@@ -68,8 +80,22 @@ export class Quota {
     this.give(resource, -amount);
   }
 
+  /** Takes bytes for something that can be dropped instead. Whether there was room. */
+  takeForWatching(bytes: number): boolean {
+    const mostBytes = this.pool.settings.tenantBytes * WATCH_BYTES_SHARE;
+    const hasRoom = this.used.bytes + bytes <= mostBytes && this.#serverHasRoom(bytes);
+    if (hasRoom) this.give("bytes", -bytes);
+    return hasRoom;
+  }
+
   give(resource: Resource, amount = 1): void {
     this.used[resource] -= amount;
     if (resource === "bytes") this.pool.bytes -= amount;
+  }
+
+  #serverHasRoom(bytes: number): boolean {
+    const { serverBytes } = this.pool.settings;
+    const isModest = this.used.bytes + bytes < serverBytes * MODEST_SHARE;
+    return this.pool.bytes + bytes <= serverBytes * (isModest ? 1 : 1 - RESERVED_SHARE);
   }
 }

@@ -158,7 +158,8 @@ export type TraceResponse = Message<"busway.v1.TraceResponse"> & {
   records: TransferRecord[];
 
   /**
-   * How many were lost after those.
+   * How many were lost after those. If a tenant has more traces than the server has time for, this also
+   * counts what was lost on other paths that the tenant may see.
    *
    * @generated from field: uint32 lost = 2;
    */

@@ -72,19 +72,19 @@ export function orderOf({ id, waitMs, kind }: Operation): Order {
 
 /** The call, as one operation sees it. It is spelt out, as spreading an object costs more than an operation's checks. */
 function callFor(call: Call, lifetime: Lifetime, waitUntil: number | undefined): Call {
-  const { board, view, quota, memos, settings, disclose, identity, maxTurnMs, hold, isOnHoldStream, authorize } = call;
   return {
-    board,
-    view,
-    quota,
-    memos,
-    settings,
-    disclose,
-    identity,
-    maxTurnMs,
-    hold,
-    isOnHoldStream,
-    authorize,
+    board: call.board,
+    view: call.view,
+    quota: call.quota,
+    memos: call.memos,
+    audiences: call.audiences,
+    settings: call.settings,
+    disclose: call.disclose,
+    identity: call.identity,
+    maxTurnMs: call.maxTurnMs,
+    hold: call.hold,
+    isOnHoldStream: call.isOnHoldStream,
+    authorize: call.authorize,
     lifetime,
     waitUntil,
   };

@@ -8,6 +8,7 @@ import type { Board } from "../../board/board.js";
 import type { Caller } from "../../i2c/lock/caller.js";
 import type { Settings } from "../../settings.js";
 import type { Memos } from "../operations/memo.js";
+import type { Audiences } from "../watching/audiences.js";
 
 /** One call. Its lifetime ends when it is cancelled, times out, loses its hold, or is over. */
 export interface Call extends Caller {
@@ -15,6 +16,7 @@ export interface Call extends Caller {
   readonly view: Policy;
   readonly quota: Quota;
   readonly memos: Memos;
+  readonly audiences: Audiences;
   readonly settings: Settings;
   /** It came on a LockBus stream, where raw I/O is only for the controllers that are held. */
   readonly isOnHoldStream: boolean;

@@ -5,6 +5,7 @@ import { CLIENT_HEADER, HOLD_HEADER, waitWithin } from "../../../common/grpc.js"
 import { Lifetime } from "../../../common/lifetime.js";
 import { clip } from "../../../common/text.js";
 import type { Policy } from "../../access/policy.js";
+import type { Quota } from "../../access/quota.js";
 import type { Tenants } from "../../access/tenants.js";
 import { namesOf } from "../../access/tls.js";
 import type { Board } from "../../board/board.js";
@@ -13,6 +14,7 @@ import type { Audit } from "../../observe/audit.js";
 import { Memos } from "../operations/memo.js";
 import { RULES } from "../services/rules.js";
 import { STANDARD } from "../services/table.js";
+import { audiencesOf } from "../watching/audiences.js";
 import type { Gate } from "./adapter.js";
 import type { Call } from "./call.js";
 import { Cancels } from "./cancels.js";
@@ -45,10 +47,13 @@ function nest(inner: Lifetime, outer: Lifetime): void {
   inner.check();
 }
 
+/** What all of a tenant's calls share, for as long as it loses no grant. */
+type TenantState = Pick<Call, "memos" | "audiences">;
+
 export class ServerGate implements Gate {
   readonly #serving = new Lifetime();
   readonly #cancels = new Cancels();
-  readonly #memos = new WeakMap<Policy, Memos>();
+  readonly #byPolicy = new WeakMap<Policy, TenantState>();
 
   constructor(
     private readonly board: Board,
@@ -92,7 +97,7 @@ export class ServerGate implements Gate {
         board: this.board,
         view,
         quota,
-        memos: this.#memosOf(view),
+        ...this.#stateOf(view, quota),
         settings,
         maxTurnMs: settings.holdCeilingMs,
         isOnHoldStream: false,
@@ -125,10 +130,10 @@ export class ServerGate implements Gate {
     this.#serving.end(new BuswayError("UNAVAILABLE", "the server is shutting down"));
   }
 
-  #memosOf(view: Policy): Memos {
-    const memos = this.#memos.get(view) ?? new Memos(view);
-    this.#memos.set(view, memos);
-    return memos;
+  #stateOf(policy: Policy, quota: Quota): TenantState {
+    const state = this.#byPolicy.get(policy) ?? { memos: new Memos(policy), audiences: audiencesOf(policy, quota) };
+    this.#byPolicy.set(policy, state);
+    return state;
   }
 
   #noted(method: DescMethod, identity: Identity, error: BuswayError): BuswayError {
