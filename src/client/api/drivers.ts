@@ -1,21 +1,11 @@
 /** What drivers offer, and what they find, as plain objects. */
+import type { ControlDescription as Control, ControlArgument } from "../../common/control.js";
 import { decodeError } from "../../common/error-message.js";
 import type { BuswayError } from "../../common/errors.js";
 import { type CheckResult, checkResults, propertyTypes } from "../../common/names.js";
 import type * as pb from "../../gen/busway/v1/driver_pb.js";
 
-export type ControlArgument = { readonly name: string; readonly description: string; readonly required: boolean } & (
-  | { readonly type: "number"; readonly min: number; readonly max: number }
-  | { readonly type: "text"; readonly choices: readonly string[] }
-);
-
-export interface Control {
-  readonly name: string;
-  readonly description: string;
-  /** Whether it changes the device. */
-  readonly writes: boolean;
-  readonly arguments: readonly ControlArgument[];
-}
+export type { Control, ControlArgument };
 
 export interface DeviceCheck {
   readonly path: string;

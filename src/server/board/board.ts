@@ -11,7 +11,7 @@ import type { Chip } from "../backends/sim/chip.js";
 import type { Simulation } from "../backends/sim/simulation.js";
 import { deviceSetOf } from "../devices/order.js";
 import { SensorFeed, type Watcher } from "../devices/sensor-feed.js";
-import { attach } from "../drivers/driver.js";
+import { BoundDevice } from "../drivers/driver.js";
 import { gpioMux, kernelMux } from "../drivers/gpio-mux.js";
 import { bareName } from "../drivers/table.js";
 import { Gpio } from "../gpio/gpio.js";
@@ -22,7 +22,7 @@ import { restMuxes, restMuxesWhenIdle } from "../i2c/transaction/idle.js";
 import { type Transaction, transact } from "../i2c/transaction/transaction.js";
 import type { Mux } from "../i2c/tree/mux.js";
 import { asTarget, resolve, resolveController, resolveDevice, resolvePort, type View } from "../i2c/tree/resolve.js";
-import { type Controller, Device, devicesUnder, type Port, Tree } from "../i2c/tree/tree.js";
+import { type Controller, type Device, type DeviceSpec, devicesUnder, type Port, Tree } from "../i2c/tree/tree.js";
 import { RecentFailures } from "../i2c/wire/failures.js";
 import { Sequencer } from "../i2c/wire/sequencer.js";
 import { type Declaration, parseDeclaration } from "./declaration.js";
@@ -94,7 +94,7 @@ export class Board {
     const { port, name, address } = locate(view, path, declaration);
     const wiring = new Wiring(this.gpio, view, port, label ?? `${port.controller.name}.${name}`, settings);
     const { binding, whileBound } = this.#bind(port, name, address, declaration, wiring);
-    const device = new Device(port, {
+    const spec: DeviceSpec = {
       name,
       part,
       label,
@@ -108,8 +108,8 @@ export class Board {
       registerBytes: binding.registerBytes ?? 1,
       writeSpan: binding.writeSpan ?? (match ? 1 : 256),
       mux: binding.mux && wiring.completeMux(binding.mux),
-    });
-    attach(device, binding, whileBound);
+    };
+    const device = new BoundDevice(port, spec, binding, whileBound);
     if (binding.expander) wiring.addExpander(device, binding.expander);
     const chip = this.simulation?.makeChip(
       device,

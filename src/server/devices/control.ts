@@ -1,7 +1,7 @@
 /** A driver's named operations. */
 import { BuswayError, invalid } from "../../common/errors.js";
 import { list, quote, suggestion } from "../../common/text.js";
-import { bindingOf, type Control, type ControlArgument, type ControlValue } from "../drivers/driver.js";
+import { bindingOf, type Control, type ControlValue, type DriverArgument } from "../drivers/driver.js";
 import type { Caller } from "../i2c/lock/caller.js";
 import type { Device } from "../i2c/tree/tree.js";
 import { useDevice } from "./use.js";
@@ -10,7 +10,7 @@ export function controlsOf(device: Device): readonly Control[] {
   return bindingOf(device).controls ?? [];
 }
 
-function parseArgument(argument: ControlArgument, given: ControlValue | undefined): number | string {
+function parseArgument(argument: DriverArgument, given: ControlValue | undefined): number | string {
   const shown = quote(String(given ?? ""));
   if (argument.type === "text") {
     if (typeof given === "string" && argument.choices.includes(given)) return given;

@@ -165,7 +165,7 @@ class Sweep {
   #fail(device: Device, sensors: Sensors, thrown: BuswayError, hasAnswered: boolean): void {
     const error = located(device, thrown);
     const isAbsent = !hasAnswered && isExcusedAbsence(device, error);
-    this.samples.push({ device, measurements: isAbsent ? [] : [{ ...sensors.first, error }], time: Date.now() });
+    this.samples.push({ device, measurements: isAbsent ? [] : [{ ...sensors.failureName, error }], time: Date.now() });
     this.note(error);
   }
 }

@@ -5,11 +5,11 @@ import { BuswayError } from "../../common/errors.js";
 import type { SmbusProtocol } from "../../common/names.js";
 import { checkLayout, type RegisterLayout } from "../../common/register-layout.js";
 import type { Capabilities, SmbusTransfer, Transfer } from "../i2c/protocol/backend.js";
+import { RegisterSpace } from "../i2c/protocol/registers.js";
 import { fromReply, SHAPES, smbus, writeRead } from "../i2c/protocol/smbus.js";
 import type { Wire } from "../i2c/transaction/transaction.js";
 import { addressOf, type Device } from "../i2c/tree/tree.js";
 import type { Access } from "../i2c/wire/admit.js";
-import { RegisterSpace } from "./registers.js";
 
 export type DriverIntent = "read" | "write";
 

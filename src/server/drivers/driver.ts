@@ -1,15 +1,17 @@
 /** What a driver is. A family of chips is a table of parts and one function. */
 
 import { type Address, addressValue, isTenBit, toAddress } from "../../common/address.js";
+import type { ControlArgument, ControlDescription } from "../../common/control.js";
 import type { ControlValue } from "../../common/control-value.js";
 import type { BuswayError } from "../../common/errors.js";
 import type { SensorKind } from "../../common/names.js";
 import type { Fields, Values } from "../../common/schema.js";
 import type { Transfer } from "../i2c/protocol/backend.js";
 import type { MuxSpec } from "../i2c/tree/mux.js";
-import type { Claim, Device, WriteGuard } from "../i2c/tree/tree.js";
+import { type Claim, Device, type DeviceSpec, type Port, type WriteGuard } from "../i2c/tree/tree.js";
 import type { DeviceIo } from "./device-io.js";
 import type { Expander } from "./expander.js";
+import type { Identification } from "./identification.js";
 
 export interface SensorName {
   /** Short and stable, in lower case: `temp`, `remote1`, `vout0`. */
@@ -22,7 +24,7 @@ export type Measurement = SensorName & ({ readonly value: number } | { readonly 
 
 export type Sensors = {
   /** If the device does not answer at all, the sweep gives one failed reading, with this name. */
-  readonly first: SensorName;
+  readonly failureName: SensorName;
 } & (
   | {
       /** Where the traffic is always the same, many devices are read as one list. Prefer this. */
@@ -34,25 +36,15 @@ export type Sensors = {
 
 export type { ControlValue };
 
-export type ControlArgument = { readonly name: string; readonly description: string; readonly required: boolean } & (
-  | { readonly type: "number"; readonly min: number; readonly max: number; readonly whole?: boolean }
-  | { readonly type: "text"; readonly choices: readonly string[] }
-);
+export type DriverArgument = ControlArgument & {
+  /** A number must be an integer. */
+  readonly whole?: boolean;
+};
 
 /** A named operation, run in one transaction. Its arguments have been checked against their descriptions. */
-export interface Control {
-  readonly name: string;
-  readonly description: string;
-  /** Whether it changes the device. Selecting a page is no change. */
-  readonly writes: boolean;
-  readonly arguments: readonly ControlArgument[];
+export interface Control extends ControlDescription {
+  readonly arguments: readonly DriverArgument[];
   run(io: DeviceIo, values: Readonly<Record<string, number | string>>): Promise<Record<string, ControlValue>>;
-}
-
-export interface Identification {
-  readonly matches: boolean;
-  /** What was read, for people. */
-  readonly detail: string;
 }
 
 /** Where a byte of memory is: the address to use, and the bytes that set the offset there. */
@@ -142,18 +134,24 @@ export function offsetAddress(base: Address, offset: number): Address {
   return toAddress(addressValue(base) + offset, isTenBit(base));
 }
 
-const BINDINGS = new WeakMap<
-  Device,
-  { readonly own: Binding; readonly whileBound: (() => Binding | undefined) | undefined }
->();
+/** A device with what its driver makes of it. The tree knows nothing of drivers, and sees only a `Device`. */
+export class BoundDevice extends Device {
+  /** @param whileBound Its binding while a kernel driver has it. */
+  constructor(
+    port: Port,
+    spec: DeviceSpec,
+    private readonly own: Binding,
+    private readonly whileBound?: () => Binding | undefined,
+  ) {
+    super(port, spec);
+    if (own.guard) this.guards.add(own.guard);
+  }
 
-/** @param whileBound Its binding while a kernel driver has it. */
-export function attach(device: Device, own: Binding, whileBound?: () => Binding | undefined): void {
-  BINDINGS.set(device, { own, whileBound });
-  if (own.guard) device.guards.add(own.guard);
+  get binding(): Binding {
+    return this.whileBound?.() ?? this.own;
+  }
 }
 
 export function bindingOf(device: Device): Binding {
-  const bindings = BINDINGS.get(device);
-  return bindings?.whileBound?.() ?? bindings?.own ?? {};
+  return device instanceof BoundDevice ? device.binding : {};
 }

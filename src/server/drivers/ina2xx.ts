@@ -5,7 +5,8 @@
 import * as v from "valibot";
 import { described, number } from "../../common/schema.js";
 import { defineDriver, type Measurement, type SensorName } from "./driver.js";
-import { bigEndian, faulty, identified, readWord, SHUT_DOWN, signed } from "./words.js";
+import { identified } from "./identification.js";
+import { bigEndian, faulty, readWord, SHUT_DOWN, signed } from "./sensor-registers.js";
 
 const VOLTAGE: SensorName = { name: "voltage", kind: "voltage" };
 const CURRENT: SensorName = { name: "current", kind: "current" };
@@ -68,7 +69,7 @@ export const ina2xx = defineDriver({
     const { id } = part;
     return {
       sensors: {
-        first: VOLTAGE,
+        failureName: VOLTAGE,
         transfers: [0, 1, 2].map((register) => readWord(address, register)),
         decode: (replies) =>
           measure(

@@ -1,6 +1,6 @@
 /** The JEDEC JC-42.4 sensor of DDR3 and DDR4 modules. Many makers have their own IDs, so none is checked. */
 import { defineDriver } from "./driver.js";
-import { bigEndian, oneTemperature, signed } from "./words.js";
+import { bigEndian, oneTemperature, signed } from "./sensor-registers.js";
 
 const TEMPERATURE = 5;
 

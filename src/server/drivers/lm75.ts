@@ -2,7 +2,7 @@
 import { BuswayError } from "../../common/errors.js";
 import type { DeviceIo } from "./device-io.js";
 import { type Control, defineDriver } from "./driver.js";
-import { bigEndian, oneTemperature, signed } from "./words.js";
+import { bigEndian, oneTemperature, signed } from "./sensor-registers.js";
 
 /** How many low bits are not temperature, and what one count of the rest is in °C. */
 interface Format {

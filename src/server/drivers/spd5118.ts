@@ -3,7 +3,8 @@ import * as v from "valibot";
 import { BuswayError } from "../../common/errors.js";
 import { hex } from "../../common/text.js";
 import { type DeviceIo, wasRefused } from "./device-io.js";
-import { defineDriver, type Identification, type Measurement } from "./driver.js";
+import { defineDriver, type Measurement } from "./driver.js";
+import { type Identification, identified } from "./identification.js";
 import {
   MEMORY_SETTINGS,
   type MemorySettings,
@@ -12,9 +13,9 @@ import {
   riskyRead,
   spares,
 } from "./memory-settings.js";
+import { faulty, SHUT_DOWN, TEMP } from "./sensor-registers.js";
 import { ddr5Celsius, ddr5DeviceType, TEMPERATURE } from "./ts511x.js";
-import { UNUSED_ADVICE, unusedReadings } from "./unused.js";
-import { faulty, identified, SHUT_DOWN, TEMP } from "./words.js";
+import { UNUSED_ADVICE, unusedReadings } from "./unused-readings.js";
 
 const HUB = 0x5118;
 const CAPABILITY = 0x05;
@@ -108,7 +109,10 @@ export const spd5118 = defineDriver({
         },
         rewind: (io) => selectPage(io, { ...settings, "trust-part": true }, 0),
       },
-      sensors: { first: TEMP, read: async (io) => (unused.includes(TEMP.name) ? [] : [await measure(io, settings)]) },
+      sensors: {
+        failureName: TEMP,
+        read: async (io) => (unused.includes(TEMP.name) ? [] : [await measure(io, settings)]),
+      },
       identify: (io) => identify(io, settings),
     };
   },

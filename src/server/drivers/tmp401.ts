@@ -1,7 +1,8 @@
 /** TI's TMP401 family: a local sensor, and one or two remote diodes. */
 import type { DeviceIo } from "./device-io.js";
-import { defineDriver, type Identification, type SensorName } from "./driver.js";
-import { bigEndian, faulty, identified, readByte, readWord, SHUT_DOWN } from "./words.js";
+import { defineDriver, type SensorName } from "./driver.js";
+import { type Identification, identified } from "./identification.js";
+import { bigEndian, faulty, readByte, readWord, SHUT_DOWN } from "./sensor-registers.js";
 
 export const EXTENDED_RANGE = 0x04;
 export const SHUTDOWN = 0x40;
@@ -49,7 +50,7 @@ export const tmp401 = defineDriver({
   },
   bind: ({ status, channels, ids }, address) => ({
     sensors: {
-      first: diodeSensor(0),
+      failureName: diodeSensor(0),
       // The range is read every time, as another owner may have changed it.
       transfers: [
         readByte(address, CONFIGURATION),

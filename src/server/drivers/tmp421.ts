@@ -1,9 +1,9 @@
 /** TI's TMP421 family: a local sensor, and up to three remote diodes. */
 import * as v from "valibot";
 import { defineDriver, type Measurement, type SensorName } from "./driver.js";
+import { bigEndian, faulty, readByte, readWord, SHUT_DOWN, signed } from "./sensor-registers.js";
 import { diodeSensor, EXTENDED_RANGE, identifyTi, OPEN_DIODE, SHUTDOWN } from "./tmp401.js";
-import { UNUSED_ADVICE, unusedReadings } from "./unused.js";
-import { bigEndian, faulty, readByte, readWord, SHUT_DOWN, signed } from "./words.js";
+import { UNUSED_ADVICE, unusedReadings } from "./unused-readings.js";
 
 const CONFIGURATION = 0x09;
 const ENABLES = 0x0a;
@@ -31,7 +31,7 @@ export const tmp421 = defineDriver({
   settings: (remotes) => ({ unused: unusedReadings(v.picklist(sensorsOf(remotes).map(({ name }) => name))) }),
   bind: (remotes, address, { unused = [] }) => ({
     sensors: {
-      first: diodeSensor(0),
+      failureName: diodeSensor(0),
       transfers: [
         readByte(address, CONFIGURATION),
         readByte(address, ENABLES),

@@ -2,7 +2,8 @@
 import { toNumber } from "../../common/bytes.js";
 import type { DeviceIo } from "./device-io.js";
 import { defineDriver } from "./driver.js";
-import { identified, oneTemperature, signed } from "./words.js";
+import { identified } from "./identification.js";
+import { oneTemperature, signed } from "./sensor-registers.js";
 
 export const TEMPERATURE = 0x31;
 

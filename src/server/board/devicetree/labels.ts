@@ -1,7 +1,7 @@
 import { quote } from "../../../common/text.js";
-import { asName, Names } from "./names.js";
 import { type Node, strings } from "./node.js";
 import type { Notes } from "./notes.js";
+import { asName, Names } from "./valid-names.js";
 
 /**
  * Every use of a repeated label is numbered, the first too, so that the bare label cannot pick

@@ -1,8 +1,8 @@
 /** GPIO controllers, the names of their lines, and references to those lines. */
 import { count, printable, quote } from "../../../common/text.js";
-import { asName, Names } from "./names.js";
 import { baseName, cell, cells, compatibles, type DeviceTree, isEnabled, type Node, strings } from "./node.js";
 import type { Notes } from "./notes.js";
+import { asName, Names } from "./valid-names.js";
 
 export interface Line {
   readonly controller: Node;

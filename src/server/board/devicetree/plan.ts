@@ -2,11 +2,11 @@
 import { formatAddress, isReserved, toAddress } from "../../../common/address.js";
 import { hex } from "../../../common/text.js";
 import type { Bus } from "./controllers.js";
-import { asName, Names } from "./names.js";
 import { baseName, cell, cells, compatibles, type DeviceTree, descendants, isEnabled, type Node } from "./node.js";
 import { isBusName, type Notes } from "./notes.js";
 import { type Keys, partOf } from "./part.js";
 import { type Line, linesOf } from "./pins.js";
+import { asName, Names } from "./valid-names.js";
 
 export interface Planned {
   readonly node: Node;

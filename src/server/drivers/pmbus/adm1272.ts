@@ -2,7 +2,7 @@
 import type { BuswayError } from "../../../common/errors.js";
 import { hex, quote } from "../../../common/text.js";
 import type { DeviceIo } from "../device-io.js";
-import { UNUSED_ADVICE } from "../unused.js";
+import { UNUSED_ADVICE } from "../unused-readings.js";
 import { ALL_ONES, limitsMatching, type Quantity } from "./commands.js";
 import { direct, type Format } from "./formats.js";
 import { readStrings } from "./info.js";

@@ -1,7 +1,7 @@
 /** The controls that every PMBus part has. */
 import { invalid } from "../../../common/errors.js";
 import type { DeviceIo } from "../device-io.js";
-import type { Control, ControlArgument, ControlValue } from "../driver.js";
+import type { Control, ControlValue, DriverArgument } from "../driver.js";
 import { clearFaults } from "./faults.js";
 import { readPmbusRevision } from "./info.js";
 import { type Inquiry, Probe, plainInquiry } from "./inquiry.js";
@@ -12,7 +12,7 @@ import { Repertoire } from "./repertoire.js";
 import { setLimit } from "./set-limit.js";
 import { decodeStatus } from "./status.js";
 
-function pageArgument(part: Part, description: string, required: boolean): ControlArgument {
+function pageArgument(part: Part, description: string, required: boolean): DriverArgument {
   return { name: "page", description, required, type: "number", min: 0, max: part.pages - 1, whole: true };
 }
 

@@ -11,7 +11,7 @@ import {
   type Values,
 } from "../../../common/schema.js";
 import { defineDriver } from "../driver.js";
-import { unusedReadings } from "../unused.js";
+import { unusedReadings } from "../unused-readings.js";
 import { adm1272 } from "./adm1272.js";
 import { controlsOf } from "./controls.js";
 import { generic } from "./generic.js";
@@ -94,7 +94,7 @@ export const pmbus = defineDriver({
     const { name, kind } = part.failureName(0);
     const { identify } = part;
     return {
-      sensors: { first: { name, kind }, read: (io) => readSensors(io, unit) },
+      sensors: { failureName: { name, kind }, read: (io) => readSensors(io, unit) },
       controls: controlsOf(unit),
       // A read with no command is invalid in PMBus, and a healthy part may refuse it.
       probe: (io) => converse(io, habits, (link) => link.status()),

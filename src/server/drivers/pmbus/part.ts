@@ -1,6 +1,7 @@
 /** What the sweep and the controls need to know of one PMBus device. */
 import type { BuswayError } from "../../../common/errors.js";
-import type { Control, ControlValue, Identification, SensorName } from "../driver.js";
+import type { Control, ControlValue, SensorName } from "../driver.js";
+import type { Identification } from "../identification.js";
 import { type Limit, QUANTITIES, type Quantity } from "./commands.js";
 import type { Format } from "./formats.js";
 import type { Inquiry } from "./inquiry.js";

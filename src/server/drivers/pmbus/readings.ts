@@ -2,7 +2,7 @@
 import { BuswayError } from "../../../common/errors.js";
 import type { DeviceIo } from "../device-io.js";
 import type { Measurement } from "../driver.js";
-import { UNUSED_ADVICE } from "../unused.js";
+import { UNUSED_ADVICE } from "../unused-readings.js";
 import { ALL_ONES, CML_FAULT, QUANTITIES } from "./commands.js";
 import { plainInquiry } from "./inquiry.js";
 import { converse, failure, type Link } from "./link.js";

@@ -129,7 +129,7 @@ export function kernelBinding(device: KernelDevice, own: Binding): Binding | und
   const [first] = channels;
   // With no file for it, ours is kept, so that using it says who the owner is.
   const sensors = first
-    ? { first: { name: first.name, kind: first.kind }, read: () => readAll(channels) }
+    ? { failureName: { name: first.name, kind: first.kind }, read: () => readAll(channels) }
     : own.sensors;
   const memory = memoryOf(device, own.memory?.readOnly ?? false) ?? own.memory;
   return { ...own, kernelDriver, ...(sensors && { sensors }), ...(memory && { memory }) };

@@ -1,14 +1,14 @@
 /** Runs of registers, as transfers that a controller can take. */
 
-import { checkUnsigned } from "../../common/bits.js";
-import { type ByteOrder, concat, toBigInt, toBytes } from "../../common/bytes.js";
-import { BuswayError } from "../../common/errors.js";
-import { checkRun, type Layout } from "../../common/register-layout.js";
-import type { Transfer } from "../i2c/protocol/backend.js";
-import { smbus, writeRead } from "../i2c/protocol/smbus.js";
-import { largest } from "../i2c/protocol/translate.js";
-import type { Target } from "../i2c/tree/resolve.js";
-import { pathAt } from "../i2c/tree/tree.js";
+import { checkUnsigned } from "../../../common/bits.js";
+import { type ByteOrder, concat, toBigInt, toBytes } from "../../../common/bytes.js";
+import { BuswayError } from "../../../common/errors.js";
+import { checkRun, type Layout } from "../../../common/register-layout.js";
+import type { Target } from "../tree/resolve.js";
+import { pathAt } from "../tree/tree.js";
+import type { Transfer } from "./backend.js";
+import { smbus, writeRead } from "./smbus.js";
+import { largest } from "./translate.js";
 
 const PROTOCOLS = { 1: "byte", 2: "word", 4: "uint32", 8: "uint64" } as const;
 

@@ -1,11 +1,10 @@
-/** Small things that most sensor drivers need. */
+/** Reading a sensor's registers, and turning their contents into measurements. */
 import type { Address } from "../../common/address.js";
 import { NO_BYTES, toNumber } from "../../common/bytes.js";
 import { BuswayError } from "../../common/errors.js";
-import { hex } from "../../common/text.js";
 import type { Transfer } from "../i2c/protocol/backend.js";
 import { smbus } from "../i2c/protocol/smbus.js";
-import type { Identification, Measurement, SensorName, Sensors } from "./driver.js";
+import type { Measurement, SensorName, Sensors } from "./driver.js";
 
 export function readByte(address: Address, command: number): Transfer {
   return smbus(address, "read-byte", { command });
@@ -30,7 +29,7 @@ export const TEMP: SensorName = { name: "temp", kind: "temperature" };
 /** For a chip with one temperature in one 16-bit register. */
 export function oneTemperature(address: Address, register: number, convert: (reply: Uint8Array) => number): Sensors {
   return {
-    first: TEMP,
+    failureName: TEMP,
     transfers: [readWord(address, register)],
     decode: ([reply = NO_BYTES]) => [{ name: TEMP.name, kind: TEMP.kind, value: convert(reply) }],
   };
@@ -41,11 +40,3 @@ export function faulty(sensor: SensorName, why: string): Measurement {
 }
 
 export const SHUT_DOWN = "it is not converting, so its register holds an old value";
-
-export function identified(id: number, expected: readonly number[], digits = 4): Identification {
-  const matches = expected.includes(id);
-  return {
-    matches,
-    detail: `ID ${hex(id, digits)}${matches ? "" : `, not ${expected.map((one) => hex(one, digits)).join(" or ")}`}`,
-  };
-}
