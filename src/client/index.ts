@@ -28,7 +28,7 @@ export type { Device } from "./api/device.js";
 export type { Dpio, DpioDefinition, DpioInfo, OpenDpio, PinEvent } from "./api/dpio.js";
 export type { Control, ControlArgument, DeviceCheck } from "./api/drivers.js";
 export type { Eeprom, EepromOptions } from "./api/eeprom.js";
-export type { Attribute, AttributeValue, GpioControllerInfo, Pin, PinInfo } from "./api/gpio.js";
+export type { Attribute, AttributeValue, GpioControllerInfo, Pin, PinInfo, PinOptions } from "./api/gpio.js";
 export type { Hold, LockOptions } from "./api/hold.js";
 export {
   defineRegisters,

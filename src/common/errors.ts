@@ -64,6 +64,9 @@ export const STATUS_OF: Readonly<Record<Reason, keyof typeof STATUS>> = {
   HAS_DPIO: "FAILED_PRECONDITION",
   DPIO_BUSY: "ABORTED",
   PORT_QUARANTINED: "FAILED_PRECONDITION",
+  NOT_READY: "ABORTED",
+  KERNEL_DRIVER_FAILED: "ABORTED",
+  PIN_UNNAMED: "FAILED_PRECONDITION",
 };
 
 /** Someone who has a controller or is waiting for it. */

@@ -403,3 +403,14 @@ describe("edges", () => {
     expect(line.consumer).toBeUndefined();
   });
 });
+
+test("a request may take the pad of a line that the device tree does not name, unless that is known or said not to", async () => {
+  const mayTakePads = async (label: string, options = {}) => {
+    const provider = await openLinuxGpio(0, new ModelKernel([label]), options);
+    await provider.close();
+    return [0, 1].map((pin) => provider.mayTakePad?.(pin));
+  };
+  expect(await mayTakePads("pinctrl-bcm2835")).toEqual([true, false]);
+  expect(await mayTakePads("pinctrl-bcm2835", { allowUnnamed: true })).toEqual([false, false]);
+  expect(await mayTakePads("1e780000.gpio")).toEqual([false, false]);
+});

@@ -5,6 +5,7 @@ import { quote } from "../../common/text.js";
 import { action, define, query, session, untilInterrupted } from "../command.js";
 import { parsePeriod, UsageError } from "../input/operands.js";
 import { type Cell, print, table, toJson } from "../output/terminal.js";
+import { FORCE_PAD } from "./gpio.js";
 
 function parseOutput(text = ""): Output {
   const output = text === "0" ? "low" : text === "1" ? "high" : outputs.all.find((name) => name === text);
@@ -41,16 +42,17 @@ function eventLine({ kind, level, time, sequence, lost }: PinEvent): string {
 export function dpioCommands(program: Command): void {
   const group = define(program, "dpio", "DPIOs: named pins that are safe to share.", ["dpio list"]);
 
-  action<DpioDefinition>(
+  action<DpioDefinition & { force?: boolean }>(
     define(group, "define <pin> <name>", "Give a pin a DPIO, which freezes its attributes.", [
       "dpio define sim0/0 board-reset --read --write --safe high",
     ])
       .option("--read", "allow reading and watching")
       .option("--write", "allow writing and pulsing")
       .option("--internal", "keep it for the server's own use")
-      .option("--safe <value>", "the output at start, at shutdown, and when its exclusive owner dies", parseOutput),
-    async (client, [target = "", name = ""], { read, write, internal, safe }) => ({
-      json: await client.defineDpio(target, name, { read, write, internal, safe }),
+      .option("--safe <value>", "the output at start, at shutdown, and when its exclusive owner dies", parseOutput)
+      .option("-f, --force", FORCE_PAD),
+    async (client, [target = "", name = ""], { read, write, internal, safe, force }) => ({
+      json: await client.defineDpio(target, name, { read, write, internal, safe }, { force }),
       text: "",
     }),
   );

@@ -5,30 +5,42 @@ import type { CallOptions } from "../transport/call-options.js";
 import type { Link } from "../transport/link.js";
 import { present } from "./answers.js";
 
+/** An attribute's value is text or a number. */
 export type AttributeValue = string | number;
 
+/** One attribute of a pin. */
 export interface Attribute {
+  /** `name`, `input` and `output` are common. Any other has its provider's prefix: `sim:pull`. */
   readonly name: string;
+  /** Whether it can be set. While the pin has a DPIO, none can. */
   readonly protection: "ro" | "rw";
+  /** As it was just read. */
   readonly value: AttributeValue;
   /** What it can be on this pin. */
   readonly possible: readonly AttributeValue[];
 }
 
+/** A pin, without its attributes. */
 export interface PinInfo {
   /** `CONTROLLER/NUMBER` */
   readonly target: string;
+  /** From 0. */
   readonly number: number;
+  /** The board file's name for it, or else its provider's. */
   readonly name: string;
+  /** The name of its DPIO, if it has one. */
   readonly dpio?: string;
 }
 
+/** Something that has pins. */
 export interface GpioControllerInfo {
+  /** An expander's is its label, or else its path. */
   readonly name: string;
   /** What is under it, for people. */
   readonly provider: string;
   /** The path of the expander, if it is one. */
   readonly device?: string;
+  /** Those that the caller may see. */
   readonly pins: readonly PinInfo[];
 }
 
@@ -54,24 +66,31 @@ function decodeAttribute({ name, protection, value, possibleValues }: pb.Attribu
   };
 }
 
+/** Options for a call that uses a pin. */
+export interface PinOptions extends CallOptions {
+  /** Go ahead where that may take the pad from another function, which is otherwise `PIN_UNNAMED`. Needs `admin`. */
+  readonly force?: boolean | undefined;
+}
+
 /** A pin, as `CONTROLLER/PIN` or by a name that is unique. */
 export class Pin {
   constructor(
     private readonly link: Link,
+    /** As it was given. */
     readonly target: string,
   ) {}
 
   /** Reads the hardware, and does not change it. */
-  async get(options?: CallOptions): Promise<PinInfo & { readonly attributes: readonly Attribute[] }> {
-    const { pin, attributes } = await this.link.unary(pb.GpioService.method.getPin, { target: this.target }, options);
+  async get(options?: PinOptions): Promise<PinInfo & { readonly attributes: readonly Attribute[] }> {
+    const request = { target: this.target, force: options?.force ?? false };
+    const { pin, attributes } = await this.link.unary(pb.GpioService.method.getPin, request, options);
     return { ...decodePin(pin), attributes: attributes.map(decodeAttribute) };
   }
 
   /** Sets all of the attributes or none. A refusal lists each bad one in the error's `attributes`. */
-  async set(changes: Readonly<Record<string, AttributeValue>>, options?: CallOptions): Promise<PinInfo> {
+  async set(changes: Readonly<Record<string, AttributeValue>>, options?: PinOptions): Promise<PinInfo> {
     const attributes = Object.fromEntries(Object.entries(changes).map(([name, value]) => [name, encodeValue(value)]));
-    return decodePin(
-      (await this.link.unary(pb.GpioService.method.updatePin, { target: this.target, attributes }, options)).pin,
-    );
+    const request = { target: this.target, attributes, force: options?.force ?? false };
+    return decodePin((await this.link.unary(pb.GpioService.method.updatePin, request, options)).pin);
   }
 }

@@ -27,7 +27,7 @@ import { Device } from "./device.js";
 import { Dpio, type DpioDefinition, type DpioInfo, decodeDpio } from "./dpio.js";
 import { type Control, type DeviceCheck, decodeCheck, decodeControl } from "./drivers.js";
 import { Eeprom } from "./eeprom.js";
-import { decodeGpioController, type GpioControllerInfo, Pin } from "./gpio.js";
+import { decodeGpioController, type GpioControllerInfo, Pin, type PinOptions } from "./gpio.js";
 import { decodeReadings, type Reading, type WatchOptions, watchSensors } from "./sensors.js";
 import { overhead, type SmbusOptions, type Step } from "./steps.js";
 import {
@@ -195,10 +195,10 @@ export class Scope {
     target: string,
     name: string,
     definition: DpioDefinition = {},
-    options?: CallOptions,
+    options?: PinOptions,
   ): Promise<DpioInfo> {
     const { read = false, write = false, internal = false, safe } = definition;
-    const request = { target, name, read, write, internal, safe: outputs.value(safe) };
+    const request = { target, name, read, write, internal, safe: outputs.value(safe), force: options?.force ?? false };
     return decodeDpio((await this.link.unary(DpioService.method.defineDpio, request, options)).dpio);
   }
 

@@ -204,6 +204,7 @@ export class Board {
         const candidate = this.requested(view, path, source);
         const { device } = candidate;
         transaction.checkCovers(device.port);
+        for (const pin of candidate.wiring.pins) pin.checkPad(false);
         this.checkFits(candidate);
         return {
           update: (state) => ({ ...state, added: [...state.added, { path: device.path, declaration: source }] }),

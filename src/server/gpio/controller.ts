@@ -2,6 +2,7 @@
  * A GPIO controller is a provider with a name. A pin may have a DPIO, which freezes its attributes and
  * is then the only way to use it.
  */
+import { BuswayError } from "../../common/errors.js";
 import type { Caller } from "../i2c/lock/caller.js";
 import { withSecondTry } from "../i2c/transaction/second-try.js";
 import { transact, type Wire } from "../i2c/transaction/transaction.js";
@@ -17,8 +18,20 @@ export class Pin {
     readonly controller: GpioController,
     readonly number: number,
     readonly name: string,
+    /** The board file names it, and so vouches that it is a GPIO. */
+    private readonly isDeclared: boolean,
   ) {
     this.target = `${controller.name}/${number}`;
+  }
+
+  /** Refuses a client's use of a pin whose pad may be an I2C bus's or a UART's. One with a DPIO is a GPIO already. */
+  checkPad(force: boolean): void {
+    const { name, provider } = this.controller;
+    if (force || this.isDeclared || this.dpio || provider.kind !== "local" || !provider.mayTakePad?.(this.number))
+      return;
+    const why = "even reading it may take its pad from another function, such as an I2C bus, until the next boot";
+    const advice = `name it under "pins" in the board file, give ${name} "allow-unnamed: true", or get, set or define it with force`;
+    throw new BuswayError("PIN_UNNAMED", `${this.target} has no name, and ${why}: ${advice}`, { path: this.target });
   }
 
   /** For an expander, within one transaction. `toTheEnd` reaches the pins even once the caller has gone. */
@@ -55,7 +68,9 @@ export class GpioController {
     readonly provider: Provider,
     names: ReadonlyMap<number, string>,
   ) {
-    this.pins = provider.pinNames.map((own, number) => new Pin(this, number, names.get(number) ?? own));
+    this.pins = provider.pinNames.map(
+      (own, number) => new Pin(this, number, names.get(number) ?? own, names.has(number)),
+    );
   }
 
   get description(): string {

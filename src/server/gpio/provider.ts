@@ -62,6 +62,8 @@ export interface LocalProvider extends Layout {
   /** For people: `/dev/gpiochip0 (1e780000.gpio)`. */
   readonly description: string;
   readonly pins: Pins;
+  /** Whether any use of a pin, even a read, may take its pad from another function for good. */
+  mayTakePad?(pin: number): boolean;
   /** Keeps other processes off the pin, without changing it. Resolves to the function that lets go. */
   retain(pin: number): Promise<() => void>;
   /** Reports each change of the pin's level, to any number of listeners. Resolves to the function that stops. */

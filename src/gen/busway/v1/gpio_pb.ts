@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file busway/v1/gpio.proto.
  */
 export const file_busway_v1_gpio: GenFile = /*@__PURE__*/
-  fileDesc("ChRidXN3YXkvdjEvZ3Bpby5wcm90bxIJYnVzd2F5LnYxIkEKA1BpbhIOCgZ0YXJnZXQYASABKAkSDgoGbnVtYmVyGAIgASgNEgwKBG5hbWUYAyABKAkSDAoEZHBpbxgEIAEoCSJeCg5HcGlvQ29udHJvbGxlchIMCgRuYW1lGAEgASgJEhAKCHByb3ZpZGVyGAIgASgJEg4KBmRldmljZRgDIAEoCRIcCgRwaW5zGAQgAygLMg4uYnVzd2F5LnYxLlBpbiKgAQoJQXR0cmlidXRlEgwKBG5hbWUYASABKAkSKQoKcHJvdGVjdGlvbhgCIAEoDjIVLmJ1c3dheS52MS5QZXJtaXNzaW9uEicKBXZhbHVlGAMgASgLMhguYnVzd2F5LnYxLlByb3BlcnR5VmFsdWUSMQoPcG9zc2libGVfdmFsdWVzGAQgAygLMhguYnVzd2F5LnYxLlByb3BlcnR5VmFsdWUiJQoPTGlzdFBpbnNSZXF1ZXN0EhIKCmNvbnRyb2xsZXIYASABKAkiQgoQTGlzdFBpbnNSZXNwb25zZRIuCgtjb250cm9sbGVycxgBIAMoCzIZLmJ1c3dheS52MS5HcGlvQ29udHJvbGxlciIfCg1HZXRQaW5SZXF1ZXN0Eg4KBnRhcmdldBgBIAEoCSJXCg5HZXRQaW5SZXNwb25zZRIbCgNwaW4YASABKAsyDi5idXN3YXkudjEuUGluEigKCmF0dHJpYnV0ZXMYAiADKAsyFC5idXN3YXkudjEuQXR0cmlidXRlIrABChBVcGRhdGVQaW5SZXF1ZXN0Eg4KBnRhcmdldBgBIAEoCRI/CgphdHRyaWJ1dGVzGAIgAygLMisuYnVzd2F5LnYxLlVwZGF0ZVBpblJlcXVlc3QuQXR0cmlidXRlc0VudHJ5GksKD0F0dHJpYnV0ZXNFbnRyeRILCgNrZXkYASABKAkSJwoFdmFsdWUYAiABKAsyGC5idXN3YXkudjEuUHJvcGVydHlWYWx1ZToCOAEiMAoRVXBkYXRlUGluUmVzcG9uc2USGwoDcGluGAEgASgLMg4uYnVzd2F5LnYxLlBpbjLZAQoLR3Bpb1NlcnZpY2USQwoITGlzdFBpbnMSGi5idXN3YXkudjEuTGlzdFBpbnNSZXF1ZXN0GhsuYnVzd2F5LnYxLkxpc3RQaW5zUmVzcG9uc2USPQoGR2V0UGluEhguYnVzd2F5LnYxLkdldFBpblJlcXVlc3QaGS5idXN3YXkudjEuR2V0UGluUmVzcG9uc2USRgoJVXBkYXRlUGluEhsuYnVzd2F5LnYxLlVwZGF0ZVBpblJlcXVlc3QaHC5idXN3YXkudjEuVXBkYXRlUGluUmVzcG9uc2ViBnByb3RvMw", [file_busway_v1_controller]);
+  fileDesc("ChRidXN3YXkvdjEvZ3Bpby5wcm90bxIJYnVzd2F5LnYxIkEKA1BpbhIOCgZ0YXJnZXQYASABKAkSDgoGbnVtYmVyGAIgASgNEgwKBG5hbWUYAyABKAkSDAoEZHBpbxgEIAEoCSJeCg5HcGlvQ29udHJvbGxlchIMCgRuYW1lGAEgASgJEhAKCHByb3ZpZGVyGAIgASgJEg4KBmRldmljZRgDIAEoCRIcCgRwaW5zGAQgAygLMg4uYnVzd2F5LnYxLlBpbiKgAQoJQXR0cmlidXRlEgwKBG5hbWUYASABKAkSKQoKcHJvdGVjdGlvbhgCIAEoDjIVLmJ1c3dheS52MS5QZXJtaXNzaW9uEicKBXZhbHVlGAMgASgLMhguYnVzd2F5LnYxLlByb3BlcnR5VmFsdWUSMQoPcG9zc2libGVfdmFsdWVzGAQgAygLMhguYnVzd2F5LnYxLlByb3BlcnR5VmFsdWUiJQoPTGlzdFBpbnNSZXF1ZXN0EhIKCmNvbnRyb2xsZXIYASABKAkiQgoQTGlzdFBpbnNSZXNwb25zZRIuCgtjb250cm9sbGVycxgBIAMoCzIZLmJ1c3dheS52MS5HcGlvQ29udHJvbGxlciIuCg1HZXRQaW5SZXF1ZXN0Eg4KBnRhcmdldBgBIAEoCRINCgVmb3JjZRgCIAEoCCJXCg5HZXRQaW5SZXNwb25zZRIbCgNwaW4YASABKAsyDi5idXN3YXkudjEuUGluEigKCmF0dHJpYnV0ZXMYAiADKAsyFC5idXN3YXkudjEuQXR0cmlidXRlIr8BChBVcGRhdGVQaW5SZXF1ZXN0Eg4KBnRhcmdldBgBIAEoCRI/CgphdHRyaWJ1dGVzGAIgAygLMisuYnVzd2F5LnYxLlVwZGF0ZVBpblJlcXVlc3QuQXR0cmlidXRlc0VudHJ5Eg0KBWZvcmNlGAMgASgIGksKD0F0dHJpYnV0ZXNFbnRyeRILCgNrZXkYASABKAkSJwoFdmFsdWUYAiABKAsyGC5idXN3YXkudjEuUHJvcGVydHlWYWx1ZToCOAEiMAoRVXBkYXRlUGluUmVzcG9uc2USGwoDcGluGAEgASgLMg4uYnVzd2F5LnYxLlBpbjLZAQoLR3Bpb1NlcnZpY2USQwoITGlzdFBpbnMSGi5idXN3YXkudjEuTGlzdFBpbnNSZXF1ZXN0GhsuYnVzd2F5LnYxLkxpc3RQaW5zUmVzcG9uc2USPQoGR2V0UGluEhguYnVzd2F5LnYxLkdldFBpblJlcXVlc3QaGS5idXN3YXkudjEuR2V0UGluUmVzcG9uc2USRgoJVXBkYXRlUGluEhsuYnVzd2F5LnYxLlVwZGF0ZVBpblJlcXVlc3QaHC5idXN3YXkudjEuVXBkYXRlUGluUmVzcG9uc2ViBnByb3RvMw", [file_busway_v1_controller]);
 
 /**
  * A pin.
@@ -195,6 +195,13 @@ export type GetPinRequest = Message<"busway.v1.GetPinRequest"> & {
    * @generated from field: string target = 1;
    */
   target: string;
+
+  /**
+   * Go ahead where that may take the pad from another function, which is otherwise PIN_UNNAMED. Needs `admin`.
+   *
+   * @generated from field: bool force = 2;
+   */
+  force: boolean;
 };
 
 /**
@@ -251,6 +258,13 @@ export type UpdatePinRequest = Message<"busway.v1.UpdatePinRequest"> & {
    * @generated from field: map<string, busway.v1.PropertyValue> attributes = 2;
    */
   attributes: { [key: string]: PropertyValue };
+
+  /**
+   * Go ahead where that may take the pad from another function, which is otherwise PIN_UNNAMED. Needs `admin`.
+   *
+   * @generated from field: bool force = 3;
+   */
+  force: boolean;
 };
 
 /**

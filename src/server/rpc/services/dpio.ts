@@ -9,6 +9,7 @@ import type { Dpio, Opening } from "../../gpio/dpio.js";
 import { watchEdges } from "../../gpio/edges.js";
 import { overHoldCeiling } from "../../settings.js";
 import { type Call, errorFor, implement } from "../transport/call.js";
+import { usablePin } from "./gpio.js";
 import { preciseTime } from "./tree-messages.js";
 
 type Info = MessageInitShape<typeof DpioSchema>;
@@ -64,10 +65,10 @@ function checkPulse({ settings }: Call, { name }: Dpio, durationMs: number): voi
 }
 
 export const dpio = implement(DpioService, {
-  async defineDpio({ target, name, read, write, internal, safe }, call) {
+  async defineDpio({ target, name, read, write, internal, safe, force }, call) {
     const definition = { name, read, write, internal, safe: safe === 0 ? undefined : outputOf(safe) };
     return {
-      dpio: describe(await defineDpio(call.board, call, call.board.gpio.findPin(call.view, target), definition)),
+      dpio: describe(await defineDpio(call.board, call, usablePin(call, target, force), definition)),
     };
   },
 

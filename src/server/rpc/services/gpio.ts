@@ -4,10 +4,18 @@ import { Permission } from "../../../gen/busway/v1/controller_pb.js";
 import { GpioService, type PinSchema } from "../../../gen/busway/v1/gpio_pb.js";
 import { getAttributes, updateAttributes } from "../../gpio/attributes.js";
 import type { Pin } from "../../gpio/controller.js";
-import { implement } from "../transport/call.js";
+import { type Call, implement } from "../transport/call.js";
 
 function encodePin({ target, number, name, dpio }: Pin): MessageInitShape<typeof PinSchema> {
   return { target, number, name, dpio: dpio?.name ?? "" };
+}
+
+/** Force can disconnect a bus that other tenants use, so it takes `admin`, as it does for a transfer. */
+export function usablePin({ board, view }: Call, target: string, force: boolean): Pin {
+  const pin = board.gpio.findPin(view, target);
+  if (force) view.require("admin", pin);
+  pin.checkPad(force);
+  return pin;
 }
 
 export const gpio = implement(GpioService, {
@@ -22,8 +30,8 @@ export const gpio = implement(GpioService, {
     ),
   }),
 
-  async getPin({ target }, call) {
-    const pin = call.board.gpio.findPin(call.view, target);
+  async getPin({ target, force }, call) {
+    const pin = usablePin(call, target, force);
     const attributes = (await getAttributes(call, pin)).map(({ name, value, writable, possible }) => ({
       name,
       protection: writable ? Permission.READ_WRITE : Permission.READ_ONLY,
@@ -33,8 +41,8 @@ export const gpio = implement(GpioService, {
     return { pin: encodePin(pin), attributes };
   },
 
-  async updatePin({ target, attributes }, call) {
-    const pin = call.board.gpio.findPin(call.view, target);
+  async updatePin({ target, attributes, force }, call) {
+    const pin = usablePin(call, target, force);
     await updateAttributes(
       call,
       pin,

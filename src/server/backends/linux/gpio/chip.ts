@@ -2,13 +2,17 @@
 import { BuswayError } from "../../../../common/errors.js";
 import { list, quote } from "../../../../common/text.js";
 import { ERRNO, errnoName } from "../errno.js";
+import { WallClock } from "./clock.js";
 import type { GpioKernel } from "./kernel.js";
-import { type ChipInfo, GPIO_BYTES, GPIO_IOCTL, unpackChipInfo } from "./structs.js";
+import { type ChipInfo, EVENT_QUEUE_LENGTH, GPIO_BYTES, GPIO_IOCTL, unpackChipInfo } from "./structs.js";
 
 export interface Chip extends ChipInfo {
   readonly kernel: GpioKernel;
   readonly file: string;
   readonly fd: number;
+  /** Holds a whole queue of edges, so one read empties it. Each read is unpacked at once, so the lines share it. */
+  readonly eventMemory: ArrayBuffer;
+  readonly clock: WallClock;
 }
 
 interface Unopened {
@@ -24,7 +28,10 @@ async function attempt(kernel: GpioKernel, number: number): Promise<Attempt> {
   if (fd < 0) return { file, errno: -fd };
   const memory = new ArrayBuffer(GPIO_BYTES.chipInfo);
   const result = kernel.ioctlSync(fd, GPIO_IOCTL.chipInfo, memory);
-  if (result >= 0) return { kernel, file, fd, ...unpackChipInfo(memory) };
+  if (result >= 0) {
+    const eventMemory = new ArrayBuffer(EVENT_QUEUE_LENGTH * GPIO_BYTES.event);
+    return { kernel, file, fd, eventMemory, clock: new WallClock(), ...unpackChipInfo(memory) };
+  }
   await kernel.close(fd);
   return { file, errno: -result };
 }

@@ -1,7 +1,6 @@
 /** One line's changes of level: the kernel's events while it is an input, and what our own updates do to it. */
 import type { Level } from "../../../../common/names.js";
 import { type Edge, levelOf } from "../../../gpio/provider.js";
-import { wallTimeMs } from "./clock.js";
 import type { LineRequest } from "./request.js";
 import type { LineEvent } from "./structs.js";
 
@@ -59,7 +58,7 @@ export class EdgeFeed {
       // An event that came meanwhile may be newer than the reading.
       if (this.sequence !== before || level === this.last?.level) return;
       this.last = { level, read: true };
-      this.emit({ level, timeMs: wallTimeMs(updatedNs), lost: 0 });
+      this.emit({ level, timeMs: this.request.chip.clock.timeMs(updatedNs), lost: 0 });
     } catch (error) {
       this.fail(error);
     }
@@ -103,7 +102,7 @@ export class EdgeFeed {
     const alreadyRead = this.last?.read === true && this.last.level === level && lost === 0;
     this.sequence = sequence;
     this.last = { level, read: false };
-    if (!alreadyRead) this.emit({ level, timeMs: wallTimeMs(timestampNs), lost });
+    if (!alreadyRead) this.emit({ level, timeMs: this.request.chip.clock.timeMs(timestampNs), lost });
   }
 
   private emit(edge: Edge): void {

@@ -5,26 +5,33 @@
  * driver: some keep an output as it was, and others make it an input.
  */
 import { BuswayError, checkRange, invalid } from "../../../../common/errors.js";
+import { Serial } from "../../../../common/serial.js";
 import { printable } from "../../../../common/text.js";
 import { type LocalProvider, OUTPUTS } from "../../../gpio/provider.js";
 import { type Chip, openChip } from "./chip.js";
 import { type GpioKernel, loadGpioKernel } from "./kernel.js";
 import { type InTurn, Line } from "./line.js";
+import { requestsAreSafe } from "./pads.js";
 import { lineInfo } from "./request.js";
 
 export { listLinuxGpioChips } from "./kernel.js";
 
-function providerOf(chip: Chip): LocalProvider {
+export interface LinuxGpioOptions {
+  /** Request any line, even where that may take its pad from another function. */
+  readonly allowUnnamed?: boolean | undefined;
+}
+
+function providerOf(chip: Chip, { allowUnnamed }: LinuxGpioOptions): LocalProvider {
+  const treeNames = Array.from({ length: chip.lines }, (_, pin) => printable(lineInfo(chip, pin).name));
+  const isSafe = allowUnnamed || requestsAreSafe(chip);
   const lines = new Map<number, Line>();
-  let lastTurn: Promise<unknown> = Promise.resolve();
+  const queue = new Serial();
   let closing: Promise<void> | undefined;
 
   // One queue for the whole chip, so that a slow one takes no more than one of libuv's threads.
   const inTurn: InTurn = (work) => {
     if (closing) return Promise.reject(new BuswayError("CONTROLLER_UNAVAILABLE", `${chip.file} has been closed`));
-    const turn = lastTurn.then(work);
-    lastTurn = turn.catch(() => {});
-    return turn;
+    return queue.run(work);
   };
 
   const lineAt = (pin: number): Line => {
@@ -36,7 +43,8 @@ function providerOf(chip: Chip): LocalProvider {
   return {
     kind: "local",
     description: `${chip.file} (${printable(chip.label)})`,
-    pinNames: Array.from({ length: chip.lines }, (_, pin) => printable(lineInfo(chip, pin).name) || `line${pin}`),
+    pinNames: treeNames.map((name, pin) => name || `line${pin}`),
+    mayTakePad: (pin) => !isSafe && !treeNames[pin],
     outputs: () => OUTPUTS,
     pins: {
       attributes: async (pin) => lineAt(pin).attributes(),
@@ -61,10 +69,14 @@ function providerOf(chip: Chip): LocalProvider {
 }
 
 /** A number is /dev/gpiochipN, and a string is a chip's label. */
-export async function openLinuxGpio(chip: number | string, kernel?: GpioKernel): Promise<LocalProvider> {
+export async function openLinuxGpio(
+  chip: number | string,
+  kernel?: GpioKernel,
+  options: LinuxGpioOptions = {},
+): Promise<LocalProvider> {
   const opened = await openChip(kernel ?? (await loadGpioKernel()), chip);
   try {
-    return providerOf(opened);
+    return providerOf(opened, options);
   } catch (error) {
     await opened.kernel.close(opened.fd);
     throw error;

@@ -6,8 +6,6 @@ import { levelOf } from "../../../gpio/provider.js";
 import { ERRNO, errnoName } from "../errno.js";
 import type { Chip } from "./chip.js";
 import {
-  EVENT_QUEUE_LENGTH,
-  GPIO_BYTES,
   GPIO_IOCTL,
   type LineEvent,
   type LineInfo,
@@ -24,9 +22,6 @@ import {
 
 /** The kernel's private ENOTSUPP, which GPIO drivers let out. */
 const ENOTSUPP = 524;
-
-/** Holds a whole queue, so one read empties it. Each read is unpacked at once, so every line can share it. */
-const eventMemory = new ArrayBuffer(EVENT_QUEUE_LENGTH * GPIO_BYTES.event);
 
 function failure(chip: Chip, line: number, verb: string, errno: number): BuswayError {
   const message = `cannot ${verb} line ${line} of ${chip.file} (${errnoName(errno)})`;
@@ -57,7 +52,7 @@ function owned(chip: Chip, line: number, { consumer }: LineInfo): BuswayError {
 
 export class LineRequest {
   private constructor(
-    private readonly chip: Chip,
+    readonly chip: Chip,
     private readonly line: number,
     private readonly fd: number,
   ) {}
@@ -107,7 +102,8 @@ export class LineRequest {
 
   /** The events that are waiting. Only while the request is being watched. */
   events(): LineEvent[] {
-    const result = this.chip.kernel.readSync(this.fd, eventMemory);
+    const { kernel, eventMemory } = this.chip;
+    const result = kernel.readSync(this.fd, eventMemory);
     if (result === -ERRNO.EAGAIN) return [];
     if (result < 0) throw failure(this.chip, this.line, "read the edges of", -result);
     return unpackEvents(eventMemory, result);

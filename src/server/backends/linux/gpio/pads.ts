@@ -1,0 +1,33 @@
+/**
+ * Whether requesting a line can take its pad from another function.
+ *
+ * The kernel refuses a pad that an I2C bus or a UART has only if the pin controller is "strict". Those of Nuvoton
+ * and Broadcom, among many, are not: a request, even one with no direction, switches the pad to GPIO, nothing switches
+ * it back, and the line does not show as used beforehand. Nothing publishes strictness, so this lists what is safe.
+ */
+import { realpathSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { orNothing, sysfsPath, target } from "../sysfs/files.js";
+import type { Chip } from "./chip.js";
+
+/** ASPEED's pin controllers are strict. Its GPIO blocks are labelled by their address, which needs no sysfs. */
+const ASPEED_LABEL = /^1e780[\da-f]{3}\.s?gpio/;
+
+/** Drivers whose lines have no pin controller, and so no other function. */
+const PLAIN_DRIVERS: ReadonlySet<string> = new Set([
+  "pca953x",
+  "pcf857x",
+  "leds-pca955x",
+  "ltc4306",
+  "74x164",
+  "gpio_npcm_sgpio",
+  "gpio-sim",
+  "gpio-mockup",
+  "gpio_virtio",
+]);
+
+export function requestsAreSafe({ label, file }: Pick<Chip, "label" | "file">): boolean {
+  if (ASPEED_LABEL.test(label)) return true;
+  const folder = orNothing(sysfsPath("bus/gpio/devices", basename(file)), (link) => realpathSync(link));
+  return folder !== undefined && PLAIN_DRIVERS.has(target(join(dirname(folder), "driver")) ?? "");
+}
