@@ -40,7 +40,7 @@ function shape(schema: Annotated): Json {
     return { ...inner, default: schema.default };
   }
   if (schema.item) return { type: "array", items: convert(schema.item) };
-  if (schema.type === "union") return { anyOf: schema.options?.map(convert) };
+  if (schema.type === "union" || schema.type === "lazy") return { anyOf: schema.options?.map(convert) };
   const { $schema: _, ...json } = toJsonSchema(schema, { typeMode: "input", errorMode: "ignore" });
   return json;
 }

@@ -1,68 +1,55 @@
 /** The far end of `remote.ts`: the Linux backend, in a process that has the modelled wire preloaded. */
-import { readdirSync, readlinkSync } from "node:fs";
+import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { basename } from "node:path";
-import { toAddress } from "../../src/common/address.js";
 import { asBuswayError } from "../../src/common/errors.js";
-import { openLinuxBackend } from "../../src/server/backends/linux/i2c/backend.js";
-import { isPlain, loadI2cBus, PlainSmbus } from "../../src/server/backends/linux/i2c/plain-smbus.js";
-import { isFailure, toRequest } from "../../src/server/backends/linux/i2c/request.js";
-import type { Backend, Step } from "../../src/server/i2c/protocol/backend.js";
+import { LinuxBackend } from "../../src/server/backends/linux/i2c/backend.js";
+import type { Selector } from "../../src/server/backends/linux/i2c/selector.js";
+import type { HardwareOptions } from "../../src/server/backends/table.js";
+import type { Step } from "../../src/server/i2c/protocol/backend.js";
+import { SCENARIOS, type Scenario } from "../backends/scenarios.js";
 
-const brokenAddon = process.argv[2];
+const brokenAddons = process.argv.slice(2);
 const { dlopen } = process;
 process.dlopen = (...args) => {
-  if (basename(args[1]) === brokenAddon) throw new Error(`${brokenAddon} was not built`);
+  if (brokenAddons.includes(basename(args[1]))) throw new Error(`${basename(args[1])} was not built`);
   dlopen(...args);
 };
 
-const backends = new Map<number, Backend>();
+const backends = new Map<number, LinuxBackend>();
 
-function backend(bus: number): Backend {
+function backend(bus: number): LinuxBackend {
   const found = backends.get(bus);
   if (!found) throw new Error(`bus ${bus} is not open`);
   return found;
 }
 
+function isWire(fd: string): boolean {
+  try {
+    return /wire-\d+\.\d+/.test(readlinkSync(`/proc/self/fd/${fd}`));
+  } catch {
+    // The listing's own descriptor has gone by now.
+    return false;
+  }
+}
+
 const calls = {
-  async open(bus: number) {
-    backends.set(bus, await openLinuxBackend(bus));
+  /** The other calls know it by `bus`. */
+  async open(bus: number, options: HardwareOptions = {}, selector: Selector = bus) {
+    backends.set(bus, await LinuxBackend.open(selector, options));
     const { description, capabilities, channels, speed } = backend(bus);
     return { description, capabilities, channels, speed };
   },
   run: (bus: number, steps: readonly Step[]) => backend(bus).run(steps),
-  runAndInterrupt(bus: number, steps: readonly Step[]) {
-    const running = backend(bus).run(steps);
-    backend(bus).interrupt();
-    return running;
-  },
-  async runAndClose(bus: number, steps: readonly Step[]) {
-    const [result] = await Promise.all([backend(bus).run(steps), backend(bus).close()]);
-    return result;
+  scenario: (bus: number, name: Scenario, first: readonly Step[], second: readonly Step[]) =>
+    SCENARIOS[name](backend(bus), first, second),
+  /** Starts a run and one that follows it, and keeps the main thread busy until the wire's log has so many lines. */
+  async runWhileBusy(bus: number, first: readonly Step[], second: readonly Step[], lines: number) {
+    const runs = [backend(bus).run(first), backend(bus).run(second, true)];
+    while (readFileSync(process.env["WIRE_LOG"] ?? "", "utf8").split("\n").length <= lines);
+    return Promise.all(runs);
   },
   /** How many descriptors are open on the wire. */
-  async descriptors() {
-    const isWire = (fd: string): boolean => {
-      try {
-        return /wire-\d+\.\d+/.test(readlinkSync(`/proc/self/fd/${fd}`));
-      } catch {
-        // The listing's own descriptor has gone by now.
-        return false;
-      }
-    };
-    return readdirSync("/proc/self/fd").filter(isWire).length;
-  },
-  /** Goes straight to i2c-bus, as when a driver is bound just after the backend has looked for one. */
-  async runUnchecked(address: number, steps: readonly Step[]) {
-    const openBus = await loadI2cBus();
-    if (!openBus) throw new Error("i2c-bus did not load");
-    const plain = new PlainSmbus(openBus(1));
-    const faults = [];
-    for (const request of steps.map(toRequest)) {
-      if (isFailure(request) || !isPlain(request.ioctl)) throw new Error("not a plain SMBus command");
-      faults.push(await plain.transfer(toAddress(address), request.ioctl));
-    }
-    return faults;
-  },
+  descriptors: async () => readdirSync("/proc/self/fd").filter(isWire).length,
 };
 
 export type Calls = typeof calls;

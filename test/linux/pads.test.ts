@@ -27,7 +27,7 @@ test("an unnamed pin is not requested without force, and one that the board file
   await expect(client.pin("soc/0").get()).rejects.toMatchObject(UNNAMED);
   await expect(client.pin("soc/0").set({ output: "low" })).rejects.toMatchObject(UNNAMED);
   await expect(client.defineDpio("soc/3", "spare", { read: true })).rejects.toMatchObject(UNNAMED);
-  const mux = { part: "pca9548", settings: { reset: "soc/4" } };
+  const mux = { part: "pca9548", reset: "soc/4" };
   await expect(client.addDevice("i2c1/0/0x70", mux)).rejects.toMatchObject(UNNAMED);
   expect(rack.requests()).toBe(0);
   await client.defineDpio("soc/3", "spare", { read: true }, { force: true });

@@ -1,20 +1,15 @@
 /** Drives the Linux backend in a child process, since the wire has to be preloaded. It ends with the test. */
 
 import { fork } from "node:child_process";
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
-import { parseWireLog, type WireOptions, wireEnv } from "../rigs/wire/wire.js";
+import type { SharedWire } from "../rigs/wire/shared.js";
 import { ROOT } from "../support/process.js";
 import type { Calls } from "./child.js";
 
-export interface RemoteOptions extends WireOptions {
-  /** The file name of an addon that is to fail to load. */
-  readonly brokenAddon?: string;
-  /** Use our own addon, as the build made it. */
-  readonly native?: boolean;
-}
+/** The ways to the ioctls, each with the addons that must fail to load for it to be chosen. */
+export const WAYS = { addon: [], koffi: [], "i2c-bus": ["koffi.node"], nothing: ["koffi.node", "i2c.node"] };
+export type Way = keyof typeof WAYS;
 
 export interface Remote {
   call<Name extends keyof Calls>(
@@ -25,7 +20,7 @@ export interface Remote {
   traffic(): string[];
 }
 
-const ADDON = join(ROOT, `dist/server/backends/linux/i2c-runner-${process.arch}.node`);
+export const ADDON = join(ROOT, `dist/server/backends/linux/i2c-runner-${process.arch}.node`);
 
 interface Answer {
   readonly id: number;
@@ -33,19 +28,16 @@ interface Answer {
   readonly error?: { readonly message: string };
 }
 
-export function startRemote({ brokenAddon = "", native, ...wire }: RemoteOptions = {}): Remote {
-  const folder = mkdtempSync(join(tmpdir(), "busway-linux-"));
-  const log = join(folder, "wire.log");
-  const child = fork(new URL("child.ts", import.meta.url), [brokenAddon], {
+export function startRemote(wire: SharedWire, way: Way): Remote {
+  const child = fork(new URL("child.ts", import.meta.url), WAYS[way], {
     execArgv: ["--import", "tsx"],
-    env: { ...wireEnv({ hz: 0, log, ...wire }), BUSWAY_ADDON: native ? ADDON : "off" },
+    env: { ...wire.env, BUSWAY_ADDON: way === "addon" ? ADDON : "off" },
     serialization: "advanced",
   });
   const exited = new Promise((resolve) => child.on("exit", resolve));
   onTestFinished(async () => {
     child.kill();
     await exited;
-    rmSync(folder, { recursive: true });
   });
 
   const waiting = new Map<number, (answer: Answer) => void>();
@@ -60,9 +52,6 @@ export function startRemote({ brokenAddon = "", native, ...wire }: RemoteOptions
         void exited.then(() => reject(new Error(`the child exited during ${name}`)));
         child.send({ id, name, args });
       }),
-    traffic: () =>
-      parseWireLog(readFileSync(log, "utf8")).map(({ bus, outcome, messages }) =>
-        [bus, outcome, ...messages].join(" "),
-      ),
+    traffic: () => wire.transfers().map(({ bus, outcome, messages }) => [bus, outcome, ...messages].join(" ")),
   };
 }

@@ -1,13 +1,30 @@
 /** Opens the controllers that a board file declares. */
+import type * as v from "valibot";
 import { BuswayError } from "../../common/errors.js";
-import { check, isMapping, type Problem } from "../../common/schema.js";
+import { check, type KeyPath, type Problem } from "../../common/schema.js";
 import { quote } from "../../common/text.js";
 import type { Simulation } from "../backends/sim/simulation.js";
+import { BACKENDS, type BackendName, type BackendRow, type SimulatedSettings } from "../backends/table.js";
 import type { LocalProvider } from "../gpio/provider.js";
+import { forgetMuxesUnder } from "../i2c/tree/mux.js";
 import type { Board } from "./board.js";
 import { CONTROLLER, GPIO_CONTROLLER } from "./format.js";
 import { makeController } from "./wiring.js";
 
+type DeclaredController = Partial<v.InferOutput<typeof CONTROLLER>>;
+type DeclaredGpio = v.InferOutput<typeof GPIO_CONTROLLER>;
+
+/** A row of the table, with the value that a controller gives its key. */
+interface Choice {
+  readonly key: string;
+  readonly row: BackendRow;
+  readonly settings: unknown;
+}
+
+const STAND_IN: SimulatedSettings = { type: "i2c", ports: 1, speed: 100_000 };
+/** For a declaration that could not be read, so that no port of it is also an error. */
+const WIDEST_STAND_IN: SimulatedSettings = { ...STAND_IN, ports: 16 };
+const SIMULATED_PINS = 8;
 /** Enough for the pins of any SoC that the simulator stands in for. */
 const STAND_IN_PINS = 256;
 /** Short enough that a person or a script that moves a mux is noticed, and long enough to cost a busy bus nothing. */
@@ -25,33 +42,80 @@ async function simulationOf(board: Board): Promise<Simulation> {
   return board.simulation;
 }
 
-/** Two locks on one wire would be no lock at all. */
-function checkDistinct(section: string, entries: readonly [string, unknown][], problems: Problem[]): void {
-  const names = new Map<unknown, string>();
-  for (const [name, value] of entries) {
-    const hardware = isMapping(value) ? (value["linux"] ?? value["label"]) : undefined;
-    const first = hardware === undefined ? undefined : names.get(hardware);
-    if (first === undefined) names.set(hardware, name);
-    else
-      problems.push({
-        at: [section, name, "linux"],
-        message: `${quote(first)} is already this ${section === "gpio" ? "chip" : "bus"}`,
-      });
+/** Who has each piece of hardware. Two locks on one wire would be no lock at all. */
+class Owners {
+  readonly #names = new Map<string, string>();
+
+  constructor(
+    private readonly noun: string,
+    private readonly problems: Problem[],
+  ) {}
+
+  /** Whether it was free. If not, that has been reported. */
+  take(hardware: string, name: string, at: KeyPath): boolean {
+    const first = this.#names.get(hardware);
+    if (first === undefined) this.#names.set(hardware, name);
+    else this.problems.push({ at, message: `${quote(first)} is already this ${this.noun}` });
+    return first === undefined;
   }
 }
 
-/** A channel of a kernel mux is on its root adapter's wire. So it is not a controller, but another name for a port. */
-export async function addLinux(board: Board, name: string, bus: number, trustMs = DEFAULT_TRUST_MS): Promise<true> {
-  const [{ Kernel }, { openLinuxBackend }, { parentOf }] = await Promise.all([
-    import("./kernel.js"),
-    import("../backends/linux/i2c/backend.js"),
-    import("../backends/linux/sysfs/devices.js"),
-  ]);
-  board.kernel ??= new Kernel();
-  if (parentOf(bus) === undefined)
-    board.kernel.add(board.tree.addController(name, await openLinuxBackend(bus), { bus, trustMs }), bus);
-  else board.tree.aliases.set(name, bus);
-  return true;
+async function addController(board: Board, name: string, choice: Choice, declared: DeclaredController): Promise<void> {
+  const { tree } = board;
+  const { row, settings } = choice;
+  const opened = await row.open(settings, {
+    name,
+    simulation: () => simulationOf(board),
+    optional: declared.optional,
+    timeoutMs: declared["timeout-ms"],
+    allowShared: declared["allow-shared"],
+    warn: (message) => board.warn(`${name}: ${message}`),
+    onChange() {
+      forgetMuxesUnder(tree.controllers.get(name)?.ports ?? []);
+      tree.version++;
+    },
+  });
+  if (row.isInKernel) board.kernel ??= new (await import("./kernel.js")).Kernel();
+  if ("channelBus" in opened) {
+    tree.aliases.set(name, opened.channelBus);
+    return;
+  }
+  const [real] = hardwareOf(declared);
+  const controller = tree.addController(name, opened, {
+    bus: real?.row.bus?.(real.settings),
+    trustMs: declared["trust-ms"] ?? (row.hardware ? DEFAULT_TRUST_MS : undefined),
+  });
+  if (row.isInKernel) board.kernel?.add(controller);
+}
+
+/** Adds an adapter that was discovered. */
+export function addLinux(board: Board, name: string, bus: number): Promise<void> {
+  return addController(board, name, { key: "linux", row: BACKENDS.linux, settings: bus }, { linux: bus });
+}
+
+function hardwareOf(declared: DeclaredController): Choice[] {
+  return Object.entries(BACKENDS)
+    .map(([key, row]): Choice => ({ key, row, settings: declared[key as BackendName] }))
+    .filter(({ row, settings }) => row.hardware && settings !== undefined);
+}
+
+/** The hardware under a controller, if it has any and nothing else has that. */
+function chooseHardware(
+  name: string,
+  declared: DeclaredController,
+  owners: Owners,
+  problems: Problem[],
+): Choice | undefined {
+  const at = ["controllers", name];
+  const [choice, another] = hardwareOf(declared);
+  if (another || (!choice && declared.simulated === undefined)) {
+    const examples = Object.values(BACKENDS).map(({ example }) => example);
+    problems.push({ at, message: `say what is under it: ${examples.join(" or ")}` });
+    return undefined;
+  }
+  if (!choice) return undefined;
+  const { key, row, settings } = choice;
+  return owners.take(`${key} ${row.hardware?.(settings)}`, name, [...at, key]) ? choice : undefined;
 }
 
 /** A controller with a fault gets a simulated stand-in, so that its devices can still be checked. */
@@ -61,23 +125,50 @@ export async function openControllers(
   simulate: boolean,
   problems: Problem[],
 ): Promise<void> {
-  checkDistinct("controllers", entries, problems);
+  const owners = new Owners("bus", problems);
   for (const [name, value] of entries) {
     const at = ["controllers", name];
     const declared = check(CONTROLLER, value, at, problems);
-    const bus = declared?.linux;
-    const trustMs = declared?.["trust-ms"];
-    if (declared && bus === undefined && declared.simulated === undefined) {
-      problems.push({ at, message: "say what is under it: { linux: N } or { simulated: {} }" });
+    const choice = declared && chooseHardware(name, declared, owners, problems);
+    if (choice && !simulate) {
+      try {
+        await addController(board, name, choice, declared);
+        continue;
+      } catch (error) {
+        report(error, at, problems);
+      }
     }
-    const isReal =
-      bus !== undefined &&
-      !simulate &&
-      (await addLinux(board, name, bus, trustMs).catch((error: unknown) => report(error, at, problems)));
-    const options = declared?.simulated ?? { type: "i2c", ports: declared ? 1 : 16, speed: 100_000 };
-    if (!isReal)
-      board.tree.addController(name, (await simulationOf(board)).addController(name, options), { bus, trustMs });
+    const settings = declared ? (declared.simulated ?? STAND_IN) : WIDEST_STAND_IN;
+    await addController(board, name, { key: "simulated", row: BACKENDS.simulated, settings }, declared ?? {});
   }
+}
+
+/** The number or label of the Linux chip under a GPIO controller, if it has one. */
+function chooseChip(
+  name: string,
+  { linux, label, simulated }: DeclaredGpio,
+  owners: Owners,
+  problems: Problem[],
+): number | string | undefined {
+  const at = ["gpio", name];
+  const chip = linux ?? label;
+  const hasBoth = linux !== undefined && label !== undefined;
+  if (hasBoth || (chip === undefined && simulated === undefined)) {
+    problems.push({ at, message: "say what is under it: one of { linux: N }, { label: TEXT } and { simulated: {} }" });
+  }
+  if (chip !== undefined) owners.take(JSON.stringify(chip), name, [...at, linux === undefined ? "label" : "linux"]);
+  return chip;
+}
+
+async function openChip(chip: number | string, declared: DeclaredGpio): Promise<LocalProvider> {
+  const { openLinuxGpio } = await import("../backends/linux/gpio/provider.js");
+  return openLinuxGpio(chip, undefined, { allowUnnamed: declared["allow-unnamed"] });
+}
+
+async function simulatePins(board: Board, name: string, declared: DeclaredGpio | undefined): Promise<LocalProvider> {
+  const isStandIn = !declared || (declared.linux ?? declared.label) !== undefined;
+  const { pins = isStandIn ? STAND_IN_PINS : SIMULATED_PINS, kinds } = declared?.simulated ?? {};
+  return (await simulationOf(board)).addPins(name, pins, kinds);
 }
 
 export async function openGpio(
@@ -86,30 +177,16 @@ export async function openGpio(
   simulate: boolean,
   problems: Problem[],
 ): Promise<void> {
-  checkDistinct("gpio", entries, problems);
+  const owners = new Owners("chip", problems);
   for (const [name, value] of entries) {
     const at = ["gpio", name];
     const declared = check(GPIO_CONTROLLER, value, at, problems);
-    const chip = declared?.linux ?? declared?.label;
-    if (
-      declared &&
-      (chip === undefined
-        ? declared.simulated === undefined
-        : declared.linux !== undefined && declared.label !== undefined)
-    ) {
-      problems.push({
-        at,
-        message: "say what is under it: one of { linux: N }, { label: TEXT } and { simulated: {} }",
-      });
+    const chip = declared && chooseChip(name, declared, owners, problems);
+    let provider: LocalProvider | undefined;
+    if (declared && chip !== undefined && !simulate) {
+      provider = await openChip(chip, declared).catch((error: unknown) => report(error, at, problems));
     }
-    const real: LocalProvider | undefined =
-      chip === undefined || simulate
-        ? undefined
-        : await (await import("../backends/linux/gpio/provider.js"))
-            .openLinuxGpio(chip)
-            .catch((error: unknown) => report(error, at, problems));
-    const { pins = declared && chip === undefined ? 8 : STAND_IN_PINS, kinds } = declared?.simulated ?? {};
-    const provider = real ?? (await simulationOf(board)).addPins(name, pins, kinds);
+    provider ??= await simulatePins(board, name, declared);
     try {
       board.gpio.add(makeController(name, provider, declared?.pins));
     } catch (error) {

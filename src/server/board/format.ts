@@ -2,23 +2,21 @@
 
 import * as v from "valibot";
 import { described, fields, flag, integer, mapping, matching, name, VERSION_1 } from "../../common/schema.js";
+import { BACKEND_FIELDS } from "../backends/table.js";
 import { PIN_NAMES } from "../drivers/expander.js";
-
-export const SIMULATED_FIELDS = {
-  type: described("What it speaks.", v.optional(v.picklist(["i2c", "smbus"]), "i2c")),
-  ports: described("How many ports it has.", v.optional(integer(1, 16), 1)),
-  speed: described("Its clock rate at start, in Hz.", v.optional(integer(1000, 5_000_000), 100_000)),
-};
+import { TIMEOUT_MS } from "../i2c/protocol/backend.js";
 
 export const CONTROLLER = fields({
-  linux: described("The N of /dev/i2c-N.", v.optional(integer(0, 0xfffff))),
+  ...BACKEND_FIELDS,
+  optional: flag("Start without it if it is absent, and use it when it comes."),
+  "timeout-ms": described(
+    "How long a transfer may take. Linux applies it to every user of the adapter, and keeps it after the server stops.",
+    v.optional(integer(TIMEOUT_MS.min, TIMEOUT_MS.max)),
+  ),
+  "allow-shared": flag("Serve it even if another server does. Each can then move the other's muxes unseen."),
   "trust-ms": described(
     "How long what is known of a mux is relied on: 100 on a real controller, and for ever on a simulated one. With 0, every transaction writes its muxes.",
     v.optional(integer(0, 86_400_000)),
-  ),
-  simulated: described(
-    "A simulated controller. Beside `linux`, it describes the stand-in that --simulate uses.",
-    v.nullish(fields(SIMULATED_FIELDS)),
   ),
 });
 
@@ -43,6 +41,9 @@ export const GPIO_CONTROLLER = fields({
     ),
   ),
   pins: PIN_NAMES,
+  "allow-unnamed": flag(
+    "Let clients use pins that have no name, even where that may take a pad from another function.",
+  ),
 });
 
 export const DPIO_FIELDS = {

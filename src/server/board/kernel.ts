@@ -8,16 +8,22 @@ import { hasAdapter, KernelDevice, platformMuxes } from "../backends/linux/sysfs
 import type { Binding } from "../drivers/driver.js";
 import { neighbour } from "../i2c/tree/addresses.js";
 import type { MuxSpec } from "../i2c/tree/mux.js";
-import type { Controller, Device, Port } from "../i2c/tree/tree.js";
+import { type Controller, type Device, NO_CHANNEL, type Port } from "../i2c/tree/tree.js";
 
-function kernelMux(device: KernelDevice, ours: MuxSpec | undefined): MuxSpec {
-  const { channels } = device;
+/** The Linux bus that carries a port's traffic. A channel's number can change, and so can a named adapter's. */
+function busUnder({ route }: Port): number {
+  return route.findLast(({ mux }) => !mux || mux.spec.switch.kind === "kernel")?.bus ?? NO_CHANNEL;
+}
+
+/** @param device Where the mux is in sysfs just now. */
+function kernelMux(device: () => KernelDevice, ours: MuxSpec | undefined): MuxSpec {
+  const { channels } = device();
   return {
     // The same paths as if the mux were ours.
     portNames: channels.map((channel) => ours?.portNames[channel] ?? String(channel)),
-    switch: { kind: "kernel", bus: (index) => device.busOf(channels[index] ?? -1) },
+    switch: { kind: "kernel", bus: (index) => device().busOf(channels[index] ?? -1) },
     get alwaysOpen() {
-      return !device.disconnectsWhenIdle;
+      return !device().disconnectsWhenIdle;
     },
   };
 }
@@ -29,19 +35,19 @@ export interface Adoption {
 }
 
 export class Kernel {
-  /** The real controllers, of those that sysfs knows. */
+  /** The real controllers, of those that sysfs knows or may come to know. */
   readonly #known = new Set<Controller>();
 
-  add(controller: Controller, bus: number): void {
-    if (hasAdapter(bus)) this.#known.add(controller);
+  add(controller: Controller): void {
+    if (controller.backend.isOptionalAndAbsent || hasAdapter(controller.bus ?? NO_CHANNEL)) this.#known.add(controller);
   }
 
   /** A mux that the kernel drives is the kernel's however it was declared, and is never written to. */
   adopt(port: Port, address: Address, own: Binding): Adoption {
     if (!this.#known.has(port.controller)) return { binding: own };
-    const device = KernelDevice.at(port.channel, address);
-    const isMux = device.channels.length > 0;
-    if (port.bus === undefined) {
+    const device = (): KernelDevice => KernelDevice.at(busUnder(port), address);
+    const isMux = device().channels.length > 0;
+    if (port.mux && port.bus === undefined) {
       if (!isMux) return { binding: own };
       const why = "the kernel would use it at any time, without setting our mux first";
       throw new BuswayError(
@@ -51,9 +57,10 @@ export class Kernel {
     }
     // The kernel offers a bound expander's pins as a GPIO chip of its own.
     const { expander: _, ...rest } = own;
-    const binding = isMux ? { ...rest, mux: kernelMux(device, own.mux) } : device.driver ? rest : own;
-    // The device's folder is named for its bus, and a channel's number can change.
-    return { binding, whileBound: () => kernelBinding(KernelDevice.at(port.channel, address), binding) };
+    let binding = own;
+    if (isMux) binding = { ...rest, mux: kernelMux(device, own.mux) };
+    else if (device().driver) binding = rest;
+    return { binding, whileBound: () => kernelBinding(device(), binding) };
   }
 
   /** Says so if a kernel mux that stays open makes the device's address ambiguous. */
@@ -62,7 +69,8 @@ export class Kernel {
       address === undefined
         ? undefined
         : neighbour(port, address, (a, b) => Boolean(a.spec.alwaysOpen || b.spec.alwaysOpen));
-    const remedy = "Transfers that could reach both are refused until each of those muxes has idle_state -2";
+    const remedy =
+      "Transfers that could reach both are refused until each of those muxes disconnects when idle: for a PCA954x, with idle_state -2";
     return (
       twin &&
       `${path} and ${twin.path} can answer together, as a kernel mux between them stays open when idle. ${remedy}`
@@ -77,6 +85,6 @@ export class Kernel {
         : new Map<string, KernelDevice>();
     const device = muxes.get(name);
     if (!device) throw invalid(`the kernel has no mux ${quote(name)} on ${port.path} (it has: ${list(muxes.keys())})`);
-    return kernelMux(device, undefined);
+    return kernelMux(() => device, undefined);
   }
 }

@@ -2,6 +2,7 @@ import { BuswayError, invalid } from "../../common/errors.js";
 import type { ControllerType } from "../../common/names.js";
 import type { PropertyValue } from "../../common/property-value.js";
 import { list, quote, suggestion } from "../../common/text.js";
+import { TIMEOUT_MS } from "./protocol/backend.js";
 import { largest, supportedProtocols, supports } from "./protocol/translate.js";
 import type { Transaction } from "./transaction/transaction.js";
 import type { Controller } from "./tree/tree.js";
@@ -11,6 +12,8 @@ export interface Property {
   readonly value: PropertyValue | undefined;
   readonly defaultValue: PropertyValue | undefined;
   readonly possible: readonly PropertyValue[];
+  /** In place of `possible`, where there are too many to list. */
+  readonly range?: { readonly min: number; readonly max: number };
   readonly description: string;
   readonly set?: (value: number) => void;
 }
@@ -31,6 +34,15 @@ function speed({ backend }: Controller): Property {
     : { ...common, possible: hz === undefined ? [] : [hz], description: `Clock rate in Hz; ${control.why}` };
 }
 
+function timeout({ backend }: Controller): Property[] {
+  if (!backend.timeout) return [];
+  const { ms, defaultMs, set } = backend.timeout;
+  const description = `How long a transfer may take, from ${TIMEOUT_MS.min} to ${TIMEOUT_MS.max} ms, for every user of the adapter`;
+  return [
+    { name: "timeout-ms", value: ms, defaultValue: defaultMs, possible: [], range: TIMEOUT_MS, description, set },
+  ];
+}
+
 export function propertiesOf(controller: Controller): Property[] {
   const can = controller.backend.capabilities;
   return [
@@ -43,6 +55,7 @@ export function propertiesOf(controller: Controller): Property[] {
     fixed("max-read", largest(can).read, "The longest read in bytes"),
     fixed("max-write", largest(can).write, "The longest write in bytes"),
     fixed("max-block", can.maxBlock, "The longest SMBus block that it can read, in bytes"),
+    ...timeout(controller),
   ];
 }
 
@@ -55,13 +68,19 @@ export function findProperty(controller: Controller, name: string): Property {
   throw new BuswayError("NOT_FOUND", message, { path: controller.name });
 }
 
+function accepts({ possible, range }: Property, value: number): boolean {
+  return range ? Number.isInteger(value) && value >= range.min && value <= range.max : possible.includes(value);
+}
+
 /** Checks a change, and returns the function that makes it and cannot fail. */
 export function prepareProperty({ controller }: Transaction, name: string, value: PropertyValue): () => void {
-  const { set, possible, description } = findProperty(controller, name);
+  const property = findProperty(controller, name);
+  const { set, possible, range, description } = property;
   const path = controller.name;
   if (!set) throw new BuswayError("READ_ONLY", `${name} cannot be set on ${path}. ${description}`, { path });
-  if (typeof value !== "number" || !possible.includes(value)) {
-    throw invalid(`${name} on ${path} can be ${list(possible.map(String))}, not ${quote(String(value))}`, path);
+  if (typeof value !== "number" || !accepts(property, value)) {
+    const allowed = range ? `${range.min} to ${range.max}` : list(possible.map(String));
+    throw invalid(`${name} on ${path} can be ${allowed}, not ${quote(String(value))}`, path);
   }
   return () => set(value);
 }

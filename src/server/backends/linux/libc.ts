@@ -16,14 +16,13 @@ export interface Libc {
   ioctl(fd: number, request: number, argument: IoctlArgument): Promise<number>;
 }
 
-/** koffi passes a buffer's address without holding on to it, and the kernel may still be writing there. */
-const inFlight = new Set<ArrayBuffer>();
-
 async function load(): Promise<Libc> {
   const { default: koffi } = await import("koffi");
   // Looked up in the process and not in libc.so, so that musl and LD_PRELOAD both work. ioctl is variadic, which
   // koffi cannot call asynchronously, but on Linux a fixed third argument of pointer size travels the same way.
   const ioctl = koffi.load(null).func("int ioctl(int fd, unsigned long request, uintptr_t argument)");
+  /** koffi passes a buffer's address without holding on to it, and the kernel may still be writing there. */
+  const inFlight = new Set<ArrayBuffer>();
   const word = (argument: IoctlArgument) => (typeof argument === "number" ? argument : koffi.address(argument));
   // errno is the call's own only until something else runs: straight after it, or on entry to its callback.
   const orErrno = (returned: number): number => (returned < 0 ? -koffi.errno() || returned : returned);
@@ -47,10 +46,8 @@ async function load(): Promise<Libc> {
   };
 }
 
-let loading: Promise<Libc> | undefined;
-
 export function loadLibc(): Promise<Libc> {
-  loading ??= load().catch((cause: unknown) => {
+  return load().catch((cause: unknown) => {
     const [why] = messageOf(cause).split("\n");
     const advice = "install busway again on this machine, without --omit=optional";
     throw new BuswayError(
@@ -59,5 +56,4 @@ export function loadLibc(): Promise<Libc> {
       { cause },
     );
   });
-  return loading;
 }

@@ -88,6 +88,18 @@ export interface Speed {
     | { readonly kind: "settable"; readonly possibleHz: readonly number[]; set(hz: number): void };
 }
 
+/** The range of a controller's timeout. */
+export const TIMEOUT_MS = { min: 10, max: 60_000 } as const;
+
+/** How long a transfer may take. */
+export interface Timeout {
+  /** Undefined until it has been set, as Linux does not tell. */
+  readonly ms: number | undefined;
+  /** What the board file says. */
+  readonly defaultMs: number | undefined;
+  set(ms: number): void;
+}
+
 export interface Backend {
   /** For people: `/dev/i2c-1`. */
   readonly description: string;
@@ -95,6 +107,12 @@ export interface Backend {
   /** The backend's own number for each of the controller's ports. */
   readonly channels: readonly number[];
   readonly speed: Speed;
+  /** Undefined if it cannot be set. */
+  readonly timeout?: Timeout | undefined;
+  /** The N of its /dev/i2c-N just now, if it has one. */
+  readonly bus?: number | undefined;
+  /** It is `optional`, and is not there just now. Every run then fails with CONTROLLER_UNAVAILABLE. */
+  readonly isOptionalAndAbsent?: boolean;
   /** Whether it takes a run that `follows` while the one before is still in flight, and so keeps the wire busy. */
   readonly overlaps?: true;
   /**

@@ -33,10 +33,10 @@ export interface ControllerOptions {
 
 export class Controller {
   readonly ports: readonly Port[];
-  readonly bus: number | undefined;
   readonly trustMs: number;
   readonly lock: Lock;
   readonly sequencer: Sequencer;
+  readonly #declaredBus: number | undefined;
 
   constructor(
     readonly tree: Tree,
@@ -44,7 +44,7 @@ export class Controller {
     readonly backend: Backend,
     { bus, trustMs = Number.POSITIVE_INFINITY }: ControllerOptions,
   ) {
-    this.bus = bus;
+    this.#declaredBus = bus;
     this.trustMs = trustMs;
     this.ports = backend.channels.map((_, index) => new Port(this, undefined, String(index), index));
     this.lock = new Lock(name, {
@@ -56,6 +56,11 @@ export class Controller {
 
   get path(): string {
     return this.name;
+  }
+
+  /** The N of the /dev/i2c-N that it is just now, or stands in for. */
+  get bus(): number | undefined {
+    return this.backend.bus ?? this.#declaredBus;
   }
 
   /** Whether its muxes can move behind the server's back. If not, no traffic is spent on finding that out. */

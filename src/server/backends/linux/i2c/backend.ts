@@ -1,140 +1,228 @@
 /**
  * A controller behind /dev/i2c-N.
  *
- *   Step --request.ts--> Request --Runner--> the kernel
- *   reply or Failure <--request.ts-- the filled buffers, or a Fault
+ *   Step --plan.ts--> KernelRequest --Runner--> the kernel
+ *   reply <--plan.ts-- what was read;  Failure <--diagnosis.ts-- a Fault
  *
- * Every decision is in `request.ts`. A runner only makes the system calls, on a thread of its own
- * if the addon is there, and otherwise on libuv's pool.
+ * A runner only makes the system calls: on a thread of its own if the addon is there, and otherwise on libuv's pool.
+ * The adapter under it may come and go, which `presence.ts` follows.
  */
-
+import { isDeepStrictEqual } from "node:util";
 import { BuswayError, messageOf } from "../../../../common/errors.js";
-import { quote } from "../../../../common/text.js";
-import type { Backend, Capabilities, Failure, RunResult, Speed, Step } from "../../../i2c/protocol/backend.js";
+import type { Backend, Capabilities, Failure, RunResult, Speed, Step, Timeout } from "../../../i2c/protocol/backend.js";
+import type { HardwareOptions, KernelChannel } from "../../table.js";
 import { loadAddon } from "../addon.js";
-import { errnoName, openFailure } from "../errno.js";
-import { ownerOf } from "../sysfs/devices.js";
-import { toCapabilities } from "./capabilities.js";
+import { parentOf } from "../sysfs/devices.js";
+import type { Attachment, AttachOptions } from "./attachment.js";
+import { PRESUMED_CAPABILITIES } from "./capabilities.js";
 import { deviceFile } from "./i2c-dev.js";
-import { NativeRunner } from "./native-runner.js";
-import { isFailure, replyCanFail, toFailure, toReply, toRequest } from "./request.js";
-import type { Fault, Request, Runner } from "./runner.js";
-import { readSpeed } from "./speed.js";
+import type { Plan } from "./plan.js";
+import { Presence } from "./presence.js";
+import { Run } from "./run.js";
+import { type ListResult, OWN_BUS } from "./runner.js";
+import { loadRunner } from "./runners.js";
+import { describeSelector, type Selector } from "./selector.js";
 
-interface Progress {
-  readonly replies: Uint8Array[];
-  readonly durationsUs: number[];
+interface Started {
+  readonly run: Run;
+  readonly ended: Promise<RunResult>;
 }
 
-function refusal(reason: Failure["reason"], detail: string): RunResult {
-  return { replies: [], failure: { reason, detail, wireTouched: false }, durationsUs: [0] };
+const FIXED_SPEED = {
+  kind: "fixed",
+  why: "Linux sets it at boot, from the device tree or firmware, and i2c-dev cannot change it",
+} as const;
+
+function unavailable(detail: string): Failure {
+  return { reason: "CONTROLLER_UNAVAILABLE", detail, wireTouched: false };
 }
 
-/** Says which driver owns an address, where sysfs can tell. */
-function explain({ via }: Step, request: Request, fault: Fault): Failure {
-  const failure = toFailure(request, fault);
-  if (fault.kind !== "owned") return failure;
-  const driver = ownerOf(request.bus, fault.address);
-  const detail =
-    driver === undefined
-      ? failure.detail
-      : failure.detail.replace("a kernel driver", () => `the kernel driver ${quote(driver)}`);
-  return { ...failure, detail, ...(via?.includes(fault.address) && { ownsMux: true }) };
-}
-
-class LinuxBackend implements Backend {
-  readonly description: string;
+export class LinuxBackend implements Backend {
   readonly channels: readonly number[];
-  #running: Promise<unknown> | undefined;
-  #interrupted = false;
-  #closed = false;
+  readonly overlaps = true;
+  /** As the adapter last had them. */
+  capabilities: Capabilities = PRESUMED_CAPABILITIES;
+  speed: Speed = { hz: undefined, defaultHz: undefined, control: FIXED_SPEED };
+  timeout: Timeout | undefined;
+  readonly #presence: Presence;
+  /** The last two runs, which are all that can be outstanding. */
+  #previous: Run | undefined;
+  #newest: Started | undefined;
+  #timeoutMs: number | undefined;
+  #state: "opening" | "open" | "closed" = "opening";
+  /**
+   * The adapter went, or came back different, while a run was outstanding. What the core has planned or learnt since
+   * may date from the old one. It drops that when a run fails with CONTROLLER_UNAVAILABLE, so the next one must.
+   */
+  #coreIsStale = false;
 
-  constructor(
-    bus: number,
-    readonly capabilities: Capabilities,
-    readonly speed: Speed,
-    private readonly runner: Runner,
+  private constructor(
+    private readonly selector: Selector,
+    private readonly options: HardwareOptions,
+    attachOptions: AttachOptions,
   ) {
-    this.description = deviceFile(bus);
-    this.channels = [bus];
+    this.channels = [attachOptions.ownChannel];
+    this.#timeoutMs = options.timeoutMs;
+    this.#presence = new Presence(selector, attachOptions, () => this.#onChange());
   }
 
-  async run(steps: readonly Step[]): Promise<RunResult> {
-    if (this.#closed) return refusal("CONTROLLER_UNAVAILABLE", `${this.description} is closed`);
-    // A second run would change the descriptor's address under the first.
-    if (this.#running) return refusal("INTERNAL", `internal error: two runs at once on ${this.description}`);
-    this.#interrupted = false;
-    const progress: Progress = { replies: [], durationsUs: [] };
-    const running = this.#runAll(steps, progress).catch(
-      (error: unknown): Failure => ({
-        reason: "INTERNAL",
-        detail: `internal error: ${messageOf(error)}`,
-        wireTouched: true,
-      }),
-    );
-    this.#running = running;
-    const failure = await running;
-    this.#running = undefined;
-    if (failure && progress.durationsUs.length === progress.replies.length) progress.durationsUs.push(0);
-    return { replies: progress.replies, durationsUs: progress.durationsUs, failure };
+  static async open(selector: Selector, options: HardwareOptions = {}): Promise<LinuxBackend> {
+    if (process.platform !== "linux") {
+      const message = `${describeSelector(selector)} needs Linux, and this is ${process.platform}: use --simulate`;
+      throw new BuswayError("CONTROLLER_UNAVAILABLE", message);
+    }
+    const addon = loadAddon();
+    const backend = new LinuxBackend(selector, options, {
+      // A named adapter's number can change, and may then go to a channel of a mux.
+      ownChannel: typeof selector === "number" ? selector : OWN_BUS,
+      addon,
+      openRunner: await loadRunner(addon, options.warn ?? (() => {})),
+      allowShared: options.allowShared ?? false,
+    });
+    await backend.#start();
+    return backend;
+  }
+
+  /** The N of /dev/i2c-N. A named adapter has none while it is absent. */
+  get bus(): number | undefined {
+    return typeof this.selector === "number" ? this.selector : this.#presence.attachment?.bus;
+  }
+
+  get isOptionalAndAbsent(): boolean {
+    const { attachment, obstacle } = this.#presence;
+    return this.options.optional === true && !attachment && obstacle.isAbsence;
+  }
+
+  get description(): string {
+    return this.bus === undefined ? describeSelector(this.selector) : deviceFile(this.bus);
+  }
+
+  run(steps: readonly Step[], follows = false): Promise<RunResult> {
+    const run = new Run(steps);
+    const ended = this.#perform(run, this.#newest, follows);
+    this.#previous = this.#newest?.run;
+    this.#newest = { run, ended };
+    return ended;
   }
 
   interrupt(): void {
-    this.#interrupted = true;
-    this.runner.interrupt();
+    this.#previous?.interrupt();
+    this.#newest?.run.interrupt();
+    this.#presence.attachment?.runner.interrupt();
   }
 
   async close(): Promise<void> {
-    this.#closed = true;
+    this.#state = "closed";
     this.interrupt();
-    await this.#running;
-    await this.runner.close();
+    await this.#newest?.ended;
+    await this.#presence.close();
   }
 
-  async #runAll(steps: readonly Step[], progress: Progress): Promise<Failure | undefined> {
-    while (progress.replies.length < steps.length && !this.#interrupted) {
-      // A runner does not look at replies, so its list ends at one that could turn out to be a failure.
-      const list: { step: Step; request: Request }[] = [];
-      for (const step of steps.slice(progress.replies.length)) {
-        const request = toRequest(step);
-        if (isFailure(request)) {
-          if (list.length === 0) return request;
-          break;
-        }
-        list.push({ step, request });
-        if (replyCanFail(request)) break;
+  async #start(): Promise<void> {
+    const presence = this.#presence;
+    await presence.attach();
+    if (!presence.attachment) {
+      const { why, isAbsence } = presence.obstacle;
+      if (!isAbsence) throw new BuswayError("CONTROLLER_UNAVAILABLE", why);
+      if (!this.options.optional) {
+        throw new BuswayError("CONTROLLER_UNAVAILABLE", `${why}. If it may be missing, give it "optional: true"`);
       }
-
-      const attempts = await this.runner.run(list.map(({ request }) => request));
-      for (const [index, { step, request }] of list.entries()) {
-        const attempt = attempts[index];
-        if (!attempt) return undefined;
-        progress.durationsUs.push(attempt.durationUs);
-        const reply = attempt.fault ? explain(step, request, attempt.fault) : toReply(step, request);
-        if (isFailure(reply)) return reply;
-        progress.replies.push(reply);
-      }
+      this.options.warn?.(`${this.description} is absent, and will be used when it comes`);
+      this.#offerTimeout();
     }
+    this.#state = "open";
+    presence.watch();
+  }
+
+  #onChange(): void {
+    const { attachment, obstacle } = this.#presence;
+    const before = this.capabilities;
+    if (attachment) this.#adopt(attachment);
+    if (this.#state !== "open") return;
+    const isRunning = this.#newest?.run.hasEnded === false;
+    if (isRunning && (!attachment || this.capabilities !== before)) this.#coreIsStale = true;
+    this.options.warn?.(attachment ? `${deviceFile(attachment.bus)} has come` : obstacle.why);
+    this.options.onChange?.();
+  }
+
+  #adopt(attachment: Attachment): void {
+    const { capabilities, hz, runner } = attachment;
+    if (!isDeepStrictEqual(capabilities, this.capabilities)) this.capabilities = capabilities;
+    this.speed = { hz, defaultHz: hz, control: FIXED_SPEED };
+    if (runner.setTimeout) {
+      this.#offerTimeout();
+      if (this.#timeoutMs !== undefined) attachment.setTimeout(this.#timeoutMs);
+    } else {
+      this.timeout = undefined;
+      if (this.#timeoutMs !== undefined) this.options.warn?.("timeout-ms has no effect without the addon or koffi");
+    }
+  }
+
+  #offerTimeout(): void {
+    const set = (ms: number): void => {
+      this.#timeoutMs = ms;
+      this.#presence.attachment?.setTimeout(ms);
+      this.#offerTimeout();
+    };
+    this.timeout = { ms: this.#timeoutMs, defaultMs: this.options.timeoutMs, set };
+  }
+
+  /** Never rejects. Up to the first list it does not yield, so that an interrupt straight after finds that list begun. */
+  async #perform(run: Run, ahead: Started | undefined, follows: boolean): Promise<RunResult> {
+    try {
+      const isQueued = follows && ahead !== undefined && this.#canQueueBehind(run, ahead.run);
+      if (ahead && !isQueued) {
+        if (!ahead.run.hasEnded) await ahead.ended;
+        if (follows && !ahead.run.isWhole) run.interrupt();
+      }
+      await this.#send(run, isQueued);
+    } catch (error) {
+      run.fail({ reason: "INTERNAL", detail: `internal error: ${messageOf(error)}`, wireTouched: true });
+    }
+    return run.end();
+  }
+
+  /** @param isQueued Its first list goes to the runner while the run ahead is still there. */
+  async #send(run: Run, isQueued: boolean): Promise<void> {
+    if (!this.#presence.attachment && !run.isOver) await this.#presence.attach();
+    for (let follows = isQueued; !run.isOver; follows = false) {
+      const attachment = this.#usable(run);
+      const plans = attachment && run.nextList(attachment);
+      if (!attachment || !plans) return;
+      this.#record(run, attachment, plans, await attachment.runner.run(plans, follows));
+    }
+  }
+
+  /** Whether the run's first list can be queued with the runner now, rather than once the run ahead has ended. */
+  #canQueueBehind(run: Run, ahead: Run): boolean {
+    const { attachment } = this.#presence;
+    if (!attachment?.runner.queues || this.#coreIsStale || this.#state === "closed") return false;
+    return ahead.isWithRunner && run.canBegin(attachment);
+  }
+
+  /** The adapter to use, or else undefined once the run has been failed. */
+  #usable(run: Run): Attachment | undefined {
+    const { attachment, obstacle } = this.#presence;
+    if (this.#state === "closed") run.fail(unavailable(`${this.description} is closed`));
+    else if (!attachment) run.fail(unavailable(obstacle.why));
+    else if (this.#coreIsStale) run.fail(unavailable(`${this.description} has just been plugged in: try again`));
+    else return attachment;
+    this.#coreIsStale = false;
     return undefined;
+  }
+
+  #record(run: Run, attachment: Attachment, plans: readonly Plan[], result: ListResult): void {
+    run.record(attachment, plans, result);
+    if (!run.failure) return;
+    // A dead descriptor can give any errno, and a NACK from one must not be taken for an absent device.
+    this.#presence.check();
+    if (this.#presence.attachment === attachment) return;
+    run.fail({ ...unavailable(`${deviceFile(attachment.bus)} has gone`), wireTouched: run.failure.wireTouched });
+    this.#coreIsStale = false;
   }
 }
 
-export async function openLinuxBackend(bus: number): Promise<Backend> {
-  const file = deviceFile(bus);
-  if (process.platform !== "linux") {
-    throw new BuswayError(
-      "CONTROLLER_UNAVAILABLE",
-      `${file} needs Linux, and this is ${process.platform}: use --simulate`,
-    );
-  }
-  const addon = loadAddon();
-  const opened = addon ? NativeRunner.open(addon, bus) : await (await import("./pool-runner.js")).PoolRunner.open(bus);
-  if (typeof opened === "number") throw new BuswayError("CONTROLLER_UNAVAILABLE", openFailure(file, opened).detail);
-  const { runner, funcs } = opened;
-  if (funcs < 0) {
-    await runner.close();
-    const advice = 'check the bus number with "i2cdetect -l"';
-    throw new BuswayError("CONTROLLER_UNAVAILABLE", `${file} is not an I2C adapter (${errnoName(-funcs)}): ${advice}`);
-  }
-  return new LinuxBackend(bus, toCapabilities(funcs), await readSpeed(bus), runner);
+export async function openLinux(selector: Selector, options: HardwareOptions): Promise<LinuxBackend | KernelChannel> {
+  const isChannel = typeof selector === "number" && parentOf(selector) !== undefined;
+  return isChannel ? { channelBus: selector } : LinuxBackend.open(selector, options);
 }

@@ -43,3 +43,6 @@ export function toCapabilities(funcs: number): Capabilities {
     maxBlock: BLOCK_MAX,
   };
 }
+
+/** For an adapter that has not been seen yet: everything, so that a call is told of its absence and not refused. */
+export const PRESUMED_CAPABILITIES = toCapabilities(Object.values(FUNC).reduce((all: number, bit) => all | bit, 0));

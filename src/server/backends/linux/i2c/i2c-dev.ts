@@ -1,7 +1,10 @@
 /** The kernel's names and numbers, from linux/i2c.h and linux/i2c-dev.h. */
+import { openSync } from "node:fs";
 import { endianness } from "node:os";
+import { ERRNO, errnoOf } from "../errno.js";
 
 export const IOCTL = {
+  TIMEOUT: 0x0702,
   SLAVE: 0x0703,
   TENBIT: 0x0704,
   FUNCS: 0x0705,
@@ -43,6 +46,8 @@ export const SMBUS_SIZE = {
   I2C_BLOCK_DATA: 8,
 } as const;
 
+/** I2C_TIMEOUT's unit. */
+export const TIMEOUT_TICK_MS = 10;
 export const BLOCK_MAX = 32;
 export const MESSAGE_MAX = 8192;
 /** The size of `union i2c_smbus_data`: a count, a block and a PEC. */
@@ -53,4 +58,18 @@ export const LITTLE_ENDIAN = endianness() === "LE";
 
 export function deviceFile(bus: number): string {
   return `/dev/i2c-${bus}`;
+}
+
+/** A descriptor, or a negative errno. Opening never waits for the bus. */
+export function openDeviceFile(bus: number): number {
+  try {
+    return openSync(deviceFile(bus), "r+");
+  } catch (error) {
+    return -(errnoOf(error) ?? ERRNO.EIO);
+  }
+}
+
+/** Whether an errno from opening says that there is no such adapter. A container may have the file regardless. */
+export function isAbsence(errno: number): boolean {
+  return errno === ERRNO.ENOENT || errno === ERRNO.ENODEV || errno === ERRNO.ENXIO;
 }

@@ -1,92 +1,51 @@
-/** Runs each request on libuv's thread pool: through i2c-bus where it can, and through koffi otherwise. */
+/** Without the addon, each request is a trip of its own to libuv's thread pool. This is the loop round those trips. */
+import type { Fault, KernelRequest, ListResult, Runner } from "./runner.js";
 
-import { errnoOf } from "../errno.js";
-import { type Libc, loadLibc } from "../libc.js";
-import { Adapter } from "./adapter.js";
-import { isPlain, loadI2cBus, type OpenBus, PlainSmbus } from "./plain-smbus.js";
-import type { Attempt, Fault, Request, Runner } from "./runner.js";
-
-interface Channel {
-  readonly adapter: Adapter;
-  readonly plain: PlainSmbus | undefined;
+/** How one request reaches the kernel. */
+export interface PoolCalls extends Pick<Runner, "funcs" | "setTimeout"> {
+  /** What it read, or its fault. */
+  attempt(request: KernelRequest): Promise<Uint8Array | Fault>;
+  /** Closes whatever the list opened. */
+  endList(): void;
 }
 
 export class PoolRunner implements Runner {
-  readonly #channels = new Map<number, Channel>();
+  readonly funcs: number;
+  readonly queues = false;
+  readonly setTimeout: Runner["setTimeout"];
   #interrupted = false;
+  #running: Promise<ListResult> | undefined;
 
-  private constructor(
-    private readonly libc: Libc,
-    private readonly openBus: OpenBus | undefined,
-    private readonly ownBus: number,
-  ) {}
-
-  /** The runner and the adapter's I2C_FUNCS, or else an errno. */
-  static async open(bus: number): Promise<{ runner: PoolRunner; funcs: number } | number> {
-    const runner = new PoolRunner(await loadLibc(), await loadI2cBus(), bus);
-    try {
-      return { runner, funcs: (await runner.#channel(bus)).adapter.funcs() };
-    } catch (error) {
-      return errnoOf(error) ?? Promise.reject(error);
-    }
+  constructor(private readonly calls: PoolCalls) {
+    this.funcs = calls.funcs;
+    this.setTimeout = calls.setTimeout;
   }
 
-  /** Opens a bus if it is not open yet. Throws the file system's error. */
-  async #channel(bus: number): Promise<Channel> {
-    let channel = this.#channels.get(bus);
-    if (!channel) {
-      channel = {
-        adapter: await Adapter.open(this.libc, bus),
-        plain: this.openBus && new PlainSmbus(this.openBus(bus)),
-      };
-      this.#channels.set(bus, channel);
-    }
-    return channel;
-  }
-
-  async run(requests: readonly Request[]): Promise<Attempt[]> {
+  run(requests: readonly KernelRequest[]): Promise<ListResult> {
     this.#interrupted = false;
-    const attempts: Attempt[] = [];
-    for (const request of requests) {
-      const startMs = performance.now();
-      const fault = await this.#attempt(request);
-      attempts.push({ fault, durationUs: Math.round((performance.now() - startMs) * 1000) });
-      if (fault || this.#interrupted) break;
-    }
-    // A mux's channel is not kept open: that would block the unbinding of its driver, and its number can change.
-    await this.close(this.ownBus);
-    return attempts;
+    this.#running = this.#runEach(requests).finally(() => this.calls.endList());
+    return this.#running;
   }
 
   interrupt(): void {
     this.#interrupted = true;
   }
 
-  async close(except?: number): Promise<void> {
-    for (const [bus, { adapter, plain }] of this.#channels) {
-      if (bus === except) continue;
-      this.#channels.delete(bus);
-      plain?.closeDescriptors();
-      await adapter.close();
-    }
+  async close(): Promise<void> {
+    await Promise.allSettled([this.#running]);
   }
 
-  async #attempt({ bus, addresses, force, ioctl }: Request): Promise<Fault | undefined> {
-    let channel: Channel;
-    try {
-      channel = await this.#channel(bus);
-    } catch (error) {
-      const errno = errnoOf(error);
-      if (errno === undefined) throw error;
-      return { kind: "open", errno };
+  async #runEach(requests: readonly KernelRequest[]): Promise<ListResult> {
+    const reads: Uint8Array[] = [];
+    const durationsUs: number[] = [];
+    for (const request of requests) {
+      const startMs = performance.now();
+      const outcome = await this.calls.attempt(request);
+      durationsUs.push(Math.round((performance.now() - startMs) * 1000));
+      if ("kind" in outcome) return { reads, durationsUs, fault: outcome };
+      reads.push(outcome);
+      if (this.#interrupted) break;
     }
-    // Drivers are bound and unbound while the machine runs, so no answer is remembered.
-    for (const address of addresses) {
-      const fault = channel.adapter.address(address, force);
-      if (fault) return fault;
-    }
-    const target = addresses.at(-1);
-    if (channel.plain && target !== undefined && !force && isPlain(ioctl)) return channel.plain.transfer(target, ioctl);
-    return channel.adapter.transfer(ioctl);
+    return { reads, durationsUs, fault: undefined };
   }
 }

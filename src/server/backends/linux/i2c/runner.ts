@@ -1,38 +1,50 @@
-/** The line between deciding what to ask of the kernel and asking it. Only plain data crosses it. */
+/** The line between deciding what to ask of the kernel and asking it. Only plain data, never changed, crosses it. */
 import type { Address } from "../../../../common/address.js";
 
-/** `struct i2c_msg`. A read fills `buffer`. */
+/** In place of a bus number: the controller's own adapter, whatever number that has just now. */
+export const OWN_BUS = -1;
+
+/** `struct i2c_msg`. */
 export interface KernelMessage {
   readonly address: number;
   readonly flags: number;
-  readonly buffer: Uint8Array;
+  readonly length: number;
+  /** What its buffer holds beforehand. Empty for a plain read. */
+  readonly data: Uint8Array;
 }
 
+/** What it reads is the buffers of its read messages, joined. */
 export interface RdwrIoctl {
   readonly kind: "rdwr";
   readonly messages: readonly KernelMessage[];
 }
 
-/** `struct i2c_smbus_ioctl_data`, and the state that the descriptor must be in for it. */
+/** `struct i2c_smbus_ioctl_data`, and the state that the descriptor must be in. What it reads is the start of the union. */
 export interface SmbusIoctl {
   readonly kind: "smbus";
   readonly pec: boolean;
   readonly read: boolean;
   readonly command: number;
   readonly size: number;
-  /** `union i2c_smbus_data`, which a read fills. */
+  /** The start of `union i2c_smbus_data` beforehand. */
   readonly data: Uint8Array;
 }
 
 export type Ioctl = RdwrIoctl | SmbusIoctl;
 
-export interface Request {
+/** The system calls for one step. */
+export interface KernelRequest {
+  /** OWN_BUS, or the number of a kernel mux's channel. */
   readonly bus: number;
   /** Each is given to I2C_SLAVE first, which fails if a kernel driver owns it. An SMBus command goes to the last. */
   readonly addresses: readonly Address[];
   /** Use I2C_SLAVE_FORCE instead. */
   readonly force: boolean;
   readonly ioctl: Ioctl;
+  /** The size of all the ioctl's buffers. */
+  readonly bufferBytes: number;
+  /** How much of that is wanted back. */
+  readonly readBytes: number;
 }
 
 /** How a request went wrong. Only `transfer` and `cut-short` can have reached the wire. */
@@ -42,16 +54,31 @@ export type Fault =
   /** I2C_RDWR reported success for fewer messages than it was given. */
   | { readonly kind: "cut-short"; readonly sent: number };
 
-export interface Attempt {
+export interface ListResult {
+  /** What each request that succeeded read. */
+  readonly reads: Uint8Array[];
+  /** For each of those, and for the one with the fault. */
+  readonly durationsUs: number[];
   readonly fault: Fault | undefined;
-  readonly durationUs: number;
 }
 
 export interface Runner {
-  /** Runs requests in order, until one has a fault or the run is interrupted. One run at a time. */
-  run(requests: readonly Request[]): Promise<Attempt[]>;
-  /** Makes the current run, if there is one, stop after the request in flight. */
+  /** The I2C_FUNCS bits that it can use, or a negative errno. */
+  readonly funcs: number;
+  /** Whether it takes a list that `follows`. If not, it takes one list at a time. */
+  readonly queues: boolean;
+  /**
+   * Runs requests in order, until one has a fault or the list is interrupted. A list that `follows` waits for the
+   * one before it, and is skipped unless that one ran whole.
+   */
+  run(requests: readonly KernelRequest[], follows: boolean): Promise<ListResult>;
+  /** Stops the list in flight, if there is one, after its current request, and skips any that follows it. */
   interrupt(): void;
-  /** Never called during a run. */
+  /** I2C_TIMEOUT, in the kernel's units. Undefined if the runner cannot reach that ioctl. */
+  readonly setTimeout: ((ticks: number) => void) | undefined;
+  /** Waits for the lists that it has. The adapter's own descriptor is the caller's to close afterwards. */
   close(): Promise<void>;
 }
+
+/** @param fd An open descriptor of /dev/i2c-`bus`. */
+export type OpenRunner = (fd: number, bus: number) => Runner;

@@ -2,15 +2,15 @@
 
 import type { Libc } from "../libc.js";
 import { IOCTL, LITTLE_ENDIAN, MESSAGE_FLAG } from "./i2c-dev.js";
-import type { Ioctl, RdwrIoctl, SmbusIoctl } from "./runner.js";
+import type { KernelRequest, RdwrIoctl, SmbusIoctl } from "./runner.js";
 
 type Machine = Pick<Libc, "pointerBytes" | "addressOf">;
 
 export interface Packed {
-  readonly request: number;
+  readonly code: number;
   readonly memory: ArrayBuffer;
-  /** Copies what was read back into the ioctl's own buffers. */
-  unpack(): void;
+  /** The part of that memory which the kernel fills. */
+  readonly read: Uint8Array;
 }
 
 function allocate({ pointerBytes, addressOf }: Machine, size: number) {
@@ -24,45 +24,43 @@ function allocate({ pointerBytes, addressOf }: Machine, size: number) {
   return { memory, view, bytes: new Uint8Array(memory), point };
 }
 
-/** `{ msgs*, u32 nmsgs }`, then a `{ u16 addr, u16 flags, u16 len, buf* }` for each message, then their bytes. */
-function packRdwr(machine: Machine, { messages }: RdwrIoctl): Packed {
+/** `{ msgs*, u32 nmsgs }`, then a `{ u16 addr, u16 flags, u16 len, buf* }` for each message, then writes, then reads. */
+function packRdwr(machine: Machine, { messages }: RdwrIoctl, { bufferBytes, readBytes }: KernelRequest): Packed {
   const headerBytes = 2 * machine.pointerBytes;
   const messageBytes = 8 + machine.pointerBytes;
-  let next = headerBytes + messages.length * messageBytes;
-  const size = messages.reduce((sum, { buffer }) => sum + buffer.length, next);
-  const { memory, view, bytes, point } = allocate(machine, size);
+  const writesAt = headerBytes + messages.length * messageBytes;
+  const readsAt = writesAt + bufferBytes - readBytes;
+  const { memory, view, bytes, point } = allocate(machine, writesAt + bufferBytes);
   point(0, headerBytes);
   view.setUint32(machine.pointerBytes, messages.length, LITTLE_ENDIAN);
 
-  const reads: { buffer: Uint8Array; from: number }[] = [];
-  for (const [index, { address, flags, buffer }] of messages.entries()) {
+  const next = { write: writesAt, read: readsAt };
+  for (const [index, { address, flags, length, data }] of messages.entries()) {
     const at = headerBytes + index * messageBytes;
+    const direction = flags & MESSAGE_FLAG.RD ? "read" : "write";
     view.setUint16(at, address, LITTLE_ENDIAN);
     view.setUint16(at + 2, flags, LITTLE_ENDIAN);
-    view.setUint16(at + 4, buffer.length, LITTLE_ENDIAN);
-    point(at + 8, next);
-    bytes.set(buffer, next);
-    if (flags & MESSAGE_FLAG.RD) reads.push({ buffer, from: next });
-    next += buffer.length;
+    view.setUint16(at + 4, length, LITTLE_ENDIAN);
+    point(at + 8, next[direction]);
+    bytes.set(data, next[direction]);
+    next[direction] += length;
   }
-  const unpack = (): void => {
-    for (const { buffer, from } of reads) buffer.set(bytes.subarray(from, from + buffer.length));
-  };
-  return { request: IOCTL.RDWR, memory, unpack };
+  return { code: IOCTL.RDWR, memory, read: bytes.subarray(readsAt) };
 }
 
 /** `{ u8 read_write, u8 command, u32 size, data* }`, then the data. */
-function packSmbus(machine: Machine, { read, command, size, data }: SmbusIoctl): Packed {
+function packSmbus(machine: Machine, ioctl: SmbusIoctl, { bufferBytes, readBytes }: KernelRequest): Packed {
   const headerBytes = 8 + machine.pointerBytes;
-  const { memory, view, bytes, point } = allocate(machine, headerBytes + data.length);
-  view.setUint8(0, Number(read));
-  view.setUint8(1, command);
-  view.setUint32(4, size, LITTLE_ENDIAN);
+  const { memory, view, bytes, point } = allocate(machine, headerBytes + bufferBytes);
+  view.setUint8(0, Number(ioctl.read));
+  view.setUint8(1, ioctl.command);
+  view.setUint32(4, ioctl.size, LITTLE_ENDIAN);
   point(8, headerBytes);
-  bytes.set(data, headerBytes);
-  return { request: IOCTL.SMBUS, memory, unpack: () => data.set(bytes.subarray(headerBytes)) };
+  bytes.set(ioctl.data, headerBytes);
+  return { code: IOCTL.SMBUS, memory, read: bytes.subarray(headerBytes, headerBytes + readBytes) };
 }
 
-export function pack(machine: Machine, ioctl: Ioctl): Packed {
-  return ioctl.kind === "rdwr" ? packRdwr(machine, ioctl) : packSmbus(machine, ioctl);
+export function pack(machine: Machine, request: KernelRequest): Packed {
+  const { ioctl } = request;
+  return ioctl.kind === "rdwr" ? packRdwr(machine, ioctl, request) : packSmbus(machine, ioctl, request);
 }

@@ -1,33 +1,19 @@
 /** What the kernel knows of its I2C adapters and devices. Nothing read here touches a bus. */
-import { existsSync, readdirSync, readFileSync, readlinkSync, realpathSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { basename, join } from "node:path";
 import { type Address, addressValue, isTenBit, toAddress } from "../../../../common/address.js";
+import { cell, i2cFolder, listing, orNothing, target, text } from "./files.js";
 
 /** In a device's name, these mark a 10-bit address and the adapter's own. */
 const TEN_BIT = 0xa000;
 const OWN_ADDRESS = 0x1000;
 const IDLE_DISCONNECT = "-2";
 
-/** BUSWAY_SYSFS moves it, as a container may need. */
-function folder(...path: string[]): string {
-  return join(process.env["BUSWAY_SYSFS"] || "/sys", "bus/i2c/devices", ...path);
-}
+/** These let go of their channel after every transfer. */
+const ALWAYS_DISCONNECT: readonly string[] = ["pca9541", "i2c-arb-gpio-challenge", "i2c-mux-mlxcpld"];
+const I2C_DEVICE_NAME = /^\d+-[0-9a-f]{4}$/;
 
-/** Things come and go while they are being read, so what is missing is simply not there. */
-function orNothing<T>(path: string, read: (path: string) => T): T | undefined {
-  try {
-    return existsSync(path) ? read(path) : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-const text = (path: string): string | undefined =>
-  orNothing(path, (file) => readFileSync(file, "utf8").replace(/[\n\0]$/, ""));
-const target = (path: string): string | undefined => orNothing(path, (link) => basename(readlinkSync(link)));
-export const listing = (path: string): string[] => orNothing(path, (name) => readdirSync(name)) ?? [];
-
-const busOf = (name: string | undefined): number | undefined => {
+export const busOf = (name: string | undefined): number | undefined => {
   const number = /^i2c-(\d+)$/.exec(name ?? "")?.[1];
   return number === undefined ? undefined : Number(number);
 };
@@ -38,7 +24,7 @@ export class KernelDevice {
 
   static at(bus: number, address: Address): KernelDevice {
     const code = addressValue(address) | (isTenBit(address) ? TEN_BIT : 0);
-    return new KernelDevice(folder(`${bus}-${code.toString(16).padStart(4, "0")}`));
+    return new KernelDevice(i2cFolder(`${bus}-${code.toString(16).padStart(4, "0")}`));
   }
 
   get driver(): string | undefined {
@@ -69,18 +55,28 @@ export class KernelDevice {
     return busOf(target(join(this.folder, `channel-${channel}`)));
   }
 
+  /** Each of the kernel's mux drivers is told this in a way of its own. Where it cannot be told, it does not. */
   get disconnectsWhenIdle(): boolean {
-    return text(join(this.folder, "idle_state")) === IDLE_DISCONNECT;
+    const property = (name: string): string => join(this.folder, "of_node", name);
+    // Only pca954x has this file, and it can be written at run time, so it overrides the device tree.
+    const idleState = text(join(this.folder, "idle_state"));
+    if (idleState !== undefined) return idleState === IDLE_DISCONNECT;
+    if (ALWAYS_DISCONNECT.includes(this.driver ?? "")) return true;
+    if (I2C_DEVICE_NAME.test(basename(this.folder))) return existsSync(property("i2c-mux-idle-disconnect"));
+    if (this.driver === "i2c-mux-pinctrl") return text(property("pinctrl-names"))?.split("\0").at(-1) === "idle";
+    // i2c-mux-gpio and i2c-mux-reg go to this value, which may be one of their channels.
+    const parked = cell(property("idle-state"));
+    return parked !== undefined && parked >= 0 && !this.channels.includes(parked);
   }
 }
 
 export function hasAdapter(bus: number): boolean {
-  return existsSync(folder(`i2c-${bus}`));
+  return existsSync(i2cFolder(`i2c-${bus}`));
 }
 
 /** The bus that a mux's channel hangs from. Undefined for a root adapter. */
 export function parentOf(bus: number): number | undefined {
-  return busOf(/^(i2c-\d+)-mux /.exec(text(folder(`i2c-${bus}`, "name")) ?? "")?.[1]);
+  return busOf(/^(i2c-\d+)-mux /.exec(text(i2cFolder(`i2c-${bus}`, "name")) ?? "")?.[1]);
 }
 
 export function rootOf(bus: number): number {
@@ -100,7 +96,7 @@ export interface Inventory {
 }
 
 export function inventory(): Inventory {
-  const names = listing(folder());
+  const names = listing(i2cFolder());
   return {
     buses: names.flatMap((name) => busOf(name) ?? []).sort((a, b) => a - b),
     devices: names.sort().flatMap((name) => {
@@ -112,7 +108,7 @@ export function inventory(): Inventory {
         bus: Number(bus),
         address: toAddress(code & (tenBit ? 0x3ff : 0x7f), tenBit),
         own: (code & OWN_ADDRESS) !== 0,
-        device: new KernelDevice(folder(name)),
+        device: new KernelDevice(i2cFolder(name)),
       };
     }),
   };
@@ -122,12 +118,11 @@ export function inventory(): Inventory {
 export function platformMuxes(bus: number, buses: readonly number[] = inventory().buses): Map<string, KernelDevice> {
   const muxes = new Map<string, KernelDevice>();
   for (const channel of buses.filter((child) => parentOf(child) === bus)) {
-    const link = folder(`i2c-${channel}`, "mux_device");
+    const link = i2cFolder(`i2c-${channel}`, "mux_device");
     const name = target(link);
     // Not the channel's link, whose number can change.
     const real = orNothing(link, (path) => realpathSync(path));
-    if (name && real && !/^\d+-[0-9a-f]{4}$/.test(name))
-      muxes.set(name.replace(/[^\w.+-]/g, "-"), new KernelDevice(real));
+    if (name && real && !I2C_DEVICE_NAME.test(name)) muxes.set(name.replace(/[^\w.+-]/g, "-"), new KernelDevice(real));
   }
   return muxes;
 }

@@ -1,0 +1,165 @@
+/**
+ * A list of requests, as the memory that native/i2c-runner.c works in.
+ *
+ * Each request is 32-bit words: the header, its addresses, and four for each message, of which an SMBus
+ * command counts as one. Then come its buffers, with those that are read last, so that they lie together.
+ *
+ * This runs for every step on the main thread, so it allocates nothing but the replies.
+ */
+import type { Address } from "../../../../common/address.js";
+import { NO_BYTES } from "../../../../common/bytes.js";
+import { MESSAGE_FLAG } from "./i2c-dev.js";
+import type { Fault, KernelRequest, ListResult, RdwrIoctl, SmbusIoctl } from "./runner.js";
+
+/** `struct request`. The thread fills in the first three. */
+const FIELD = {
+  outcome: 0,
+  value: 1,
+  durationUs: 2,
+  words: 3,
+  readsAt: 4,
+  bus: 5,
+  flags: 6,
+  addresses: 7,
+  messages: 8,
+};
+const HEADER_WORDS = 9;
+const MESSAGE_WORDS = 4;
+/** `enum outcome`. */
+const OUTCOME = { notRun: 0, done: 1, open: 2, setup: 3, owned: 4, transfer: 5, cutShort: 6 } as const;
+const FLAG = { force: 1, smbus: 2, pec: 4 } as const;
+/** Up to this length, a loop copies faster than a call does. */
+const SHORT_BYTES = 16;
+
+function faultOf(outcome: number, value: number): Fault {
+  switch (outcome) {
+    case OUTCOME.open:
+      return { kind: "open", errno: value };
+    case OUTCOME.setup:
+      return { kind: "setup", errno: value };
+    case OUTCOME.owned:
+      return { kind: "owned", address: value as Address };
+    case OUTCOME.cutShort:
+      return { kind: "cut-short", sent: value };
+    default:
+      return { kind: "transfer", errno: value };
+  }
+}
+
+function messageCount({ ioctl }: KernelRequest): number {
+  return ioctl.kind === "smbus" ? 1 : ioctl.messages.length;
+}
+
+function wordsOf(request: KernelRequest): number {
+  const buffers = (request.bufferBytes + 3) >> 2;
+  return HEADER_WORDS + request.addresses.length + MESSAGE_WORDS * messageCount(request) + buffers;
+}
+
+export class NativeList {
+  readonly memory: ArrayBuffer;
+  readonly #words: Int32Array;
+  readonly #bytes: Uint8Array;
+
+  constructor(size: number) {
+    this.memory = new ArrayBuffer(size);
+    this.#words = new Int32Array(this.memory);
+    this.#bytes = new Uint8Array(this.memory);
+  }
+
+  static bytesFor(requests: readonly KernelRequest[]): number {
+    let words = 0;
+    for (const request of requests) words += wordsOf(request);
+    return 4 * words;
+  }
+
+  write(requests: readonly KernelRequest[]): void {
+    const words = this.#words;
+    let start = 0;
+    for (const request of requests) {
+      const { addresses, ioctl } = request;
+      const size = wordsOf(request);
+      words[start + FIELD.outcome] = OUTCOME.notRun;
+      words[start + FIELD.words] = size;
+      words[start + FIELD.bus] = request.bus;
+      words[start + FIELD.addresses] = addresses.length;
+      words[start + FIELD.messages] = messageCount(request);
+      let at = start + HEADER_WORDS;
+      for (const address of addresses) words[at++] = address;
+      let flags = request.force ? FLAG.force : 0;
+      if (ioctl.kind === "smbus") {
+        flags |= ioctl.pec ? FLAG.smbus | FLAG.pec : FLAG.smbus;
+        words[start + FIELD.readsAt] = this.#writeSmbus(ioctl, at);
+      } else {
+        words[start + FIELD.readsAt] = this.#writeRdwr(ioctl, at, request.bufferBytes - request.readBytes);
+      }
+      words[start + FIELD.flags] = flags;
+      start += size;
+    }
+  }
+
+  read(requests: readonly KernelRequest[]): ListResult {
+    const words = this.#words;
+    const reads: Uint8Array[] = [];
+    const durationsUs: number[] = [];
+    let start = 0;
+    for (const { readBytes } of requests) {
+      const outcome = words[start + FIELD.outcome] ?? OUTCOME.notRun;
+      if (outcome === OUTCOME.notRun) break;
+      durationsUs.push(words[start + FIELD.durationUs] ?? 0);
+      if (outcome !== OUTCOME.done) {
+        return { reads, durationsUs, fault: faultOf(outcome, words[start + FIELD.value] ?? 0) };
+      }
+      reads.push(this.#copyOut(words[start + FIELD.readsAt] ?? 0, readBytes));
+      start += words[start + FIELD.words] ?? 0;
+    }
+    return { reads, durationsUs, fault: undefined };
+  }
+
+  /** Returns where the union is. */
+  #writeSmbus({ read, command, size, data }: SmbusIoctl, at: number): number {
+    const words = this.#words;
+    const offset = 4 * (at + MESSAGE_WORDS);
+    words[at] = read ? 1 : 0;
+    words[at + 1] = command;
+    words[at + 2] = size;
+    words[at + 3] = offset;
+    this.#copyIn(data, offset);
+    return offset;
+  }
+
+  /** Returns where the reads are. */
+  #writeRdwr({ messages }: RdwrIoctl, first: number, writtenBytes: number): number {
+    const words = this.#words;
+    let nextWrite = 4 * (first + MESSAGE_WORDS * messages.length);
+    const readsAt = nextWrite + writtenBytes;
+    let nextRead = readsAt;
+    let at = first;
+    for (const { address, flags, length, data } of messages) {
+      const isRead = (flags & MESSAGE_FLAG.RD) !== 0;
+      const offset = isRead ? nextRead : nextWrite;
+      if (isRead) nextRead += length;
+      else nextWrite += length;
+      words[at++] = address;
+      words[at++] = flags;
+      words[at++] = length;
+      words[at++] = offset;
+      this.#copyIn(data, offset);
+    }
+    return readsAt;
+  }
+
+  #copyIn(data: Uint8Array, offset: number): void {
+    const bytes = this.#bytes;
+    if (data.length > SHORT_BYTES) bytes.set(data, offset);
+    else for (let index = 0; index < data.length; index++) bytes[offset + index] = data[index] ?? 0;
+  }
+
+  #copyOut(offset: number, length: number): Uint8Array {
+    const bytes = this.#bytes;
+    if (length === 0) return NO_BYTES;
+    if (length > SHORT_BYTES) return bytes.slice(offset, offset + length);
+    const copy = new Uint8Array(length);
+    for (let index = 0; index < length; index++) copy[index] = bytes[offset + index] ?? 0;
+    return copy;
+  }
+}

@@ -1,0 +1,127 @@
+/** Sensors that a kernel driver owns, read through its hwmon files: Documentation/hwmon/sysfs-interface.rst. */
+import { readdirSync } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { basename, join } from "node:path";
+import { BuswayError } from "../../../../common/errors.js";
+import type { SensorKind } from "../../../../common/names.js";
+import { clip } from "../../../../common/text.js";
+import type { Measurement, SensorName, Sensors } from "../../../drivers/driver.js";
+import { ERRNO, errnoOf } from "../errno.js";
+import type { KernelDevice } from "./devices.js";
+import { fileFailure } from "./failure.js";
+import { listing, orNothing } from "./files.js";
+
+/** hwmon's prefixes, and how many of its units make one of ours. */
+const KINDS: Readonly<Record<string, readonly [SensorKind, number]>> = {
+  temp: ["temperature", 1e3],
+  in: ["voltage", 1e3],
+  cpu: ["voltage", 1e3],
+  curr: ["current", 1e3],
+  power: ["power", 1e6],
+  fan: ["fan", 1],
+};
+
+const VALUE_FILE = /^(([a-z]+)\d+)_(input|average|vid)$/;
+/** As far down as DEVICE/CHILD/power_supply/NAME/hwmonN. */
+const DEEPEST = 4;
+
+interface Channel extends SensorName {
+  /** Its files' paths, up to the underscore. */
+  readonly stem: string;
+  readonly valueFile: string;
+  readonly scale: number;
+}
+
+/** The hwmonN folders of a device and of the children that its driver made, but not of a mux's channels. */
+function hwmonFolders(folder: string, depth: number): string[] {
+  const entries = orNothing(folder, (path) => readdirSync(path, { withFileTypes: true })) ?? [];
+  return entries.flatMap((entry) => {
+    if (/^hwmon\d+$/.test(entry.name)) return [join(folder, entry.name)];
+    const isWorthEntering = entry.isDirectory() && depth < DEEPEST && !/^(i2c-\d+|power)$/.test(entry.name);
+    return isWorthEntering ? hwmonFolders(join(folder, entry.name), depth + 1) : [];
+  });
+}
+
+function channelsIn(folder: string): Channel[] {
+  const files = listing(folder).filter((file) => VALUE_FILE.test(file));
+  return files
+    .sort((a, b) => a.localeCompare(b, "en", { numeric: true }))
+    .flatMap((file) => {
+      const [, name = "", prefix = "", suffix] = VALUE_FILE.exec(file) ?? [];
+      const [kind, scale] = KINDS[prefix] ?? [];
+      // Some power meters have only an average. Beside an input, it is a statistic of the same sensor.
+      if (!kind || !scale || (suffix === "average" && files.includes(`${name}_input`))) return [];
+      return { name, kind, scale, stem: join(folder, name), valueFile: join(folder, file) };
+    });
+}
+
+/** Drivers that still call hwmon_device_register() leave hwmonN empty, and put the files in the device's own folder. */
+function channelsOf({ folder }: KernelDevice): Channel[] {
+  return [...hwmonFolders(folder, 1), folder].flatMap(channelsIn);
+}
+
+/** Empty if the driver has no such file. */
+async function readOptional(file: string): Promise<string> {
+  try {
+    return (await readFile(file, "utf8")).trim();
+  } catch (error) {
+    if (errnoOf(error) === ERRNO.ENOENT) return "";
+    throw fileFailure("hwmon", file, error);
+  }
+}
+
+async function readValue({ stem, valueFile, scale }: Channel): Promise<number> {
+  const fault = (why: string): BuswayError => new BuswayError("DEVICE_FAULT", why, { wireTouched: true });
+  if ((await readOptional(`${stem}_fault`)) === "1") throw fault("the kernel's driver reports a fault");
+  const value = await readFile(valueFile, "utf8").catch((error: unknown) => {
+    throw fileFailure("hwmon", valueFile, error);
+  });
+  if (!/^-?\d+$/.test(value.trim())) throw fault("the kernel's driver gave no number");
+  return Number(value) / scale;
+}
+
+/** @param hang The device's timeout on an earlier channel, which is not waited for again. */
+async function measure(channel: Channel, hang: BuswayError | undefined): Promise<Measurement | undefined> {
+  const label = await readOptional(`${channel.stem}_label`).catch(() => "");
+  const sensor = { name: clip(label, 64) || channel.name, kind: channel.kind };
+  if (hang) return { ...sensor, error: hang };
+  // A channel that has been turned off is no sensor. If that cannot be told, its value will show what is wrong.
+  if ((await readOptional(`${channel.stem}_enable`).catch(() => "")) === "0") return undefined;
+  try {
+    return { ...sensor, value: await readValue(channel) };
+  } catch (error) {
+    if (!(error instanceof BuswayError)) throw error;
+    return { ...sensor, error };
+  }
+}
+
+const errorOf = (one: Measurement | undefined): BuswayError | undefined =>
+  one && "error" in one ? one.error : undefined;
+
+async function readAll(channels: readonly Channel[]): Promise<Measurement[]> {
+  const measurements: Measurement[] = [];
+  let hang: BuswayError | undefined;
+  for (const channel of channels) {
+    const measurement = await measure(channel, hang);
+    if (errorOf(measurement)?.reason === "BUS_TIMEOUT") hang = errorOf(measurement);
+    if (measurement) measurements.push(measurement);
+  }
+  if (measurements.length === 0) {
+    const message = `every sensor is turned off, as by ${basename(channels[0]?.stem ?? "")}_enable in hwmon`;
+    throw new BuswayError("NOT_READY", message, { wireTouched: true });
+  }
+  // A device that is dead is one error. But some drivers give a NACK's errno for one channel that is not in use.
+  const first = errorOf(measurements[0]);
+  const isDead = first?.reason === "ADDRESS_NACK" || first?.reason === "BUS_TIMEOUT";
+  if (isDead && measurements.every((one) => errorOf(one)?.reason === first.reason)) throw first;
+  // Labels need not differ, but names must.
+  return measurements.map((one, index) =>
+    measurements.findIndex(({ name }) => name === one.name) < index ? { ...one, name: `${one.name}.${index}` } : one,
+  );
+}
+
+export function kernelSensors(device: KernelDevice): Sensors | undefined {
+  const channels = channelsOf(device);
+  const [first] = channels;
+  return first && { failureName: { name: first.name, kind: first.kind }, read: () => readAll(channels) };
+}
