@@ -61,8 +61,7 @@ function fullName(command: Command): string {
   return command.parent ? `${fullName(command.parent)} ${command.name()}` : command.name();
 }
 
-function cliReference(): string[] {
-  const program = buildProgram();
+function cliReference(program: Command): string[] {
   const commands = commandsUnder(program);
   return [
     "# Command reference",
@@ -98,6 +97,14 @@ A failed call has its reason's name in the \`busway-reason\` trailer, and a whol
 \`grpc-status-details-bin\` trailer. Test the [reason](errors.md), never the message. Leave automatic retries off:
 a transfer whose answer was lost may have been done.
 
+With reflection, \`buf curl\` needs no files:
+
+\`\`\`sh
+buf curl --protocol grpc --http2-prior-knowledge -d '{"path": "i2c1"}' http://127.0.0.1:50151/busway.v1.TreeService/GetTree
+\`\`\`
+
+With TLS, write \`https\`, and give \`--cacert FILE\` and \`-H "authorization: Bearer TOKEN"\` in place of \`--http2-prior-knowledge\`.
+
 Any gRPC toolchain can generate a client. For Python:
 
 \`\`\`sh
@@ -122,14 +129,11 @@ function localName(typeName: string): string {
 function typeOf(field: DescField): string {
   const scalar = (type: ScalarType): string => ScalarType[type].toLowerCase();
   const named = field.message ?? field.enum;
-  const element = named ? typeLink(named) : field.scalar === undefined ? "" : scalar(field.scalar);
+  const element = named ? typeLink(named) : scalar(field.scalar ?? ScalarType.BYTES);
   if (field.fieldKind === "map") return `map of ${scalar(field.mapKey)} to ${element}`;
   if (field.fieldKind === "list") return `repeated ${element}`;
-  return field.oneof
-    ? `${element}, one of \`${field.oneof.name}\``
-    : field.proto.proto3Optional
-      ? `optional ${element}`
-      : element;
+  if (field.oneof) return `${element}, one of \`${field.oneof.name}\``;
+  return field.proto.proto3Optional ? `optional ${element}` : element;
 }
 
 function signature({ input, output, proto }: DescMethod): string {
@@ -210,6 +214,9 @@ function rpcReference(): string[] {
 
 const [folder = "docs"] = process.argv.slice(2);
 mkdirSync(folder, { recursive: true });
-for (const [name, blocks] of Object.entries({ "cli.md": cliReference(), "rpc.md": rpcReference() })) {
+for (const [name, blocks] of Object.entries({
+  "cli.md": cliReference(await buildProgram()),
+  "rpc.md": rpcReference(),
+})) {
   writeFileSync(join(folder, name), `${blocks.filter(Boolean).join("\n\n")}\n`);
 }

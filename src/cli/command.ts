@@ -1,34 +1,9 @@
-/** What every command shares: the way to the server, and how results and failures come out. */
-import { resolve } from "node:path";
+/** How a command is defined: its help, and whether it may run on several servers. */
 import type { Command } from "commander";
-import { BuswayError, type Client, connect } from "../client/index.js";
-import { tlsFromEnvironment } from "../client/transport/tls.js";
-import { messageOf } from "../common/errors.js";
-import { DEFAULT_ADDRESS } from "../common/grpc.js";
-import { printable } from "../common/text.js";
-import { UsageError } from "./input/operands.js";
-import { paint, print, toJson, warn } from "./output/terminal.js";
-
-export interface GlobalOptions {
-  readonly server?: readonly string[];
-  readonly token?: string;
-  readonly tls?: true;
-  readonly ca?: string;
-  readonly cert?: string;
-  readonly key?: string;
-  readonly serverName?: string;
-  readonly insecure?: true;
-  readonly timeout?: number;
-  readonly pingInterval?: number;
-  readonly json?: true;
-}
-
-export interface Report {
-  readonly json: unknown;
-  readonly text: string;
-  /** Why the command fails although it has something to show. */
-  readonly failure?: string | undefined;
-}
+import type { Client } from "../client/index.js";
+import type { GlobalOptions } from "./input/global-options.js";
+import { type Report, show } from "./output/report.js";
+import { askServers, onOneServer } from "./servers.js";
 
 /** `Options` are the command's own. Commander checks none of their types, so the caller vouches for them. */
 export type Work<Options, Result> = (
@@ -44,125 +19,6 @@ export function define(parent: Command, usage: string, description: string, exam
     .summary(description.replace(/\.(\s.*)?$/s, ""))
     .description(description)
     .addHelpText("after", `\nExample${examples.length > 1 ? "s" : ""}:\n${lines}`);
-}
-
-export function show(report: Report | undefined, { json }: GlobalOptions): void {
-  if (!report) return;
-  print(json ? toJson(report.json, 2) : report.text);
-  if (report.failure === undefined) return;
-  warn(report.failure);
-  process.exitCode = 1;
-}
-
-function explain(error: unknown): string {
-  return error instanceof BuswayError && !error.message.includes("\n")
-    ? `${error.message} [${error.reason}]`
-    : messageOf(error);
-}
-
-function forJson(error: unknown): BuswayError {
-  return error instanceof BuswayError
-    ? error
-    : new BuswayError(error instanceof UsageError ? "INVALID_ARGUMENT" : "INTERNAL", messageOf(error));
-}
-
-/** Reports a failure, and returns the exit status that goes with it. */
-export function fail(error: unknown, { json }: GlobalOptions): number {
-  warn(explain(error));
-  if (json) print(toJson({ error: forJson(error) }, 2));
-  return error instanceof UsageError ? 2 : 1;
-}
-
-/** The environment, with the options in place of the variables that they stand for. A child of `lock` gets it too. */
-export function environment({
-  server,
-  token,
-  tls,
-  ca,
-  cert,
-  key,
-  serverName,
-  insecure,
-  pingInterval,
-}: GlobalOptions): NodeJS.ProcessEnv {
-  const file = (name: string | undefined): string | undefined => name && resolve(name);
-  const given = {
-    BUSWAY_SERVER: server?.join(","),
-    BUSWAY_TOKEN: token,
-    BUSWAY_TLS: tls && "1",
-    BUSWAY_CA: file(ca),
-    BUSWAY_CERT: file(cert),
-    BUSWAY_KEY: file(key),
-    BUSWAY_SERVER_NAME: serverName,
-    BUSWAY_INSECURE: insecure && "1",
-    BUSWAY_PING_INTERVAL_MS: pingInterval?.toString(),
-  };
-  return { ...process.env, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) };
-}
-
-function serversOf(options: GlobalOptions): string[] {
-  return [
-    ...new Set((environment(options)["BUSWAY_SERVER"] || DEFAULT_ADDRESS).split(",").map((address) => address.trim())),
-  ];
-}
-
-async function withClient<T>(
-  server: string | undefined,
-  options: GlobalOptions,
-  work: (client: Client) => Promise<T>,
-): Promise<T> {
-  const env = environment(options);
-  const security = {
-    token: env["BUSWAY_TOKEN"],
-    tls: tlsFromEnvironment(env),
-    insecure: env["BUSWAY_INSECURE"] === "1",
-  };
-  const client = await connect(server, {
-    ...security,
-    timeoutMs: options.timeout,
-    pingIntervalMs: options.pingInterval,
-  });
-  try {
-    return await work(client);
-  } finally {
-    await client.close();
-  }
-}
-
-export function onOneServer<T>(options: GlobalOptions, work: (client: Client) => Promise<T>): Promise<T> {
-  const [server, ...others] = serversOf(options);
-  if (others.length > 0) throw new UsageError("only a command that reads once can take several servers");
-  return withClient(server, options, work);
-}
-
-/** Asks every server at once, and shows each one's answer or failure by itself. */
-export async function askServers(
-  options: GlobalOptions,
-  ask: (client: Client) => Promise<Report | undefined>,
-): Promise<void> {
-  const servers = serversOf(options);
-  if (servers.length === 1) return show(await onOneServer(options, ask), options);
-  const answers = await Promise.all(
-    servers.map((server) =>
-      withClient(server, options, ask).then(
-        (report) => ({ server, json: { result: report?.json }, text: report?.text ?? "", failure: report?.failure }),
-        (error: unknown) =>
-          error instanceof UsageError
-            ? Promise.reject(error)
-            : { server, json: { error: forJson(error) }, text: "failed", failure: explain(error) },
-      ),
-    ),
-  );
-  show(
-    {
-      json: answers.map(({ server, json }) => ({ server, ...json })),
-      text: answers.map(({ server, text }) => `${paint("bold", `== ${printable(server)}`)}\n${text}`).join("\n\n"),
-      failure:
-        answers.flatMap(({ server, failure }) => (failure === undefined ? [] : `${server}: ${failure}`)).join("\n") ||
-        undefined,
-    },
-    options,
-  );
 }
 
 /** For a command that prints as it goes, or not at all. */

@@ -1,75 +1,48 @@
+/** The table of commands. Only the one that was asked for is loaded, as a BMC's core is slow. */
 import { Command } from "commander";
-import { DEFAULT_ADDRESS } from "../common/grpc.js";
 import { VERSION } from "../common/version.js";
-import { addressCommands } from "./commands/addresses.js";
-import { completionCommands } from "./commands/completion.js";
-import { controllerCommands } from "./commands/controller.js";
-import { deviceCommands } from "./commands/device.js";
-import { dpioCommands } from "./commands/dpio.js";
-import { dumpCommand } from "./commands/dump.js";
-import { eepromCommands } from "./commands/eeprom.js";
-import { identityCommands } from "./commands/fru-spd.js";
-import { smbusCommands } from "./commands/get-set.js";
-import { gpioCommands } from "./commands/gpio.js";
-import { importCommand } from "./commands/import.js";
-import { lockCommands } from "./commands/lock.js";
-import { sensorCommands } from "./commands/sensors.js";
-import { serveCommand } from "./commands/serve.js";
-import { tokenCommand } from "./commands/token.js";
-import { traceCommand } from "./commands/trace.js";
-import { transferCommand } from "./commands/transfer.js";
-import { treeCommands } from "./commands/tree.js";
-import { collect, parsePeriod } from "./input/operands.js";
+import { withGlobalOptions } from "./input/global-options.js";
 
-const GROUPS = [
-  serveCommand,
-  importCommand,
-  treeCommands,
-  controllerCommands,
-  deviceCommands,
-  addressCommands,
-  smbusCommands,
-  dumpCommand,
-  transferCommand,
-  lockCommands,
-  sensorCommands,
-  eepromCommands,
-  identityCommands,
-  gpioCommands,
-  dpioCommands,
-  traceCommand,
-  tokenCommand,
-  completionCommands,
+type Load = () => Promise<(program: Command) => void>;
+
+/** The first words of each file's commands, in the order of the help. Any other word loads them all. */
+export const GROUPS: readonly (readonly [words: readonly string[], load: Load])[] = [
+  [["serve"], async () => (await import("./commands/serve.js")).serveCommand],
+  [["import"], async () => (await import("./commands/import.js")).importCommand],
+  [["tree", "watch", "port", "mux"], async () => (await import("./commands/tree.js")).treeCommands],
+  [["controller"], async () => (await import("./commands/controller.js")).controllerCommands],
+  [["device"], async () => (await import("./commands/device.js")).deviceCommands],
+  [["map", "scan"], async () => (await import("./commands/addresses.js")).addressCommands],
+  [["get", "set"], async () => (await import("./commands/get-set.js")).getSetCommands],
+  [["dump"], async () => (await import("./commands/dump.js")).dumpCommand],
+  [["transfer"], async () => (await import("./commands/transfer.js")).transferCommand],
+  [["lock", "locks", "break", "end-orphans"], async () => (await import("./commands/lock.js")).lockCommands],
+  [["sensors", "check"], async () => (await import("./commands/sensors.js")).sensorCommands],
+  [["eeprom"], async () => (await import("./commands/eeprom.js")).eepromCommands],
+  [["fru", "spd"], async () => (await import("./commands/fru-spd.js")).fruSpdCommands],
+  [["gpio"], async () => (await import("./commands/gpio.js")).gpioCommands],
+  [["dpio"], async () => (await import("./commands/dpio.js")).dpioCommands],
+  [["trace"], async () => (await import("./commands/trace.js")).traceCommand],
+  [["token"], async () => (await import("./commands/token.js")).tokenCommand],
+  [["completion"], async () => (await import("./commands/completion.js")).completionCommands],
 ];
 
-export function buildProgram(): Command {
-  const program = new Command("busway")
+/** The first argument that is neither a global option nor the value of one. */
+function commandWord({ options }: Command, args: readonly string[]): string | undefined {
+  for (let index = 0; index < args.length; index++) {
+    const option = options.find(({ long }) => long === args[index]?.split("=")[0]);
+    if (!option) return args[index];
+    if (option.required && args[index] === option.long) index++;
+  }
+  return undefined;
+}
+
+/** With the commands that these arguments need, or with no arguments, all of them. */
+export async function buildProgram(args: readonly string[] = []): Promise<Command> {
+  const program = withGlobalOptions(new Command("busway").version(VERSION))
     .description(
       "Share a machine's I2C buses and GPIO pins. A device is named by its label or its path: i2c1/0/0x72/1/0x48.",
     )
-    .version(VERSION)
-    .option(
-      "--server <address>",
-      `HOST[:PORT] or unix:PATH; repeat it to read from several (default: $BUSWAY_SERVER, or ${DEFAULT_ADDRESS})`,
-      collect,
-    )
-    .option("--token <token>", "bearer token (default: $BUSWAY_TOKEN)")
-    .option("--tls", "use TLS, with the system's authorities ($BUSWAY_TLS=1)")
-    .option("--ca <file>", "use TLS, with this authority ($BUSWAY_CA)")
-    .option("--cert <file>", "client certificate ($BUSWAY_CERT)")
-    .option("--key <file>", "its key ($BUSWAY_KEY)")
-    .option("--server-name <name>", "the name in the server's certificate, if not its address ($BUSWAY_SERVER_NAME)")
-    .option(
-      "--insecure",
-      "beyond loopback, send a token in clear text ($BUSWAY_INSECURE=1), or serve without TLS and an access file",
-    )
-    .option("--timeout <time>", "time limit of each request (default: 30s)", parsePeriod)
-    .option(
-      "--ping-interval <time>",
-      "how often a client sends a keepalive ping; raise it for a proxy (default: $BUSWAY_PING_INTERVAL_MS, or 2s)",
-      parsePeriod,
-    )
-    .option("--json", "print JSON")
     .configureHelp({ showGlobalOptions: true })
     .showHelpAfterError("Add --help for the usage.")
     .addHelpText(
@@ -77,6 +50,8 @@ export function buildProgram(): Command {
       "\nExample:\n  busway serve --simulate &\n  busway tree\n\nExit status: 0 done, 1 failed, 2 misused.",
     )
     .exitOverride();
-  for (const add of GROUPS) add(program);
+  const word = commandWord(program, args) ?? "";
+  const wanted = GROUPS.filter(([words]) => words.includes(word));
+  for (const [, load] of wanted.length > 0 ? wanted : GROUPS) (await load())(program);
   return program;
 }

@@ -6,13 +6,9 @@ import type { PropertyType } from "./names.js";
 export type PropertyValue = number | string | boolean | readonly string[];
 
 export function typeOf(value: PropertyValue): PropertyType {
-  return typeof value === "number"
-    ? "number"
-    : typeof value === "string"
-      ? "text"
-      : typeof value === "boolean"
-        ? "flag"
-        : "list";
+  if (typeof value === "number") return "number";
+  if (typeof value === "string") return "text";
+  return typeof value === "boolean" ? "flag" : "list";
 }
 
 export function encodeValue(value: PropertyValue): MessageInitShape<typeof pb.PropertyValueSchema> {

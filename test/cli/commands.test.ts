@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { buildProgram } from "../../src/cli/program.js";
+import { buildProgram, GROUPS } from "../../src/cli/program.js";
 import { busway, scratchFile, serve, startCli } from "../support/process.js";
 import { boardOf, startRack } from "../support/rack.js";
 
@@ -135,7 +135,7 @@ describe("serve", () => {
   });
 });
 
-describe("help", () => {
+describe("help", async () => {
   const walk = (command, words = []) => [
     [words.join(" "), command],
     ...command.commands
@@ -143,11 +143,23 @@ describe("help", () => {
       .flatMap((sub) => walk(sub, [...words, sub.name()])),
   ];
 
-  test.each(walk(buildProgram()))("for busway %s has an example of that command", (words, command) => {
+  test.each(walk(await buildProgram()))("for busway %s has an example of that command", (words, command) => {
     let help = "";
     command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
     expect(help).toMatch(new RegExp(`^Examples?:\\n(.*\\n)*?.*busway ${words}`, "m"));
     expect(help).toContain("--json");
+  });
+
+  test.each(GROUPS.map(([words]) => [words]))("for %j loads those commands and no others", async (words) => {
+    for (const word of words) {
+      const { commands } = await buildProgram(["--json", "--server", "tree", "--token=get", word, "dump"]);
+      expect(
+        commands
+          .map((command) => command.name())
+          .filter((name) => name !== "complete-line")
+          .sort(),
+      ).toEqual([...words].sort());
+    }
   });
 
   test("needs no server, and is no failure", async () => {

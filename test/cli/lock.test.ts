@@ -1,3 +1,4 @@
+import { constants } from "node:fs";
 import { expect, test } from "vitest";
 import { runChild } from "../../src/cli/child/run-child.js";
 import { busway, CLI, startCli } from "../support/process.js";
@@ -115,15 +116,24 @@ test.each([[[]], [["--json"]]])(
   },
 );
 
-test("a command that outlives a killed lock cannot reach the wire", async () => {
-  const { rack, client, child, printed, exited } = await locking(
-    `echo held; while kill -0 $PPID 2>&-; do sleep 0.05; done; ${BUSWAY} set chip 1`,
+test("the token of a killed lock cannot reach the wire", async () => {
+  const { rack, child, printed } = await locking("echo $BUSWAY_HOLD held; exec sleep 600");
+  const [, token] = await printed(/(\S+) held/);
+  child.kill("SIGKILL");
+  expect(await lastEnding(await rack.connect())).toBe("disconnected");
+  expect((await busway(rack.address, "set chip 1", { BUSWAY_HOLD: token })).stderr).toContain("HOLD_LOST");
+  expect(rack.wire()).toEqual([]);
+});
+
+test("a signal leaves the command's input and output blocking", async () => {
+  const flags = "for fd in 0 1 2; do grep flags /proc/$$/fdinfo/$fd; done";
+  const { child, printed, exited } = await locking(
+    `trap 'got=1' INT; echo held; until [ "$got" ]; do sleep 0.05; done; ${flags}`,
   );
   await printed(/held/);
-  child.kill("SIGKILL");
-  expect(await lastEnding(client)).toBe("disconnected");
-  expect((await exited).stderr).toContain("HOLD_LOST");
-  expect(rack.wire()).toEqual([]);
+  child.kill("SIGINT");
+  const modes = (await exited).stdout.match(/\d+/g).map((octal) => Number.parseInt(octal, 8) & constants.O_NONBLOCK);
+  expect(modes).toEqual([0, 0, 0]);
 });
 
 test("a command is not started if the hold is already lost", async () => {

@@ -109,6 +109,17 @@ test("calls every shorter image cut off, and keeps the areas that are whole", ()
   expect(decodeFru(SAMPLE_FRU.subarray(0, -1)).product).toEqual(whole.product);
 });
 
+/** What is still believed of an image with one byte changed. Records are checked here, as some may be spared. */
+function believed(offset: number, mask: number, owner: string | undefined): string {
+  const { status, problems: _, ...areas } = decodeFru(flipped(SAMPLE_FRU, offset, mask));
+  if (status === "ok") expect.unreachable(`byte ${offset} ^ ${mask} went unseen`);
+  if (owner === "records") {
+    for (const record of areas.records ?? []) expect(whole.records).toContainEqual(record);
+    delete areas.records;
+  }
+  return JSON.stringify(areas);
+}
+
 test("no change of one byte under a checksum is trusted, and it costs no other area", () => {
   const owners = AREAS.flatMap((name) => SAMPLE_AREAS[name].map(() => name));
   for (let offset = 0; offset < SAMPLE_FRU.length; offset++) {
@@ -116,15 +127,7 @@ test("no change of one byte under a checksum is trusted, and it costs no other a
     if (owner === "internalUse") continue;
     const { status: _, problems: __, ...spared } = { ...whole, [owner ?? "status"]: undefined };
     const outcomes = new Set<string>();
-    for (let mask = 1; mask < 256; mask++) {
-      const { status, problems: ___, ...areas } = decodeFru(flipped(SAMPLE_FRU, offset, mask));
-      if (status === "ok") expect.unreachable(`byte ${offset} ^ ${mask} went unseen`);
-      if (owner === "records") {
-        for (const record of areas.records ?? []) expect(whole.records).toContainEqual(record);
-        delete areas.records;
-      }
-      outcomes.add(JSON.stringify(areas));
-    }
+    for (let mask = 1; mask < 256; mask++) outcomes.add(believed(offset, mask, owner));
     expect([...outcomes], `byte ${offset}`).toEqual([JSON.stringify(owner ? spared : {})]);
   }
 });

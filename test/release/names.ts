@@ -21,11 +21,15 @@ function flagFacts({ options }: Command): string[] {
   ]);
 }
 
-export function listCommands(command: Command = buildProgram(), name = "busway"): string[] {
+function commandFacts(command: Command, name: string): string[] {
   return [
     ...[...operandFacts(command), ...flagFacts(command)].map((fact) => `${name}: ${fact}`),
-    ...command.commands.flatMap((child) => listCommands(child, `${name} ${child.name()}`)),
+    ...command.commands.flatMap((child) => commandFacts(child, `${name} ${child.name()}`)),
   ];
+}
+
+export async function listCommands(): Promise<string[]> {
+  return commandFacts(await buildProgram(), "busway");
 }
 
 /** Each with its gRPC status, which clients in other languages go by. */

@@ -51,7 +51,7 @@ await writeState(folder);
 write("served.txt", await listServed(folder));
 write("json-keys.txt", await listJsonKeys(folder));
 write("exports.txt", listExports());
-write("commands.txt", listCommands());
+write("commands.txt", await listCommands());
 write("reasons.txt", listReasons());
 // Last, because the image is what marks the record as whole.
 execFileSync(BUF, ["build", "proto", "--exclude-source-info", "--output", join(folder, API_IMAGE)], { cwd: ROOT });

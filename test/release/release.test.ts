@@ -24,8 +24,8 @@ describe.each(versions())("what %s promised", (version) => {
     expect(missingFrom(listExports(), release, "exports.txt")).toEqual([]);
   });
 
-  test("every command and flag is still there", () => {
-    expect(missingFrom(listCommands(), release, "commands.txt")).toEqual([]);
+  test("every command and flag is still there", async () => {
+    expect(missingFrom(await listCommands(), release, "commands.txt")).toEqual([]);
   });
 
   test("every error reason is still there, with its status", () => {
@@ -56,8 +56,8 @@ describe("the guard notices", () => {
     expect(await breaking(root, release)).toMatchObject({ status: 100, stdout: expect.stringContaining('"version"') });
   });
 
-  test("a flag that is gone", () => {
-    const without = listCommands().filter((line) => !line.includes("--nonblock"));
+  test("a flag that is gone", async () => {
+    const without = (await listCommands()).filter((line) => !line.includes("--nonblock"));
     expect(missingFrom(without, release, "commands.txt")).toEqual([
       "busway lock: --nonblock",
       "busway lock: -n is --nonblock",

@@ -1,14 +1,24 @@
-/** Runs the command of `busway lock`. */
+/**
+ * Runs the command of `busway lock`, so that it ends with the hold.
+ *
+ * Node can give a child a process group of its own only with a new session, which has no terminal. So where
+ * there is a terminal, the command stays in busway's job, and Ctrl-C, Ctrl-Z and /dev/tty work as without busway.
+ */
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
+import { closeSync, constants as files, openSync } from "node:fs";
 import { constants } from "node:os";
-import { quote } from "../../common/text.js";
+import { isatty } from "node:tty";
+import { list, quote } from "../../common/text.js";
 import { warn } from "../output/terminal.js";
+import { describeProcess, endProcesses, type Started, sendSignal } from "./processes.js";
+import { startWatchdog } from "./watchdog.js";
 
-const FORWARDED = ["SIGTERM", "SIGHUP", "SIGINT", "SIGQUIT", "SIGUSR1", "SIGUSR2"] as const;
-/** A terminal sends these to the child itself. */
-const FROM_KEYBOARD: readonly string[] = ["SIGINT", "SIGQUIT"];
-const KILL_AFTER_MS = 5000;
+/** These ask a job to end, so they go to the command's whole group, if it has one. */
+const FOR_THE_GROUP: readonly NodeJS.Signals[] = ["SIGTERM", "SIGHUP", "SIGINT", "SIGQUIT"];
+const FORWARDED: readonly NodeJS.Signals[] = [...FOR_THE_GROUP, "SIGUSR1", "SIGUSR2"];
+/** A terminal sends these to the command itself. */
+const FROM_KEYBOARD: readonly NodeJS.Signals[] = ["SIGINT", "SIGQUIT"];
 
 export interface Exit {
   /** As a shell would give it. */
@@ -16,32 +26,75 @@ export interface Exit {
   readonly signalled: boolean;
 }
 
-/** Passes signals on to the child, and ends it if `stop` aborts. */
+function hasTerminal(): boolean {
+  if (process.platform === "win32") return true;
+  try {
+    closeSync(openSync("/dev/tty", files.O_RDONLY | files.O_NONBLOCK));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function forward({ pid, hasOwnSession }: Started, signal: NodeJS.Signals): void {
+  if (hasOwnSession) sendSignal(FOR_THE_GROUP.includes(signal) ? -pid : pid, signal);
+  // Not `process.stdin.isTTY`: making that stream sets O_NONBLOCK on the input that the command shares.
+  else if (!(FROM_KEYBOARD.includes(signal) && isatty(0))) sendSignal(pid, signal);
+}
+
+function describe(pid: number, hasOwnSession: boolean, env: NodeJS.ProcessEnv): Started {
+  const ours = describeProcess(process.pid)?.session;
+  const session = hasOwnSession && ours !== undefined ? pid : ours;
+  const identity = describeProcess(pid)?.identity;
+  return { pid, hasOwnSession, session, identity, mark: `BUSWAY_HOLD=${env["BUSWAY_HOLD"]}` };
+}
+
+async function end(command: Started): Promise<void> {
+  const survivors = await endProcesses(command);
+  if (survivors.length > 0) warn(`these processes of the command could not be ended: ${list(survivors.map(String))}`);
+}
+
+/** Waits for the command. If `stop` aborts, or a signal kills the command, all that it started is ended first. */
+async function supervise(child: ChildProcess, command: Started, stop: AbortSignal): Promise<Exit> {
+  const exited = once(child, "exit");
+  await Promise.race([exited, once(stop, "abort")]);
+  if (stop.aborted || child.signalCode) await end(command);
+  // A command that could not be ended must not keep busway from reporting the loss.
+  if (stop.aborted) child.unref();
+  const { exitCode, signalCode } = child;
+  if (signalCode) return { status: 128 + constants.signals[signalCode], signalled: true };
+  return { status: exitCode ?? 1, signalled: false };
+}
+
+function notStarted(program: string, { code }: NodeJS.ErrnoException): Exit {
+  warn(`cannot run ${quote(program)}: ${code === "ENOENT" ? "there is no such command" : code}`);
+  return { status: code === "ENOENT" ? 127 : 126, signalled: false };
+}
+
+/** `env` has the hold's token, by which the command's processes are known. `stop` aborts if the hold is lost. */
 export async function runChild(
-  [command = "", ...args]: readonly string[],
+  [program = "", ...args]: readonly string[],
   env: NodeJS.ProcessEnv,
   stop: AbortSignal,
 ): Promise<Exit> {
   stop.throwIfAborted();
-  let child: ChildProcess | undefined;
-  const forward = (signal: NodeJS.Signals): void => {
-    if (!(process.stdin.isTTY && FROM_KEYBOARD.includes(signal))) child?.kill(signal);
-  };
-  for (const signal of FORWARDED) process.on(signal, forward);
-  stop.addEventListener("abort", () => {
-    child?.kill("SIGTERM");
-    setTimeout(() => child?.kill("SIGKILL"), KILL_AFTER_MS).unref();
-  });
+  const hasOwnSession = !hasTerminal();
+  const watchdog = startWatchdog(({ message }) => warn(`the command would outlive a killed busway: ${message}`));
+  let command: Started | undefined;
+  const onSignal = (signal: NodeJS.Signals): void => command && forward(command, signal);
+  for (const signal of FORWARDED) process.on(signal, onSignal);
   try {
     // Some failures to start are thrown, and others are events.
-    child = spawn(command, args, { stdio: "inherit", env });
-    const [code, signal] = (await once(child, "exit")) as [number | null, NodeJS.Signals | null];
-    return { status: signal ? 128 + constants.signals[signal] : (code ?? 1), signalled: signal !== null };
+    const child = spawn(program, args, { stdio: "inherit", env, detached: hasOwnSession });
+    if (child.pid === undefined) throw (await once(child, "error"))[0];
+    command = describe(child.pid, hasOwnSession, env);
+    watchdog.guard(command);
+    return await supervise(child, command, stop);
   } catch (error) {
-    const { code } = error as NodeJS.ErrnoException;
-    warn(`cannot run ${quote(command)}: ${code === "ENOENT" ? "there is no such command" : code}`);
-    return { status: code === "ENOENT" ? 127 : 126, signalled: false };
+    if (command) throw error;
+    return notStarted(program, error as NodeJS.ErrnoException);
   } finally {
-    for (const signal of FORWARDED) process.off(signal, forward);
+    watchdog.dismiss();
+    for (const signal of FORWARDED) process.off(signal, onSignal);
   }
 }

@@ -1,9 +1,10 @@
 import type { Command } from "commander";
-import type { AddressMapEntry, Client, ScanEntry } from "../../client/index.js";
+import type { AddressMapEntry, Client, ScanEntry, ScanProbe } from "../../client/index.js";
 import { isReserved, toAddress } from "../../common/address.js";
 import { hex, printable } from "../../common/text.js";
-import { action, define, query, type Report } from "../command.js";
+import { action, define, query } from "../command.js";
 import { parseNumber, UsageError } from "../input/operands.js";
+import type { Report } from "../output/report.js";
 import { addressText, digits, grid, paint, table } from "../output/terminal.js";
 
 const MAP_LEGEND = "@ local   ^ upstream   v downstream, with a count   S shared   - free   blank: reserved";
@@ -69,24 +70,26 @@ function scanCell(entry: ScanEntry | undefined, plain: boolean): string {
   }
 }
 
-interface ScanOptions {
+interface ScanFlags {
   readonly yes?: true;
   readonly all?: true;
   readonly quick?: true;
   readonly read?: true;
 }
 
-async function scan(
-  client: Client,
-  [path = "", first, last]: readonly string[],
-  options: ScanOptions,
-): Promise<Report> {
-  if (options.quick && options.read) throw new UsageError("give either -q or -r, not both");
+function probeOf({ quick, read }: ScanFlags): ScanProbe | undefined {
+  if (quick && read) throw new UsageError("give either -q or -r, not both");
+  if (quick) return "quick-write";
+  return read ? "receive-byte" : undefined;
+}
+
+async function scan(client: Client, [path = "", first, last]: readonly string[], options: ScanFlags): Promise<Report> {
+  const probe = probeOf(options);
   const from = first === undefined ? 0 : parseNumber("the first address", first, 0, 0x7f);
   const entries = await client.scan(path, {
     first: from,
     last: first === undefined ? 0x7f : parseNumber("the last address", last, from, 0x7f),
-    probe: options.quick ? "quick-write" : options.read ? "receive-byte" : undefined,
+    probe,
     allowReserved: options.all,
   });
   const picture = grid((address) => scanCell(entries[address], options.yes === true));
@@ -112,7 +115,7 @@ export function addressCommands(program: Command): void {
       address === undefined ? showMap(client, path) : showHolders(client, `${path}/${address}`),
   );
 
-  action<ScanOptions>(
+  action<ScanFlags>(
     define(program, "scan <port> [first] [last]", "Probe a port, as i2cdetect does. A probe can upset some parts.", [
       "scan i2c1/0/0x72/1",
       "scan -y i2c1 0x50 0x57",

@@ -1,8 +1,10 @@
 /** Shell completion. The shell's part only hands over the line, and offers the words that come back. */
-import { Argument, type Command } from "commander";
+import { Argument, type Command, type Option } from "commander";
 import type { Client } from "../../client/index.js";
-import { define, environment, type GlobalOptions, onOneServer } from "../command.js";
+import { define } from "../command.js";
+import { environment, type GlobalOptions } from "../input/global-options.js";
 import { print } from "../output/terminal.js";
+import { onOneServer } from "../servers.js";
 
 /** Printed in place of any words, to have the shell complete a file's name. */
 const FILES = ":files";
@@ -66,44 +68,70 @@ function split(line: string): string[] {
   return words.map(([word]) => word.replace(/\\(.)|"([^"]*)"?|'([^']*)'?/gs, "$1$2$3"));
 }
 
-/** Follows the finished words down the commands, and says what may come next. */
-function expected(
-  program: Command,
+type Offer = Names | readonly string[];
+
+/** Where on the command line the word being typed stands. */
+interface Position {
+  command: Command;
+  /** The first of its command's words. */
+  group?: string;
+  /** How many operands come before it. */
+  operands: number;
+}
+
+function optionsAt(program: Command, { command }: Position): Option[] {
+  return [...command.options, ...program.options];
+}
+
+/** Notes an option in `given`, taking its value from the words. If the value is what is being typed, says what it may be. */
+function readOption(
+  word: string,
   words: string[],
-  typed: string,
+  options: readonly Option[],
   given: Record<string, unknown>,
-): Names | readonly string[] {
-  let command = program;
-  let group: string | undefined;
-  let operands = 0;
-  const options = () => [...command.options, ...program.options];
-  for (let word = words.shift(); word !== undefined; word = words.shift()) {
-    if (word === "--") return [FILES];
-    if (word.startsWith("-")) {
-      const [flag, attached] = word.split(/=(.*)/s);
-      const option = options().find(({ short, long }) => flag === short || flag === long);
-      if (!option) continue;
-      const value = option.required ? (attached ?? words.shift()) : true;
-      if (value === undefined) return option.argChoices ?? (/<(file|directory)>/.test(option.flags) ? [FILES] : []);
-      given[option.attributeName()] = option.long === "--server" ? [value] : value;
-      continue;
-    }
-    const child = command.commands.find((one) => one.name() === word);
-    if (child) [command, group] = [child, group ?? word];
-    else if (word !== "help" || command.commands.length === 0) operands++;
+): Offer | undefined {
+  const [flag, attached] = word.split(/=(.*)/s);
+  const option = options.find(({ short, long }) => flag === short || flag === long);
+  if (!option) return undefined;
+  const value = option.required ? (attached ?? words.shift()) : true;
+  if (value === undefined) return option.argChoices ?? (/<(file|directory)>/.test(option.flags) ? [FILES] : []);
+  given[option.attributeName()] = option.long === "--server" ? [value] : value;
+  return undefined;
+}
+
+function advance(position: Position, word: string): void {
+  const { commands } = position.command;
+  const child = commands.find((one) => one.name() === word);
+  if (child) {
+    position.command = child;
+    position.group ??= word;
+  } else if (word !== "help" || commands.length === 0) {
+    position.operands++;
   }
-  if (typed.startsWith("-")) return [...options().flatMap(({ long }) => long ?? []), "--help"];
-  if (command.commands.length > 0)
-    return operands > 0
-      ? []
-      : command
-          .createHelp()
-          .visibleCommands(command)
-          .map((one) => one.name());
+}
+
+function offerAt({ command, group, operands }: Position): Offer {
+  if (command.commands.length > 0) {
+    const visible = command.createHelp().visibleCommands(command);
+    return operands > 0 ? [] : visible.map((one) => one.name());
+  }
   const last = command.registeredArguments.at(-1);
   const operand = command.registeredArguments[operands] ?? (last?.variadic ? last : undefined);
   if (!operand) return [];
   return operand.argChoices ?? OPERANDS[`${group} ${operand.name()}`] ?? OPERANDS[operand.name()] ?? [];
+}
+
+/** Follows the finished words down the commands, and says what may come next. */
+function expected(program: Command, words: string[], typed: string, given: Record<string, unknown>): Offer {
+  const position: Position = { command: program, operands: 0 };
+  for (let word = words.shift(); word !== undefined; word = words.shift()) {
+    if (word === "--") return [FILES];
+    const forValue = word.startsWith("-") && readOption(word, words, optionsAt(program, position), given);
+    if (forValue) return forValue;
+    if (!word.startsWith("-")) advance(position, word);
+  }
+  if (!typed.startsWith("-")) return offerAt(position);
+  return [...optionsAt(program, position).flatMap(({ long }) => long ?? []), "--help"];
 }
 
 async function ask(names: Names, given: GlobalOptions): Promise<readonly (string | undefined)[]> {

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
-import { BuswayError, type Property, type PropertyValue } from "../../client/index.js";
+import type { Property, PropertyValue } from "../../client/index.js";
+import { BuswayError } from "../../common/errors.js";
 import { list, quote, suggestion } from "../../common/text.js";
 import { action, define, query } from "../command.js";
 import { noMore, parseAssignment, UsageError } from "../input/operands.js";
@@ -18,10 +19,12 @@ function propertyTable(properties: readonly Property[]): string {
   return table(["PROPERTY", "TYPE", "PERM", "DEFAULT", "POSSIBLE", "VALUE"], rows);
 }
 
+const PREFIXES: Readonly<Record<string, number>> = { k: 1e3, K: 1e3, M: 1e6 };
+
 /** A number may end in k or M, with or without Hz. */
 function parseValue(value: string): PropertyValue {
   const [, amount, prefix = ""] = /^(\d+(?:\.\d+)?)([kKM]?)(?:Hz)?$/.exec(value) ?? [];
-  return amount === undefined ? value : Number(amount) * (prefix === "" ? 1 : prefix === "M" ? 1e6 : 1e3);
+  return amount === undefined ? value : Number(amount) * (PREFIXES[prefix] ?? 1);
 }
 
 export function controllerCommands(program: Command): void {

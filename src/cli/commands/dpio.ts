@@ -8,7 +8,9 @@ import { type Cell, print, table, toJson } from "../output/terminal.js";
 import { FORCE_PAD } from "./gpio.js";
 
 function parseOutput(text = ""): Output {
-  const output = text === "0" ? "low" : text === "1" ? "high" : outputs.all.find((name) => name === text);
+  if (text === "0") return "low";
+  if (text === "1") return "high";
+  const output = outputs.all.find((name) => name === text);
   if (!output) throw new UsageError(`the value must be low, high or disabled, not ${quote(text)}`);
   return output;
 }
@@ -29,14 +31,19 @@ function row(dpio: DpioInfo): Cell[] {
   ];
 }
 
-function eventLine({ kind, level, time, sequence, lost }: PinEvent): string {
-  const what =
-    kind === "gap"
-      ? `gap: ${lost || "some"} edges ${lost ? "were" : "may have been"} lost`
-      : kind === "edge"
-        ? `${level === "high" ? "rising" : "falling"} edge, ${level}`
-        : level;
-  return `${time.toISOString()} #${sequence} ${what}`;
+function describeEvent({ kind, level, lost }: PinEvent): string {
+  switch (kind) {
+    case "gap":
+      return lost > 0 ? `gap: ${lost} edges were lost` : "gap: some edges may have been lost";
+    case "edge":
+      return `${level === "high" ? "rising" : "falling"} edge, ${level}`;
+    case "level":
+      return level;
+  }
+}
+
+function eventLine(event: PinEvent): string {
+  return `${event.time.toISOString()} #${event.sequence} ${describeEvent(event)}`;
 }
 
 export function dpioCommands(program: Command): void {

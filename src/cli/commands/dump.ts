@@ -1,10 +1,12 @@
 /** `dump`, after i2cdump. */
 import type { Command } from "commander";
-import { BuswayError, type Client, type Device, type Reason } from "../../client/index.js";
+import type { Client, Device, Reason } from "../../client/index.js";
+import { BuswayError } from "../../common/errors.js";
 import { quote } from "../../common/text.js";
-import { define, query, type Report } from "../command.js";
+import { define, query } from "../command.js";
 import { accessOptions, parseMode, type ToolOptions, withToolFlags } from "../input/i2c-tools.js";
 import { noMore, parseNumber, takeDevice, UsageError } from "../input/operands.js";
+import type { Report } from "../output/report.js";
 import { digits, GRID_HEADING, range } from "../output/terminal.js";
 
 const MODES = ["b", "w", "W", "c", "i", "s"] as const;
@@ -62,7 +64,8 @@ async function readAll(client: Client, device: Device, mode: Mode, first: number
 
 function character(value: Value | undefined): string {
   if (typeof value !== "number") return value ? "X" : " ";
-  return value === 0 || value === 0xff ? "." : value < 32 || value > 126 ? "?" : String.fromCharCode(value);
+  if (value === 0 || value === 0xff) return ".";
+  return value < 32 || value > 126 ? "?" : String.fromCharCode(value);
 }
 
 function layOut(values: readonly Value[], first: number, mode: Mode): string {

@@ -2,8 +2,10 @@ import type { Command } from "commander";
 import type { Client } from "../../client/index.js";
 import { readLimited, saveFile } from "../../common/files.js";
 import { count, printable } from "../../common/text.js";
-import { action, define, type GlobalOptions, type Report } from "../command.js";
+import { action, define } from "../command.js";
+import type { GlobalOptions } from "../input/global-options.js";
 import { parseNumber, UsageError } from "../input/operands.js";
+import type { Report } from "../output/report.js";
 import { digits, range } from "../output/terminal.js";
 
 interface Options extends GlobalOptions {

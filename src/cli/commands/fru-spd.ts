@@ -6,9 +6,12 @@ import type { Fru, FruValue, MakerCode, Spd } from "../../client/decode/index.js
 import type { Client } from "../../client/index.js";
 import { readLimited } from "../../common/files.js";
 import { count, hex } from "../../common/text.js";
-import { askServers, define, type GlobalOptions, type Report, show } from "../command.js";
+import { define } from "../command.js";
+import type { GlobalOptions } from "../input/global-options.js";
 import { noMore, takeDevice, UsageError } from "../input/operands.js";
+import { type Report, show } from "../output/report.js";
 import { type Cell, digits, facts } from "../output/terminal.js";
+import { askServers } from "../servers.js";
 
 type Fact = readonly [string, Cell];
 
@@ -130,7 +133,7 @@ function decoding<Image extends Fru | Spd>(command: Command, format: Format<Imag
   });
 }
 
-export function identityCommands(program: Command): void {
+export function fruSpdCommands(program: Command): void {
   const rule = "What fails its check is left out, and the exit status is then 1.";
   decoding(
     define(program, "fru [device] [address]", `Decode the IPMI FRU data in an EEPROM or a file. ${rule}`, [

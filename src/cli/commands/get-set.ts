@@ -1,10 +1,12 @@
 /** `get` and `set`, after i2cget and i2cset. */
 import type { Command } from "commander";
-import { BuswayError, type Client, type Scope, type Step, type Steps } from "../../client/index.js";
+import type { Client, Scope, Step, Steps } from "../../client/index.js";
+import { BuswayError } from "../../common/errors.js";
 import { hex } from "../../common/text.js";
-import { action, define, query, type Report } from "../command.js";
+import { action, define, query } from "../command.js";
 import { accessOptions, byteList, parseMode, type ToolOptions, withToolFlags } from "../input/i2c-tools.js";
 import { noMore, parseNumber, takeDevice, UsageError } from "../input/operands.js";
+import type { Report } from "../output/report.js";
 
 const MODES = ["b", "w", "c", "s", "i"] as const;
 
@@ -77,6 +79,12 @@ async function writeValue(
   }
 }
 
+function parseBlock(values: readonly string[], { mask, readback }: SetOptions): number[] {
+  if (mask !== undefined || readback) throw new UsageError("-m and -r do not work with a block");
+  if (values.length === 0) throw new UsageError("the block's bytes are missing");
+  return values.map((text) => parseNumber("a byte", text, 0, 0xff));
+}
+
 async function set(client: Client, operands: readonly string[], options: SetOptions): Promise<Report> {
   const [path, [registerText, ...values]] = await takeDevice(client, operands);
   const register = parseNumber("the register", registerText, 0, 0xff);
@@ -85,9 +93,7 @@ async function set(client: Client, operands: readonly string[], options: SetOpti
   const { steps } = client.device(path, accessOptions(options, pec));
 
   if (mode === "s" || mode === "i") {
-    if (options.mask !== undefined || options.readback) throw new UsageError("-m and -r do not work with a block");
-    if (values.length === 0) throw new UsageError("the block's bytes are missing");
-    const data = values.map((text) => parseNumber("a byte", text, 0, 0xff));
+    const data = parseBlock(values, options);
     await client.batch([mode === "s" ? steps.writeBlock(register, data) : steps.writeI2cBlock(register, data)]);
     return { json: { path, data }, text: "" };
   }
@@ -107,7 +113,7 @@ async function set(client: Client, operands: readonly string[], options: SetOpti
   );
 }
 
-export function smbusCommands(program: Command): void {
+export function getSetCommands(program: Command): void {
   const where = "Name the device by its path or label, or by a port and then an address.";
   const modes =
     "b (byte, the default), w (word), c (bytes with no register), s (SMBus block) or i (I2C block); add p for PEC";

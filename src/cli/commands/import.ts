@@ -3,7 +3,8 @@ import { invalid } from "../../common/errors.js";
 import { readLimited } from "../../common/files.js";
 import { LIMITS } from "../../common/limits.js";
 import { printable } from "../../common/text.js";
-import { define, type GlobalOptions } from "../command.js";
+import { define } from "../command.js";
+import type { GlobalOptions } from "../input/global-options.js";
 import { UsageError } from "../input/operands.js";
 import { print, toJson, warn } from "../output/terminal.js";
 

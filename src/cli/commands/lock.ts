@@ -4,7 +4,9 @@ import { LIMITS } from "../../common/limits.js";
 import { describeOwner } from "../../common/owner.js";
 import { clip, printable } from "../../common/text.js";
 import { runChild } from "../child/run-child.js";
-import { action, define, environment, type GlobalOptions, query, session } from "../command.js";
+import { endOrphans, WATCHDOG_COMMAND } from "../child/watchdog.js";
+import { action, define, query, session } from "../command.js";
+import { environment, type GlobalOptions } from "../input/global-options.js";
 import { parseDuration, parsePeriod, UsageError } from "../input/operands.js";
 import { type Cell, table, toJson, warn } from "../output/terminal.js";
 
@@ -68,7 +70,7 @@ function row(controller: string, state: string, owner?: LockOwner): Cell[] {
 export function lockCommands(program: Command): void {
   const description =
     "Run a command while holding controllers, as flock does with a file. The command's own busway calls and SDK clients work " +
-    "inside the hold. If the hold is lost, the command is terminated and the exit status is 1.";
+    "inside the hold. If the hold is lost, the command and all that it started are ended, and the exit status is 1.";
   session(
     define(program, "lock <operands...>", description, [
       "lock i2c1 -- sh -c 'busway set cpld 0x10 1 && busway get cpld 0x11'",
@@ -81,6 +83,7 @@ export function lockCommands(program: Command): void {
       .option("--idle <time>", "ask for this idle limit (default: the maximum hold time)", parsePeriod),
     lock,
   );
+  program.command(WATCHDOG_COMMAND, { hidden: true }).action(endOrphans);
 
   query(
     define(program, "locks [path]", "List who has each controller and who is waiting.", ["locks"]),

@@ -1,8 +1,10 @@
 import type { Command } from "commander";
 import type { Client, Reading } from "../../client/index.js";
 import { count } from "../../common/text.js";
-import { define, type GlobalOptions, query, type Report, untilInterrupted } from "../command.js";
+import { define, query, untilInterrupted } from "../command.js";
+import type { GlobalOptions } from "../input/global-options.js";
 import { parsePeriod } from "../input/operands.js";
+import type { Report } from "../output/report.js";
 import { type Cell, print, table, toJson } from "../output/terminal.js";
 
 const HEADING = ["PATH", "LABEL", "SENSOR", "VALUE"];

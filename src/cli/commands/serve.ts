@@ -4,7 +4,8 @@ import { dropErrorStacks } from "../../common/errors.js";
 import { DEFAULT_ADDRESS } from "../../common/grpc.js";
 import type { TlsFiles } from "../../server/access/tls.js";
 import { DEFAULT_AUDIT_BYTES, DEFAULT_SETTINGS } from "../../server/settings.js";
-import { define, type GlobalOptions } from "../command.js";
+import { define } from "../command.js";
+import type { GlobalOptions } from "../input/global-options.js";
 import { parseNumber, parsePeriod, UsageError } from "../input/operands.js";
 import { print, toJson, warn } from "../output/terminal.js";
 

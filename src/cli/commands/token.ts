@@ -2,8 +2,9 @@ import { createHash, randomBytes } from "node:crypto";
 import type { Command } from "commander";
 import { NAME_PATTERN, NAME_RULE } from "../../common/path.js";
 import { quote } from "../../common/text.js";
-import { define, show } from "../command.js";
+import { define } from "../command.js";
 import { UsageError } from "../input/operands.js";
+import { show } from "../output/report.js";
 
 export function tokenCommand(program: Command): void {
   const description =

@@ -1,12 +1,14 @@
 import { closeSync, openSync, writeFileSync } from "node:fs";
 import type { Command } from "commander";
-import type { Client, TransferRecord } from "../../client/index.js";
+import type { Client, TraceEvent, TransferRecord } from "../../client/index.js";
 import { invalid } from "../../common/errors.js";
 import { causeOf } from "../../common/files.js";
 import { count, printable } from "../../common/text.js";
-import { define, type GlobalOptions, query, type Report, untilInterrupted } from "../command.js";
+import { define, query, untilInterrupted } from "../command.js";
+import type { GlobalOptions } from "../input/global-options.js";
 import { parseNumber, UsageError } from "../input/operands.js";
 import { PCAP_HEADER, pcapPackets } from "../output/pcap.js";
+import type { Report } from "../output/report.js";
 import { addressText, paint, print, toJson, warn } from "../output/terminal.js";
 
 interface Options extends GlobalOptions {
@@ -35,7 +37,8 @@ function line({ time, durationUs, path, tenant, client, mux, messages, result }:
       `${durationUs}µs`,
     ].join("  "),
   );
-  return result !== "ok" ? paint("red", text) : mux ? paint("dim", text) : text;
+  if (result !== "ok") return paint("red", text);
+  return mux ? paint("dim", text) : text;
 }
 
 /** Each packet is written as it comes, so the file is whole however the command ends. */
@@ -57,6 +60,12 @@ function openCapture(file: string): { add(record: TransferRecord): void; close()
   }
 }
 
+function showEvent(event: TraceEvent, { json }: Options): void {
+  if (json) print(toJson(event));
+  else if (event.kind === "transfer") print(line(event));
+  if (event.kind === "lost") warn(`${count(event.count, "transfer")} went by too fast to be shown`);
+}
+
 async function follow(client: Client, path: string | undefined, options: Options, signal: AbortSignal): Promise<void> {
   let capture: ReturnType<typeof openCapture> | undefined;
   let seen = 0;
@@ -68,13 +77,10 @@ async function follow(client: Client, path: string | undefined, options: Options
         warn("tracing; interrupt to stop");
         continue;
       }
-      if (options.json) print(toJson(event));
-      if (event.kind === "lost") warn(`${count(event.count, "transfer")} went by too fast to be shown`);
-      else {
-        if (!options.json) print(line(event));
-        capture?.add(event);
-        if (++seen === options.count) return;
-      }
+      showEvent(event, options);
+      if (event.kind === "lost") continue;
+      capture?.add(event);
+      if (++seen === options.count) return;
     }
   } finally {
     capture?.close();

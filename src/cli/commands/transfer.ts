@@ -3,9 +3,10 @@ import type { Command } from "commander";
 import type { Client, Message } from "../../client/index.js";
 import { addressValue, isTenBit, parseAddress } from "../../common/address.js";
 import { hex, quote } from "../../common/text.js";
-import { action, define, type Report } from "../command.js";
+import { action, define } from "../command.js";
 import { accessOptions, byteList, type ToolOptions, withToolFlags } from "../input/i2c-tools.js";
 import { asPort, parseNumber, UsageError } from "../input/operands.js";
+import type { Report } from "../output/report.js";
 import { addressText } from "../output/terminal.js";
 
 /** How a byte's suffix fills the rest of its message. `p` is i2ctransfer's pseudo-random sequence. */

@@ -1,7 +1,8 @@
 import { type Command, Option } from "commander";
 import type { Client, Tree, TreeChange } from "../../client/index.js";
 import { printable } from "../../common/text.js";
-import { action, define, type GlobalOptions, query, session, untilInterrupted } from "../command.js";
+import { action, define, query, session, untilInterrupted } from "../command.js";
+import type { GlobalOptions } from "../input/global-options.js";
 import { print, table, toJson } from "../output/terminal.js";
 import { GRAPHS } from "../output/tree-graph.js";
 import { drawTree, lastComponent, quarantineNote } from "../output/tree-text.js";

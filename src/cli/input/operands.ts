@@ -5,14 +5,15 @@ import { hex, quote } from "../../common/text.js";
 /** The command line is wrong, and nothing was tried. */
 export class UsageError extends Error {}
 
-/** As C's strtol with base 0: hex after 0x, and octal after a bare 0. */
+/** As C's strtol with base 0: hex after 0x, and octal after a bare 0. NaN for anything else. */
+function numberOf(text: string): number {
+  if (/^0[0-7]*$/.test(text)) return Number.parseInt(text, 8);
+  return /^(0x[\da-f]+|[1-9]\d*)$/i.test(text) ? Number(text) : Number.NaN;
+}
+
 export function parseNumber(what: string, text: string | undefined, min: number, max: number): number {
   if (text === undefined) throw new UsageError(`${what} is missing`);
-  const value = /^(0x[\da-f]+|[1-9]\d*)$/i.test(text)
-    ? Number(text)
-    : /^0[0-7]*$/.test(text)
-      ? Number.parseInt(text, 8)
-      : Number.NaN;
+  const value = numberOf(text);
   if (value >= min && value <= max) return value;
   throw new UsageError(`${what} must be a number from ${min} to ${hex(max)}, not ${quote(text)}`);
 }

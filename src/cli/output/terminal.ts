@@ -57,8 +57,10 @@ export function addressText({ address, tenBit }: { readonly address: number; rea
 
 /** Bytes are arrays of numbers, and 64-bit numbers are decimal strings. */
 export function toJson(value: unknown, indent?: number): string {
-  const replacer = (_: string, item: unknown): unknown =>
-    item instanceof Uint8Array ? [...item] : typeof item === "bigint" ? String(item) : item;
+  const replacer = (_: string, item: unknown): unknown => {
+    if (item instanceof Uint8Array) return [...item];
+    return typeof item === "bigint" ? String(item) : item;
+  };
   // JSON lets through some characters that a terminal obeys. Their escapes mean the same.
   return JSON.stringify(value, replacer, indent).split("\n").map(printable).join("\n");
 }

@@ -26,12 +26,12 @@ function deviceNotes({ addresses, driver, kernelDriver, optional, mux }: DeviceI
     const list = addresses.filter((address) => address.source === source).map(addressText);
     return list.length > 0 ? [`${verb} ${list.join(" ")}`] : [];
   };
-  return [
-    ...extra("claimed", "claims"),
-    ...extra("shared", "shares"),
-    ...(kernelDriver ? [`kernel driver ${kernelDriver}`] : driver ? [] : ["no driver"]),
-    ...(mux?.state === "absent" ? ["absent"] : optional ? ["optional"] : []),
-  ];
+  const notes = [...extra("claimed", "claims"), ...extra("shared", "shares")];
+  if (kernelDriver) notes.push(`kernel driver ${kernelDriver}`);
+  else if (!driver) notes.push("no driver");
+  if (mux?.state === "absent") notes.push("absent");
+  else if (optional) notes.push("optional");
+  return notes;
 }
 
 /** The tops of the tree. A controller is left out when the tree starts below it. */

@@ -50,6 +50,14 @@ export function* readArea({ offset, limit, imageBytes }: Extent, findings: Findi
   return sumsToZero(area) ? area : findings.add("corrupt", "its checksum is wrong");
 }
 
+/** `field` starts with its type and length. Undefined if it is empty or not valid. */
+function decodeField(field: Uint8Array, name: string, language: number, findings: Findings): FruValue | undefined {
+  const english = ENGLISH.includes(language) || ALWAYS_ENGLISH.includes(name);
+  const value = decodeValue(byteAt(field, 0) >> 6, field.subarray(1), english);
+  if (value === undefined) return findings.add("corrupt", `${name} is not valid in its encoding`);
+  return value.length > 0 ? value : undefined;
+}
+
 function decodeFields<Name extends string>(
   bytes: Uint8Array,
   names: readonly Name[],
@@ -66,12 +74,9 @@ function decodeFields<Name extends string>(
     // Some length is wrong, and there is no telling which, so no field can be believed.
     if (end >= bytes.length) return findings.add("corrupt", "its fields run past its end");
     const name = names[index];
-    const english = ENGLISH.includes(language) || ALWAYS_ENGLISH.includes(name ?? "");
-    const value = decodeValue(lead >> 6, bytes.subarray(at + 1, end), english);
-    if (value === undefined)
-      findings.add("corrupt", `${name ?? `custom field ${custom.length + 1}`} is not valid in its encoding`);
-    if (name === undefined) custom.push(value?.length ? value : "");
-    else if (value?.length) named[name] = value;
+    const value = decodeField(bytes.subarray(at, end), name ?? `custom field ${custom.length + 1}`, language, findings);
+    if (name === undefined) custom.push(value ?? "");
+    else if (value) named[name] = value;
     at = end;
   }
   // A field of one character has the end marker for its type and length, which is why it is forbidden.

@@ -13,6 +13,11 @@ const HEADER_BYTES = 5;
 const LAST = 0x80;
 const VERSION = 2;
 
+function isGoodHeader(header: Uint8Array, findings: Findings): true | undefined {
+  if (!sumsToZero(header)) return findings.add("corrupt", "its header's checksum is wrong");
+  return (byteAt(header, 1) & 0xf) === VERSION || findings.add("corrupt", "its header's version is wrong");
+}
+
 /** The records that pass their checks. A bad header ends the chain, as it held the way to the next. */
 export function* readRecords({ offset, limit, imageBytes }: Extent, area: Findings): Reading<FruRecord[]> {
   const records: FruRecord[] = [];
@@ -25,10 +30,7 @@ export function* readRecords({ offset, limit, imageBytes }: Extent, area: Findin
     if (!fits(at + HEADER_BYTES)) return records;
     const header = yield { offset: at, length: HEADER_BYTES };
     const flags = byteAt(header, 1);
-    if (!sumsToZero(header) || (flags & 0xf) !== VERSION) {
-      findings.add("corrupt", `its header's ${sumsToZero(header) ? "version" : "checksum"} is wrong`);
-      return records;
-    }
+    if (!isGoodHeader(header, findings)) return records;
     at += HEADER_BYTES;
     const length = byteAt(header, 2);
     if (!fits(at + length)) return records;

@@ -25,10 +25,14 @@ function unicode(bytes: Uint8Array): string | undefined {
   return bytes.length % 2 === 1 || /\p{Cs}/u.test(text) ? undefined : text;
 }
 
+function decodeText(type: number, bytes: Uint8Array, english: boolean): string | undefined {
+  if (type === 1) return bcdPlus(bytes);
+  if (type === 2) return sixBit(bytes);
+  return english ? String.fromCharCode(...bytes) : unicode(bytes);
+}
+
 /** `type` is the top two bits of the type/length byte. Undefined if the bytes are not of that encoding. */
 export function decodeValue(type: number, bytes: Uint8Array, english: boolean): FruValue | undefined {
   if (type === 0) return new Uint8Array(bytes);
-  const plain = (): string | undefined => (english ? String.fromCharCode(...bytes) : unicode(bytes));
-  const text = type === 1 ? bcdPlus(bytes) : type === 2 ? sixBit(bytes) : plain();
-  return text?.replace(/[ \0]+$/, "");
+  return decodeText(type, bytes, english)?.replace(/[ \0]+$/, "");
 }

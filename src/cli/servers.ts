@@ -1,0 +1,78 @@
+/** A command's way to its server, or to several. */
+import type { Client } from "../client/index.js";
+import { DEFAULT_ADDRESS } from "../common/grpc.js";
+import { printable } from "../common/text.js";
+import { environment, type GlobalOptions } from "./input/global-options.js";
+import { UsageError } from "./input/operands.js";
+import { explain, forJson, type Report, show } from "./output/report.js";
+import { paint } from "./output/terminal.js";
+
+function serversOf(options: GlobalOptions): string[] {
+  return [
+    ...new Set((environment(options)["BUSWAY_SERVER"] || DEFAULT_ADDRESS).split(",").map((address) => address.trim())),
+  ];
+}
+
+async function withClient<T>(
+  server: string | undefined,
+  options: GlobalOptions,
+  work: (client: Client) => Promise<T>,
+): Promise<T> {
+  // Loaded here, so that `serve` and the commands that need no server go without the SDK.
+  const [{ connect }, { tlsFromEnvironment }] = await Promise.all([
+    import("../client/connect.js"),
+    import("../client/transport/tls.js"),
+  ]);
+  const env = environment(options);
+  const security = {
+    token: env["BUSWAY_TOKEN"],
+    tls: tlsFromEnvironment(env),
+    insecure: env["BUSWAY_INSECURE"] === "1",
+  };
+  const client = await connect(server, {
+    ...security,
+    timeoutMs: options.timeout,
+    pingIntervalMs: options.pingInterval,
+  });
+  try {
+    return await work(client);
+  } finally {
+    await client.close();
+  }
+}
+
+export function onOneServer<T>(options: GlobalOptions, work: (client: Client) => Promise<T>): Promise<T> {
+  const [server, ...others] = serversOf(options);
+  if (others.length > 0) throw new UsageError("only a command that reads once can take several servers");
+  return withClient(server, options, work);
+}
+
+/** Asks every server at once, and shows each one's answer or failure by itself. */
+export async function askServers(
+  options: GlobalOptions,
+  ask: (client: Client) => Promise<Report | undefined>,
+): Promise<void> {
+  const servers = serversOf(options);
+  if (servers.length === 1) return show(await onOneServer(options, ask), options);
+  const answers = await Promise.all(
+    servers.map((server) =>
+      withClient(server, options, ask).then(
+        (report) => ({ server, json: { result: report?.json }, text: report?.text ?? "", failure: report?.failure }),
+        (error: unknown) =>
+          error instanceof UsageError
+            ? Promise.reject(error)
+            : { server, json: { error: forJson(error) }, text: "failed", failure: explain(error) },
+      ),
+    ),
+  );
+  show(
+    {
+      json: answers.map(({ server, json }) => ({ server, ...json })),
+      text: answers.map(({ server, text }) => `${paint("bold", `== ${printable(server)}`)}\n${text}`).join("\n\n"),
+      failure:
+        answers.flatMap(({ server, failure }) => (failure === undefined ? [] : `${server}: ${failure}`)).join("\n") ||
+        undefined,
+    },
+    options,
+  );
+}
