@@ -7,10 +7,10 @@ async function run(): Promise<void> {
   const program = await buildProgram(process.argv.slice(2));
   // Both streams are made now. Making one sets O_NONBLOCK on its pipe, which a command under `lock` would share.
   process.stderr.on("error", () => {});
-  // A reader that has seen enough, such as head, is no failure. But a server or a holder must live on.
+  // A reader that has seen enough, such as head, is no failure and hides none. A server or a holder must live on.
   process.stdout.on("error", (error: NodeJS.ErrnoException) => {
     if (program.args[0] === "serve" || program.args[0] === "lock") return;
-    process.exit(error.code === "EPIPE" ? 0 : fail(error, {}));
+    process.exit(error.code === "EPIPE" ? process.exitCode : fail(error, {}));
   });
   await program.parseAsync().catch((error: unknown) => {
     // Commander has already printed its own errors, and its help.

@@ -38,7 +38,7 @@ async function runIn(place: string, line: string, files: Record<string, string>)
   const rack = await startRack(undefined, { settings: { keepaliveMs: 600_000 } });
   const folder = scratch();
   for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text);
-  const env = { BUSWAY_SERVER: rack.address, SHELL: "/bin/sh", HOME: folder, TERM: "dumb" };
+  const env = { BUSWAY_SERVER: rack.address, SHELL: "/bin/sh", HOME: folder, HISTFILE: "", TERM: "dumb" };
   const shell = PLACES[place](line, env, folder);
   /** The process that printed this name. It is killed with the test, if it is still the same process. */
   const find = async (name: string) => {

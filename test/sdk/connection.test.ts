@@ -146,6 +146,34 @@ describe("the LockBus call that is kept ready", () => {
     }
   });
 
+  test("is not opened by a client with many calls open, whose tenant may need the stream", async () => {
+    const rack = await startRack(undefined, { settings: { tenantStreams: 21 } });
+    const client = await rack.connect();
+    await Promise.all(Array.from({ length: 19 }, () => client.watchTree("cpld").next()));
+    await client.lock("i2c1");
+    expect(await client.locks("i2c1")).toMatchObject([{ holder: {} }]);
+  });
+
+  test("is no waiter, and is given up before the server's limit on a first request", async () => {
+    const rack = await startRack(undefined, {
+      access: accessOf({ a: ROOT_GRANTS }),
+      settings: { keepaliveMs: 600_000 },
+    });
+    const { used } = rack.server.tenants.authenticate({ token: "a", names: [] }).tenant.quota;
+    const client = await rack.connect({ token: "a", pingIntervalMs: Number.POSITIVE_INFINITY });
+    const until = async (condition) => {
+      while (!condition()) await new Promise(setImmediate);
+    };
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+    onTestFinished(() => void vi.useRealTimers());
+    await client.withLock("cpld", () => client.tree());
+    expect(await client.locks("i2c2")).toEqual([{ controller: "i2c2", waiters: [] }]);
+    await until(() => used.streams === 1 && used.holds === 0);
+    vi.advanceTimersByTime(29_000);
+    await until(() => used.streams === 0);
+    expect(await client.withLock("cpld", (hold) => hold.device("cpld").readByte(0))).toBe(0xc1);
+  });
+
   test("is not missed when it dies with its server", async () => {
     const first = await startRack();
     const client = await first.connect();

@@ -24,6 +24,8 @@ export function scratchFile(name: string, content: string | Uint8Array | object)
 
 export function start(command: string, args: readonly string[], env: NodeJS.ProcessEnv = {}, cwd = ROOT) {
   const child = spawn(command, args, { cwd, env: { ...process.env, ...env } });
+  // A test may wait for many lines at once.
+  child.stdout.setMaxListeners(0);
   const output = { stdout: "", stderr: "" };
   for (const name of ["stdout", "stderr"] as const) {
     child[name].setEncoding("utf8").on("data", (text) => {
@@ -39,7 +41,9 @@ export function start(command: string, args: readonly string[], env: NodeJS.Proc
     new Promise<RegExpExecArray>((resolve, reject) => {
       const look = () => {
         const match = pattern.exec(output[stream]);
-        if (match) resolve(match);
+        if (!match) return;
+        child[stream].off("data", look);
+        resolve(match);
       };
       child[stream].on("data", look);
       look();

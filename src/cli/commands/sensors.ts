@@ -50,6 +50,8 @@ async function watch(
 ): Promise<void> {
   let histories = new Map<string, Reading[]>();
   for await (const readings of client.watchSensors(path, { intervalMs: interval, signal })) {
+    // Set at once, since a closed pipe ends the program where it stands.
+    if (readings.some(({ error }) => error)) process.exitCode = 1;
     histories = new Map(
       readings.map((reading) => {
         const key = `${reading.path} ${reading.name}`;
@@ -84,7 +86,7 @@ async function read(client: Client, path: string | undefined): Promise<Report> {
 
 export function sensorCommands(program: Command): void {
   query<Options>(
-    define(program, "sensors [path]", "Read every sensor under a path. The exit status is 1 if any fails.", [
+    define(program, "sensors [path]", "Read every sensor under a path. The exit status is 1 if any reading fails.", [
       "sensors",
       "sensors i2c1 --watch",
     ])

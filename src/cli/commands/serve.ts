@@ -6,6 +6,7 @@ import type { TlsFiles } from "../../server/access/tls.js";
 import { DEFAULT_AUDIT_BYTES, DEFAULT_SETTINGS } from "../../server/settings.js";
 import { define } from "../command.js";
 import type { GlobalOptions } from "../input/global-options.js";
+import { type ChosenLimits, LIMITS_HELP, parseLimit } from "../input/limits.js";
 import { parseNumber, parsePeriod, UsageError } from "../input/operands.js";
 import { print, toJson, warn } from "../output/terminal.js";
 
@@ -27,6 +28,7 @@ interface Options extends GlobalOptions {
   readonly maxHold?: number;
   readonly holdCeiling?: number;
   readonly keepalive?: number;
+  readonly limit?: ChosenLimits;
 }
 
 function tlsOf({
@@ -56,6 +58,7 @@ async function serve(options: Options): Promise<void> {
     maxHoldMs: options.maxHold ?? maxHoldMs,
     holdCeilingMs: options.holdCeiling ?? Math.max(holdCeilingMs, options.idle ?? 0, options.maxHold ?? 0),
     keepaliveMs: options.keepalive ?? keepaliveMs,
+    ...options.limit,
   };
 
   // A BMC has little memory, and V8 would otherwise let its heap grow by 100 MB under load.
@@ -64,7 +67,14 @@ async function serve(options: Options): Promise<void> {
   dropErrorStacks();
   const { startServer } = await import("../../server/server.js");
   const server = await startServer({
-    ...{ board, simulate, listen, insecure, access, auditLog, metrics, settings },
+    board,
+    simulate,
+    listen,
+    insecure,
+    access,
+    auditLog,
+    metrics,
+    settings,
     stateDirectory: options.stateDir,
     tls: tlsOf(options),
     auditBytes: options.auditSize && options.auditSize * 1024,
@@ -118,6 +128,7 @@ export function serveCommand(program: Command): void {
       "--keepalive <time>",
       `drop a frozen or cut-off client within this long ${seconds(DEFAULT_SETTINGS.keepaliveMs)}`,
       parsePeriod,
-    );
+    )
+    .option("--limit <name=value>", `change a limit; repeat it for several. ${LIMITS_HELP}`, parseLimit);
   command.action(() => serve(command.optsWithGlobals()));
 }

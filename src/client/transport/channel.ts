@@ -100,6 +100,10 @@ export class Channel {
     return this.#calls + this.#recentCancels() >= MOST_CANCELS;
   }
 
+  get openCalls(): number {
+    return this.#calls;
+  }
+
   waitForReady(deadline: number, done: (error?: Error) => void): void {
     this.#waiters++;
     this.grpc.waitForReady(deadline, (error) => {

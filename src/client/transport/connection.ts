@@ -71,6 +71,11 @@ export class Connection {
     return !this.lifetime.ended && this.#channel.isReady;
   }
 
+  /** How many calls are open on the channel that takes new ones. */
+  get openCalls(): number {
+    return this.#channel.openCalls;
+  }
+
   /** Waits for the connection before anything is sent, so that a failure here is known to have sent nothing. */
   async ready(options?: CallOptions): Promise<void> {
     const { signal, timeoutMs } = checkOptions(options);

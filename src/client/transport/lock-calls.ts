@@ -17,8 +17,13 @@ interface LockCall {
   listener: LockListener;
 }
 
-/** An open call costs the server memory and keepalive pings, which a client that has stopped locking should not. */
+/**
+ * An open call costs the server memory and keepalive pings, which a client that has stopped locking should not.
+ * This is well inside the 30 seconds that the server gives a call to send its first request.
+ */
 const SPARE_MS = 10_000;
+/** The spare call counts among its tenant's streams, so a client with this many open leaves the room for real ones. */
+const BUSY_CALLS = 16;
 
 export class LockCalls {
   /** Hands over the spare call, if there is one. */
@@ -53,7 +58,7 @@ export class LockCalls {
   }
 
   #keepSpare(): void {
-    if (this.#takeSpare || !this.connection.isReady) return;
+    if (this.#takeSpare || !this.connection.isReady || this.connection.openCalls >= BUSY_CALLS) return;
     const take = (): LockCall => {
       if (this.#takeSpare !== take) return spare;
       this.#takeSpare = undefined;

@@ -1,14 +1,13 @@
 /** The audit log: a line of JSON for each write, change, hold, force and refusal. Two files, of bounded size. */
-import { appendFile, rename, stat } from "node:fs/promises";
 import { formatAddress } from "../../common/address.js";
-import { invalid } from "../../common/errors.js";
-import { causeOf } from "../../common/files.js";
+import { Serial } from "../../common/serial.js";
 import { clip, printable } from "../../common/text.js";
 import { bindingOf } from "../drivers/driver.js";
 import type { Identity } from "../i2c/lock/caller.js";
 import { reached } from "../i2c/tree/addresses.js";
 import type { Tree } from "../i2c/tree/tree.js";
 import { type TransferRecord, wireMessages } from "../i2c/wire/record.js";
+import { AuditFile } from "./audit-file.js";
 
 export type AuditFields = Readonly<Record<string, string | number | boolean | readonly string[] | undefined>>;
 
@@ -51,21 +50,17 @@ export class AuditLog implements Audit {
   #lost = 0;
   #failing = false;
   #timer: NodeJS.Timeout | undefined;
-  #writing = Promise.resolve();
+  readonly #writes = new Serial();
   readonly #refusals = new Map<string, number>();
 
   private constructor(
-    private readonly file: string,
-    private readonly fileBytes: number,
+    private readonly file: AuditFile,
     private readonly warn: (message: string) => void,
   ) {}
 
   /** @param maxBytes For both files together. */
   static async open(file: string, maxBytes: number, warn: (message: string) => void): Promise<AuditLog> {
-    await appendFile(file, "", { mode: 0o600 }).catch((error: unknown) => {
-      throw invalid(`cannot write the audit log ${printable(file)}: ${causeOf(error)}`);
-    });
-    return new AuditLog(file, Math.floor(maxBytes / 2), warn);
+    return new AuditLog(await AuditFile.open(file, maxBytes), warn);
   }
 
   follow({ events }: Tree): void {
@@ -121,41 +116,24 @@ export class AuditLog implements Audit {
 
   #flush(): Promise<void> {
     clearTimeout(this.#timer);
-    this.#writing = this.#writing.then(async () => {
-      this.#timer = undefined;
-      const lost = this.#lost;
-      const lines = [
-        ...this.#lines.splice(0),
-        ...(lost > 0 ? [`${JSON.stringify({ time: new Date().toISOString(), event: "lost", count: lost })}\n`] : []),
-      ];
-      [this.#pendingBytes, this.#lost] = [0, 0];
-      try {
-        await this.#append(lines);
-        this.#failing = false;
-      } catch (error) {
-        if (!this.#failing) this.warn(`cannot write the audit log, so entries are being lost: ${causeOf(error)}`);
-        this.#failing = true;
-        this.#lost += lost + lines.length - Math.sign(lost);
-      }
-    });
-    return this.#writing;
+    return this.#writes.run(() => this.#writePending());
   }
 
-  async #append(lines: readonly string[]): Promise<void> {
-    const current = await stat(this.file).catch(() => undefined);
-    // A pipe or a terminal is not ours to rotate.
-    const limit = current && !current.isFile() ? Number.POSITIVE_INFINITY : this.fileBytes;
-    let [size, text] = [current?.size ?? 0, ""];
-    for (const line of lines) {
-      size += Buffer.byteLength(line);
-      if (size > limit) {
-        await appendFile(this.file, text, { mode: 0o600 });
-        await rename(this.file, `${this.file}.1`);
-        [size, text] = [Buffer.byteLength(line), ""];
-      }
-      text += line;
-    }
-    await appendFile(this.file, text, { mode: 0o600 });
+  async #writePending(): Promise<void> {
+    this.#timer = undefined;
+    const entries = this.#lines.splice(0);
+    const lost = this.#lost;
+    [this.#pendingBytes, this.#lost] = [0, 0];
+    const notice =
+      lost > 0 ? [`${JSON.stringify({ time: new Date().toISOString(), event: "lost", count: lost })}\n`] : [];
+    if (notice.length + entries.length === 0) return;
+
+    const { lines: written, failure } = await this.file.append([...notice, ...entries]);
+    const isNoticeLost = written < notice.length;
+    this.#lost += isNoticeLost ? lost + entries.length : notice.length + entries.length - written;
+    if (failure !== undefined && !this.#failing)
+      this.warn(`cannot write the audit log, so entries are being lost: ${failure}`);
+    this.#failing = failure !== undefined;
   }
 
   #admitRefusal(tenant: string): boolean {

@@ -6,11 +6,12 @@ import { dpio } from "./dpio.js";
 import { driver } from "./driver.js";
 import { eeprom } from "./eeprom.js";
 import { gpio } from "./gpio.js";
+import { health } from "./health.js";
 import { info } from "./info.js";
 import { io } from "./io.js";
 import { lock } from "./lock.js";
+import { reflection } from "./reflection.js";
 import { sensor } from "./sensor.js";
-import { health, reflection } from "./standard.js";
 import { trace } from "./trace.js";
 import { tree } from "./tree.js";
 
