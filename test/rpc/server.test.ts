@@ -24,6 +24,7 @@ test("health is SERVING for the server and its services, until shutdown", async 
   expect(await watch.received()).toMatchObject({ status: ServingStatus.SERVING });
   await rack.server.close();
   expect(await watch.ended).toMatchObject({ reason: "UNAVAILABLE" });
+  expect(watch.messages.map(({ status }) => status)).toEqual([ServingStatus.SERVING, ServingStatus.NOT_SERVING]);
 });
 
 test.each(["v1", "v1alpha"])("reflection %s gives enough to build a client of every service", async (version) => {

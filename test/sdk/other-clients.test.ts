@@ -1,8 +1,8 @@
 /** The server as a client in another language meets it: `buf curl`, and gRPC's standard services. */
 import { join } from "node:path";
 import { fromBinary } from "@bufbuild/protobuf";
-import { ErrorReason, ErrorSchema } from "../../src/gen/busway/v1/error_pb.js";
 import { describe, expect, test } from "vitest";
+import { ErrorReason, ErrorSchema } from "../../src/gen/busway/v1/error_pb.js";
 import { Health, HealthCheckResponse_ServingStatus as Status } from "../../src/gen/grpc/health/v1/health_pb.js";
 import { ServerReflection } from "../../src/gen/grpc/reflection/v1/reflection_pb.js";
 import { rawClient } from "../rpc/support.js";
@@ -27,7 +27,11 @@ describe("buf curl", () => {
   test("shows a failure's message and its details", async () => {
     const { stderr } = await bufCurl("/busway.v1.IoService/Smbus", "-d", read("nowhere"));
     const { code, message, details } = JSON.parse(stderr);
-    expect([code, message, details[0].type]).toEqual(["not_found", expect.stringContaining("nowhere"), "busway.v1.Error"]);
+    expect([code, message, details[0].type]).toEqual([
+      "not_found",
+      expect.stringContaining("nowhere"),
+      "busway.v1.Error",
+    ]);
     const error = fromBinary(ErrorSchema, Buffer.from(details[0].value, "base64"));
     expect(error).toMatchObject({ reason: ErrorReason.NOT_FOUND, message });
   });

@@ -79,6 +79,7 @@ function callFor(call: Call, lifetime: Lifetime, waitUntil: number | undefined):
     memos: call.memos,
     audiences: call.audiences,
     settings: call.settings,
+    stopping: call.stopping,
     disclose: call.disclose,
     identity: call.identity,
     maxTurnMs: call.maxTurnMs,

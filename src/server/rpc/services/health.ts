@@ -13,10 +13,17 @@ export function health(services: readonly DescService[]): Implementation {
       throw new BuswayError("NOT_FOUND", `there is no service called ${quote(service)}`);
     },
     list: () => ({ statuses: Object.fromEntries(known.map((name) => [name, { status: Status.SERVING }])) }),
-    // The status holds until shutdown, which ends the stream as UNAVAILABLE.
+    // The status holds until shutdown, which changes it and then ends the stream as UNAVAILABLE.
     watch({ service }, call, replies) {
-      replies.send({ status: known.includes(service) ? Status.SERVING : Status.SERVICE_UNKNOWN });
-      return untilEnd(call);
+      if (!known.includes(service)) {
+        replies.send({ status: Status.SERVICE_UNKNOWN });
+        return untilEnd(call);
+      }
+      replies.send({ status: Status.SERVING });
+      return untilEnd(
+        call,
+        call.stopping.onEnd(() => replies.send({ status: Status.NOT_SERVING })),
+      );
     },
   });
 }

@@ -2,6 +2,7 @@
 import type { DescMessage, DescMethod, DescService, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import { encodeError } from "../../../common/error-message.js";
 import type { BuswayError } from "../../../common/errors.js";
+import type { Lifetime } from "../../../common/lifetime.js";
 import type { Policy } from "../../access/policy.js";
 import type { Quota } from "../../access/quota.js";
 import type { Board } from "../../board/board.js";
@@ -20,6 +21,8 @@ export interface Call extends Caller {
   readonly settings: Settings;
   /** It came on a LockBus stream, where raw I/O is only for the controllers that are held. */
   readonly isOnHoldStream: boolean;
+  /** Ends just before shutdown ends the call, while a last reply can still be sent. */
+  readonly stopping: Lifetime;
   /** Notes a failure for the audit log, and returns as much of it as the caller may know. */
   disclose(error: BuswayError): BuswayError;
 }

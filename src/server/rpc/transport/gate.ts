@@ -52,6 +52,7 @@ type TenantState = Pick<Call, "memos" | "audiences">;
 
 export class ServerGate implements Gate {
   readonly #serving = new Lifetime();
+  readonly #stopping = new Lifetime();
   readonly #cancels = new Cancels();
   readonly #byPolicy = new WeakMap<Policy, TenantState>();
 
@@ -101,6 +102,7 @@ export class ServerGate implements Gate {
         settings,
         maxTurnMs: settings.holdCeilingMs,
         isOnHoldStream: false,
+        stopping: this.#stopping,
         identity,
         lifetime,
         waitUntil,
@@ -127,7 +129,9 @@ export class ServerGate implements Gate {
 
   /** Ends every call, and refuses any more. */
   close(): void {
-    this.#serving.end(new BuswayError("UNAVAILABLE", "the server is shutting down"));
+    const reason = new BuswayError("UNAVAILABLE", "the server is shutting down");
+    this.#stopping.end(reason);
+    this.#serving.end(reason);
   }
 
   #stateOf(policy: Policy, quota: Quota): TenantState {
