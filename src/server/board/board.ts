@@ -9,6 +9,7 @@ import { quote } from "../../common/text.js";
 import { Policy } from "../access/policy.js";
 import type { Chip } from "../backends/sim/chip.js";
 import type { Simulation } from "../backends/sim/simulation.js";
+import { Eeproms } from "../devices/eeprom.js";
 import { deviceSetOf } from "../devices/order.js";
 import { SensorFeed, type Watcher } from "../devices/sensor-feed.js";
 import { BoundDevice } from "../drivers/driver.js";
@@ -69,6 +70,7 @@ export class Board {
   readonly tree = new Tree((controller) => new Sequencer(controller));
   readonly gpio = new Gpio();
   readonly holds = new Holds();
+  readonly eeproms = new Eeproms();
   readonly sensorFeed = new SensorFeed();
   /** Everything is visible in it. */
   readonly view = new Policy(this.tree, "", undefined);

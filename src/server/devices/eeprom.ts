@@ -7,11 +7,11 @@ import { readOnlyRefusal } from "../drivers/memory-settings.js";
 import type { Caller } from "../i2c/lock/caller.js";
 import type { Device } from "../i2c/tree/tree.js";
 import { MemoryIo, toBoundary, writeFailed } from "./memory-io.js";
-import { type Turn, takeTurn } from "./memory-turns.js";
+import { MemoryTurns, type Span } from "./memory-turns.js";
 import { lacks, useDevice } from "./use.js";
 import { afterWriteCycle, WRITE_CYCLE_LIMIT_MS } from "./write-cycle.js";
 
-/** What is read in one transaction: 46 ms at 400 kHz, or far less where it takes many transfers. */
+/** The most that is read in one transaction: 46 ms at 400 kHz, or far less where it takes many transfers. */
 const PIECE_BYTES = { i2c: 2048, smbus: 128 };
 
 export type Progress = (done: number) => void;
@@ -22,7 +22,7 @@ export function memoryOf(device: Device): Memory {
   throw lacks(device, "EEPROM");
 }
 
-function turnFor(device: Device, offset: number, length: number, writes: boolean): Turn {
+function spanOf(device: Device, offset: number, length: number, writes: boolean): Span {
   const { size } = memoryOf(device);
   if (offset > size || offset + length > size) {
     throw invalid(
@@ -53,31 +53,25 @@ function inThisTransaction(io: DeviceIo): WhenReady {
     afterWriteCycle(io.wire.caller.lifetime, (mayBeBusy) => work(Object.assign(io, { mayBeBusy })), isWriting);
 }
 
-export function readEeprom(
-  caller: Caller,
-  device: Device,
-  offset: number,
-  length: number,
-  progress: Progress,
-): Promise<Uint8Array> {
-  const memory = new MemoryIo(memoryOf(device));
-  const turn = turnFor(device, offset, length, false);
+async function readPieces(caller: Caller, device: Device, span: Span, progress: Progress): Promise<Uint8Array> {
+  const memory = new MemoryIo(caller, device, memoryOf(device));
+  const whenReady = inTransactions(caller, device);
   const pieceBytes = PIECE_BYTES[device.port.controller.backend.capabilities.i2c ? "i2c" : "smbus"];
-  return takeTurn(caller, device, turn, async () => {
-    const data = new Uint8Array(length);
-    for (let done = 0; done < length; ) {
-      const piece = await inTransactions(caller, device)("read", false, (io) => {
-        if (turn.spoiled) done = 0;
-        Object.assign(turn, { begun: true, spoiled: false });
-        const at = offset + done;
-        return memory.rewinding(io, () => memory.read(io, at, Math.min(length - done, toBoundary(at, pieceBytes))));
-      });
-      data.set(piece, done);
-      done += piece.length;
-      if (done < length) progress(done);
-    }
-    return data;
-  });
+  const data = new Uint8Array(span.end - span.start);
+  for (let done = 0; done < data.length; ) {
+    const piece = await whenReady("read", false, (io) => {
+      if (span.spoiled) done = 0;
+      span.begun = true;
+      span.spoiled = false;
+      const offset = span.start + done;
+      const most = Math.min(data.length - done, toBoundary(offset, pieceBytes));
+      return memory.rewinding(io, () => memory.readPiece(io, offset, most));
+    });
+    data.set(piece, done);
+    done += piece.length;
+    if (done < data.length) progress(done);
+  }
+  return data;
 }
 
 /** Writes what fits of `rest` in one go, and reads it back. Resolves to how many bytes that was. */
@@ -89,10 +83,19 @@ async function writeAndVerify(
   rest: Uint8Array,
 ): Promise<number> {
   const page = await whenReady("write", false, (io) => memory.write(io, offset, rest));
-  const kept = await whenReady("read", true, (io) => memory.read(io, offset, page.length)).catch((error: unknown) => {
+  const kept = new Uint8Array(page.length);
+  try {
+    for (let done = 0; done < page.length; ) {
+      const piece = await whenReady("read", done === 0, (io) =>
+        memory.readPiece(io, offset + done, page.length - done),
+      );
+      kept.set(piece, done);
+      done += piece.length;
+    }
+  } catch (error) {
     if (!wasRefused(error)) throw error;
     throw writeFailed(device, `did not finish its write cycle within ${WRITE_CYCLE_LIMIT_MS} ms`, error);
-  });
+  }
   const wrong = page.findIndex((byte, index) => byte !== kept[index]);
   if (wrong < 0) return page.length;
   const found = `has ${hex(kept[wrong] ?? 0)} at offset ${offset + wrong}, where ${hex(page[wrong] ?? 0)} was written`;
@@ -115,31 +118,38 @@ function writePage(
   });
 }
 
-export async function writeEeprom(
-  caller: Caller,
-  device: Device,
-  offset: number,
-  data: Uint8Array,
-  progress: Progress,
-): Promise<void> {
-  const turn = turnFor(device, offset, data.length, true);
-  let done = 0;
-  let wireTouched = false;
-  try {
-    if (memoryOf(device).readOnly) throw readOnlyRefusal(device.path);
-    const memory = new MemoryIo(memoryOf(device), () => {
-      turn.begun = true;
-      wireTouched = true;
-    });
-    await takeTurn(caller, device, turn, async () => {
-      while (done < data.length) {
-        done += await writePage(caller, device, memory, offset + done, data.subarray(done));
-        progress(done);
-      }
-    });
-  } catch (thrown) {
-    const error = asBuswayError(thrown);
-    const message = `${error.message} (${done} of ${data.length} bytes were written)`;
-    throw error.with({ message, path: device.path, bytesWritten: done, wireTouched: wireTouched || error.wireTouched });
+/** A board's EEPROMs. Each read or write of one is whole, as the others see it. */
+export class Eeproms {
+  readonly #turns = new MemoryTurns();
+
+  read(caller: Caller, device: Device, offset: number, length: number, progress: Progress): Promise<Uint8Array> {
+    const span = spanOf(device, offset, length, false);
+    return this.#turns.take(caller, device, span, () => readPieces(caller, device, span, progress));
+  }
+
+  async write(caller: Caller, device: Device, offset: number, data: Uint8Array, progress: Progress): Promise<void> {
+    const span = spanOf(device, offset, data.length, true);
+    let done = 0;
+    try {
+      if (memoryOf(device).readOnly) throw readOnlyRefusal(device.path);
+      const memory = new MemoryIo(caller, device, memoryOf(device), () => {
+        span.begun = true;
+      });
+      await this.#turns.take(caller, device, span, async () => {
+        while (done < data.length) {
+          done += await writePage(caller, device, memory, offset + done, data.subarray(done));
+          progress(done);
+        }
+      });
+    } catch (thrown) {
+      const error = asBuswayError(thrown);
+      const message = `${error.message} (${done} of ${data.length} bytes were written)`;
+      throw error.with({
+        message,
+        path: device.path,
+        bytesWritten: done,
+        wireTouched: span.begun || error.wireTouched,
+      });
+    }
   }
 }

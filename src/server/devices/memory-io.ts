@@ -3,12 +3,18 @@ import { concat, toBytes, toNumber } from "../../common/bytes.js";
 import { BuswayError } from "../../common/errors.js";
 import { type DeviceIo, isUnsupported, wasRefused } from "../drivers/device-io.js";
 import type { Location, Memory, WiredMemory } from "../drivers/driver.js";
+import type { Caller } from "../i2c/lock/caller.js";
 import { smbus, writeRead } from "../i2c/protocol/smbus.js";
 import { largest } from "../i2c/protocol/translate.js";
 import type { Device } from "../i2c/tree/tree.js";
+import { cyclesPerMs } from "../i2c/wire/admit.js";
 
 /** How often in a row a byte-by-byte read may lose arbitration before it gives up. */
 const MOST_LOSSES = 4;
+/** The clock cycles of one byte in a transfer, and of a whole transfer that reads one byte. */
+const CYCLES = { byte: 9, receiveByte: 20 };
+/** Enough for 2 KB at 100 kHz. */
+const LONGEST_SHARE_MS = 200;
 
 /** How far from `offset` to the next multiple of `unit`. */
 export function toBoundary(offset: number, unit: number): number {
@@ -26,14 +32,25 @@ function lostArbitration(error: unknown): boolean {
 /** It lasts for one operation, so what it learns of the controller cannot outlive an adapter that is replaced. */
 export class MemoryIo {
   /** The most bytes of data in one transfer. Linux does not publish an adapter's limit, so it is found by halving. */
-  readonly #longest = { read: Infinity, write: Infinity };
+  readonly #longest: { read: number; write: number };
+  /**
+   * A third of the time for which the caller may keep others waiting. No list is longer, and a piece ends once it has
+   * had this much, which leaves a third for selecting banks.
+   */
+  readonly #shareMs: number;
   #isOnFirstBank = true;
 
   /** @param onWrite Called just before any data is sent. */
   constructor(
+    caller: Caller,
+    private readonly device: Device,
     private readonly memory: Memory,
     private readonly onWrite: () => void = () => {},
-  ) {}
+  ) {
+    this.#shareMs = Math.min(caller.maxTurnMs / 3, LONGEST_SHARE_MS);
+    const bytes = this.#fitInShare(CYCLES.byte, 0);
+    this.#longest = { read: bytes, write: bytes };
+  }
 
   mustRewindFrom(offset: number): boolean {
     return "rewind" in this.memory && offset >= this.memory.bankSize;
@@ -55,14 +72,13 @@ export class MemoryIo {
     return result;
   }
 
-  async read(io: DeviceIo, offset: number, length: number): Promise<Uint8Array> {
-    const { memory } = this;
+  /** Reads at least one byte, and at most `length`: as many as the transaction has time for. */
+  async readPiece(io: DeviceIo, offset: number, length: number): Promise<Uint8Array> {
+    const until = performance.now() + this.#shareMs;
     const parts: Uint8Array[] = [];
-    for (let done = 0; done < length; ) {
-      const at = offset + done;
-      const inBank = Math.min(length - done, toBoundary(at, memory.bankSize));
-      parts.push(await ("file" in memory ? memory.file.read(at, inBank) : this.#readInBank(io, memory, at, inBank)));
-      done += inBank;
+    for await (const part of this.#readParts(io, offset, length)) {
+      parts.push(part);
+      if (performance.now() >= until) break;
     }
     return concat(parts);
   }
@@ -70,7 +86,7 @@ export class MemoryIo {
   /** Sends as much of `rest` as one write can hold, and resolves to that. Throws a NACK if the part is busy or absent. */
   async write(io: DeviceIo, offset: number, rest: Uint8Array): Promise<Uint8Array> {
     const send = (): Promise<Uint8Array> =>
-      this.#send(io, offset, rest.subarray(0, toBoundary(offset, this.memory.pageSize)));
+      this.#send(io, offset, rest.subarray(0, Math.min(toBoundary(offset, this.memory.pageSize), this.#longest.write)));
     // Most adapters report refused data just as they do an absent part. Only a part that is there can be read. It is
     // sent the data twice, since the first time it may have been at the very end of a write cycle.
     for (let refusals = 1; ; refusals++) {
@@ -78,10 +94,15 @@ export class MemoryIo {
         return await send();
       } catch (error) {
         if (!this.#mayBeRefusal(error)) throw error;
-        await this.read(io, offset, 1);
+        await this.readPiece(io, offset, 1);
         if (refusals === 2) throw writeFailed(io.device, "refused the data; it may be write-protected", error);
       }
     }
+  }
+
+  /** How many things that each take so many cycles, and then a delay, fit in the share. One always does. */
+  #fitInShare(cycles: number, delayMs: number): number {
+    return Math.max(1, Math.floor(this.#shareMs / (cycles / cyclesPerMs(this.device.port.controller) + delayMs)));
   }
 
   /** The kernel's driver gives the same error for every lasting failure. */
@@ -120,20 +141,33 @@ export class MemoryIo {
     }
   }
 
-  async #readInBank(io: DeviceIo, memory: WiredMemory, offset: number, length: number): Promise<Uint8Array> {
-    const start = await this.#seek(io, memory, offset);
-    if (start.prefix.length > 1 && !io.capabilities.i2c) return readBytewise(io, start, length);
-    const parts: Uint8Array[] = [];
+  async *#readParts(io: DeviceIo, offset: number, length: number): AsyncGenerator<Uint8Array> {
+    const { memory } = this;
+    for (let done = 0; done < length; ) {
+      const at = offset + done;
+      let count = Math.min(length - done, toBoundary(at, memory.bankSize));
+      if ("file" in memory) {
+        count = Math.min(count, this.#longest.read);
+        yield await memory.file.read(at, count);
+      } else yield* this.#readInBank(io, await this.#seek(io, memory, at), count);
+      done += count;
+    }
+  }
+
+  async *#readInBank(io: DeviceIo, start: Location, length: number): AsyncGenerator<Uint8Array> {
+    if (start.prefix.length > 1 && !io.capabilities.i2c) {
+      yield* readBytewise(io, start, length, this.#fitInShare(CYCLES.receiveByte, this.device.spec.delayMs));
+      return;
+    }
     for (let done = 0; done < length; ) {
       const { address, prefix } = advanced(start, done);
       const wanted = Math.min(length - done, largest(io.capabilities).read);
       const part = concat(
         await this.#fitted("read", wanted, (fitting) => io.run([writeRead(address, prefix, fitting)])),
       );
-      parts.push(part);
       done += part.length;
+      yield part;
     }
-    return concat(parts);
   }
 
   async #fitted<T>(direction: "read" | "write", wanted: number, transfer: (length: number) => Promise<T>): Promise<T> {
@@ -156,25 +190,29 @@ function advanced({ address, prefix }: Location, bytes: number): Location {
 }
 
 /** No SMBus command sends two offset bytes and then reads. But the part keeps its offset across a STOP. */
-async function readBytewise(io: DeviceIo, start: Location, length: number): Promise<Uint8Array> {
+async function* readBytewise(
+  io: DeviceIo,
+  start: Location,
+  length: number,
+  longestRun: number,
+): AsyncGenerator<Uint8Array> {
   const readFrom = async (done: number, count: number): Promise<Uint8Array> => {
     const { address, prefix } = advanced(start, done);
     const reads = Array.from({ length: count }, () => smbus(address, "receive-byte"));
     return concat((await io.run([writeRead(address, prefix), ...reads])).slice(1));
   };
-  const parts: Uint8Array[] = [];
-  let [run, losses] = [length, 0];
+  let run = Math.min(length, longestRun);
+  let losses = 0;
   for (let done = 0; done < length; ) {
     try {
       const part = await readFrom(done, Math.min(run, length - done));
-      parts.push(part);
       done += part.length;
       losses = 0;
+      yield part;
     } catch (error) {
       // Whoever won the bus may have moved the offset, so it is set again. A shorter run is likelier to get through.
       if (!lostArbitration(error) || (run === 1 && ++losses >= MOST_LOSSES)) throw error;
       run = Math.ceil(run / 2);
     }
   }
-  return concat(parts);
 }
