@@ -4,6 +4,10 @@ import { toAddress } from "../../src/common/address.js";
 import { hex } from "../../src/common/text.js";
 import { findDriver } from "../../src/server/drivers/table.js";
 
+const TMP421_ENABLES = 0x0a;
+const TMP432_OPEN_DIODES = 0x1b;
+const TMP432_REMOTE_2 = 0x23;
+
 /** `registers` gives each register's bytes in wire order, as one big-endian number. */
 function decode(part: string, registers: Record<number, number>, settings = {}) {
   const sensors = findDriver([part])?.driver.bind(part, toAddress(0x48), settings).sensors;
@@ -60,10 +64,10 @@ test.each([
 ])("%s, in both of its ranges", (part, configuration, standard) => {
   for (const [range, table] of [
     [0, standard],
-    [4, EXTENDED],
+    [0x04, EXTENDED],
   ] as const) {
     for (const [word = 0, value] of table) {
-      expect(decode(part, { [configuration]: range, 10: 0x1c, 0: word, 1: word }), hex(word, 4)).toEqual({
+      expect(decode(part, { [configuration]: range, [TMP421_ENABLES]: 0x1c, 0: word, 1: word }), hex(word, 4)).toEqual({
         local: value,
         remote1: value,
       });
@@ -73,18 +77,18 @@ test.each([
 
 test("an open diode, a disabled channel or a part that is shut down gives no value", () => {
   expect(decode("tmp431", { 0: 0x1900, 2: 0x04 })).toEqual({ local: 25, remote1: "DEVICE_FAULT" });
-  expect(decode("tmp432", { 0: 0x1900, 27: 0x02, 35: 0x3200 })).toEqual({
+  expect(decode("tmp432", { 0: 0x1900, [TMP432_OPEN_DIODES]: 0x02, [TMP432_REMOTE_2]: 0x3200 })).toEqual({
     local: 25,
     remote1: "DEVICE_FAULT",
     remote2: 50,
   });
-  expect(decode("tmp423", { 10: 0x5c, 0: 0x1900, 1: 0x0001, 3: 0x3200 })).toEqual({
+  expect(decode("tmp423", { [TMP421_ENABLES]: 0x5c, 0: 0x1900, 1: 0x0001, 3: 0x3200 })).toEqual({
     local: 25,
     remote1: "DEVICE_FAULT",
     remote2: "DEVICE_FAULT",
     remote3: 50,
   });
-  expect(decode("tmp422", { 10: 0x1c, 0: 0x1900, 1: 0x3200 }, { unused: ["remote2"] })).toEqual({
+  expect(decode("tmp422", { [TMP421_ENABLES]: 0x1c, 0: 0x1900, 1: 0x3200 }, { unused: ["remote2"] })).toEqual({
     local: 25,
     remote1: 50,
   });
@@ -107,7 +111,7 @@ test.each([
 
 test("a current that is clipped, stale or has no shunt value is an error, not a guess", () => {
   const none = { voltage: 11.98, current: "DEVICE_FAULT", power: "DEVICE_FAULT" };
-  expect(decode("ina219", { 0: 0x019f, 1: 4000, 2: 0x5d98 }, { "shunt-ohms": 0.002 })).toEqual(none);
+  expect(decode("ina219", { 0: 0x019f, 1: 0x0fa0, 2: 0x5d98 }, { "shunt-ohms": 0.002 })).toEqual(none);
   expect(decode("ina226", { 0: 0x4126, 1: 0x1f40, 2: 0x2570 }, { "shunt-ohms": 0.002 })).toEqual(none);
   expect(decode("ina226", { 0: 0x4127, 1: 0x1f40, 2: 0x2570 })).toEqual(none);
 });

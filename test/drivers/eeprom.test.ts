@@ -270,3 +270,9 @@ test("check finds a part that is in its write cycle", async () => {
   simulator().intercept = () => (refusals-- > 0 ? "nack" : undefined);
   expect(await client.check("rom")).toMatchObject([{ result: "present" }]);
 });
+
+test("check never writes to an EEPROM, even one that is declared with a PEC", async () => {
+  const { client, wire } = await rackWith("at24c02", { "read-only": true, pec: true });
+  expect(await client.check("rom")).toMatchObject([{ result: "present" }]);
+  expect(wire()).toEqual(["r@0x50:1"]);
+});

@@ -1,6 +1,6 @@
 /** PMBus devices that fail, mend and are swapped. No value may be wrong, and no reading may vanish without a word. */
 import { beforeEach, describe, expect, test, vi } from "vitest";
-import { deviceOf, READINGS, REGULATOR, stopClock } from "./pmbus-device.js";
+import { deviceOf, READINGS, REGULATOR, skipRests, stopClock } from "./pmbus-device.js";
 
 beforeEach(stopClock);
 
@@ -139,6 +139,7 @@ describe("in its first sweep", () => {
   });
 
   test("one NACK at any point loses nothing, even if the part loses its page with it", async () => {
+    skipRests();
     const whole = await deviceOf(REGULATOR);
     await whole.read();
     for (let at = 0, transfers = whole.wire().length; at < transfers; at++) {
@@ -154,6 +155,7 @@ describe("in its first sweep", () => {
   });
 
   test("a part that dies at any point is an error, and is then whole again", async () => {
+    skipRests();
     const whole = await deviceOf(REGULATOR);
     await whole.read();
     for (let survived = 0, transfers = whole.wire().length; survived < transfers - 1; survived++) {

@@ -3,6 +3,7 @@ import { onTestFinished, vi } from "vitest";
 import { useDevice } from "../../src/server/devices/use.js";
 import type { DeviceIo } from "../../src/server/drivers/device-io.js";
 import { bindingOf } from "../../src/server/drivers/driver.js";
+import { Transaction } from "../../src/server/i2c/transaction/transaction.js";
 import { resolveDevice } from "../../src/server/i2c/tree/resolve.js";
 import { callerOf, coreOf } from "../support/core.js";
 
@@ -47,6 +48,12 @@ export const REGULATOR = {
   sim: { vin: 12, vout: [1, 2.5], iout: [10.5, -2], temperatures: [-5], lacks: [0x89, 0x96, 0x97] },
 };
 export const READINGS = { vin: 12, temp1: -5, vout0: 1, iout0: 10.5, vout1: 2.5, iout1: -2 };
+
+/** The simulator's parts need no rest between commands, so a test of many failures need not wait for any. */
+export function skipRests(): void {
+  const spy = vi.spyOn(Transaction.prototype, "pause").mockResolvedValue();
+  onTestFinished(() => spy.mockRestore());
+}
 
 /** From now on, time passes for the driver only when the test advances it. */
 export function stopClock(): void {

@@ -5,6 +5,7 @@ import { type DeviceIo, isUnsupported } from "../drivers/device-io.js";
 import { bindingOf } from "../drivers/driver.js";
 import type { Caller } from "../i2c/lock/caller.js";
 import { defaultProbe } from "../i2c/protocol/probe.js";
+import { withSecondTry } from "../i2c/transaction/second-try.js";
 import type { Controller, Device } from "../i2c/tree/tree.js";
 import { visitingOrder } from "./order.js";
 import { isExcusedAbsence, round, useDevice } from "./use.js";
@@ -25,7 +26,7 @@ export interface DeviceCheck extends Finding {
 async function knock(io: DeviceIo): Promise<void> {
   const { address } = io;
   // A write can corrupt some EEPROMs, so they are read. A part that uses PEC takes commands, and may refuse a bare read.
-  if (io.device.spec.pec || defaultProbe(address) === "quick-write") {
+  if (!bindingOf(io.device).memory && (io.device.spec.pec || defaultProbe(address) === "quick-write")) {
     try {
       return void (await io.smbus("quick-write"));
     } catch (error) {
@@ -36,10 +37,11 @@ async function knock(io: DeviceIo): Promise<void> {
 }
 
 async function look(io: DeviceIo): Promise<Finding> {
-  await (bindingOf(io.device).probe ?? knock)(io);
+  const { probe = knock, identify } = bindingOf(io.device);
+  await probe(io);
   // From here on something is there, so a refusal is no longer an absence.
   try {
-    const identification = await bindingOf(io.device).identify?.(io);
+    const identification = identify && (await withSecondTry(io.device, () => identify(io)));
     if (!identification) return { result: "present", detail: "" };
     return { result: identification.matches ? "verified" : "failed", detail: identification.detail };
   } catch (thrown) {

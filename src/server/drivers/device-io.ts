@@ -18,7 +18,7 @@ const LONGEST_BLOCK = 32;
 
 export interface RunOptions {
   /** Whether a transfer that loses arbitration may be sent again. By default, as `isRepeatable` says. */
-  readonly repeatable?: boolean;
+  readonly repeatable?: boolean | undefined;
   /** A NACK is one of the answers that are expected. By default, as `DeviceIo.mayBeBusy` says. */
   readonly mayBeBusy?: boolean;
 }
@@ -73,7 +73,7 @@ export class DeviceIo {
 
   /** In order, as one list, until one fails. */
   run(transfers: readonly Transfer[], options?: RunOptions): Promise<readonly Uint8Array[]> {
-    const how = { mayBeBusy: this.mayBeBusy, ...options };
+    const how = { mayBeBusy: options?.mayBeBusy ?? this.mayBeBusy, repeatable: options?.repeatable };
     return this.wire.run(transfers.map((transfer) => driverAccess(this.device, transfer, this.intent, how)));
   }
 
@@ -81,8 +81,8 @@ export class DeviceIo {
     return (await this.run([smbus(this.address, protocol, fields)], options))[0] ?? NO_BYTES;
   }
 
-  async readByte(command: number): Promise<number> {
-    return toNumber(await this.smbus("read-byte", { command }), "little");
+  readByte(command: number): Promise<number> {
+    return this.#readNumber("read-byte", command);
   }
 
   async writeByte(command: number, value: number): Promise<void> {
@@ -90,12 +90,17 @@ export class DeviceIo {
   }
 
   /** Low byte first, as in SMBus. */
-  async readWord(command: number): Promise<number> {
-    return toNumber(await this.smbus("read-word", { command }), "little");
+  readWord(command: number): Promise<number> {
+    return this.#readNumber("read-word", command);
   }
 
   async writeWord(command: number, value: number): Promise<void> {
     await this.smbus("write-word", { command, data: toBytes(value, 2, "little") });
+  }
+
+  async #readNumber(protocol: "read-byte" | "read-word", command: number): Promise<number> {
+    const replies = await this.run([smbus(this.address, protocol, { command })]);
+    return toNumber(replies[0] ?? NO_BYTES, "little");
   }
 
   async readBlock(command: number): Promise<Uint8Array> {

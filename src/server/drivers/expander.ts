@@ -30,6 +30,14 @@ export const EXPANDER_SETTINGS = {
 /** Gives the bits of `mask` in a register the values that they have in `value`. */
 export type BitChange = readonly [register: number, mask: number, value: number];
 
+/** It stops at a failure, since going on could change the level of a pin that is still an output. */
+async function restore(
+  io: DeviceIo,
+  registers: readonly (readonly [register: number, value: number])[],
+): Promise<void> {
+  for (const [register, value] of registers) await io.writeByte(register, value);
+}
+
 /**
  * Makes the changes in order. If one fails, those before it are undone as far as the bus allows, and so
  * is that one, which may have landed.
@@ -43,10 +51,8 @@ export async function changeBits(io: DeviceIo, changes: readonly BitChange[]): P
       await io.writeByte(register, (before & ~mask) | (value & mask));
     }
   } catch (error) {
-    // Going on past a failed undo could change the level of a pin that is still an output.
-    await (async () => {
-      for (const [register, before] of undo) await io.writeByte(register, before);
-    })().catch(() => {});
+    // The first failure is the news, and most often the cause of a second.
+    await restore(io.toTheEnd(), undo).catch(() => {});
     throw error;
   }
 }

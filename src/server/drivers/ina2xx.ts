@@ -6,7 +6,7 @@ import * as v from "valibot";
 import { described, number } from "../../common/schema.js";
 import { defineDriver, type Measurement, type SensorName } from "./driver.js";
 import { identified } from "./identification.js";
-import { bigEndian, faulty, readWord, SHUT_DOWN, signed } from "./sensor-registers.js";
+import { bigEndian, faulty, measured, readWord, SHUT_DOWN, signed } from "./sensor-registers.js";
 
 const VOLTAGE: SensorName = { name: "voltage", kind: "voltage" };
 const CURRENT: SensorName = { name: "current", kind: "current" };
@@ -44,7 +44,7 @@ function measure(
 ): Measurement[] {
   const converts = (input: number): boolean => (configuration & (CONTINUOUS | input)) === (CONTINUOUS | input);
   const volts = part.busMicrovolts(busWord) / 1e6;
-  const voltage = converts(BUS) ? { ...VOLTAGE, value: volts } : faulty(VOLTAGE, SHUT_DOWN);
+  const voltage = converts(BUS) ? measured(VOLTAGE, volts) : faulty(VOLTAGE, SHUT_DOWN);
   const without = (why: string): Measurement[] => [voltage, faulty(CURRENT, why), faulty(POWER, why)];
 
   const counts = signed(shuntWord, 16);
@@ -52,11 +52,7 @@ function measure(
   if (!converts(SHUNT)) return without(SHUT_DOWN);
   if (Math.abs(counts) >= part.fullScale(configuration)) return without("the shunt's voltage is beyond its range");
   const amps = (counts * part.shuntMicrovolts) / (ohms * 1e6);
-  return [
-    voltage,
-    { ...CURRENT, value: amps },
-    converts(BUS) ? { ...POWER, value: volts * amps } : faulty(POWER, SHUT_DOWN),
-  ];
+  return [voltage, measured(CURRENT, amps), converts(BUS) ? measured(POWER, volts * amps) : faulty(POWER, SHUT_DOWN)];
 }
 
 export const ina2xx = defineDriver({

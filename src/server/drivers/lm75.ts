@@ -91,13 +91,15 @@ function controls(part: Part): Control[] {
   ];
 }
 
-const CONTROLS = new Map(Object.values(PARTS).map((part) => [part, controls(part)]));
-
 export const lm75 = defineDriver({
   name: "lm75",
-  parts: PARTS,
+  // All the devices of a part share its controls, as a board may have hundreds.
+  parts: Object.fromEntries(Object.entries(PARTS).map(([name, part]) => [name, { ...part, controls: controls(part) }])),
   bind: (part, address) => ({
-    sensors: oneTemperature(address, 0, (reply) => toCelsius(formatOf(part, bigEndian(reply)), bigEndian(reply))),
-    controls: CONTROLS.get(part) ?? [],
+    sensors: oneTemperature(address, 0, (reply) => {
+      const word = bigEndian(reply);
+      return toCelsius(formatOf(part, word), word);
+    }),
+    controls: part.controls,
   }),
 });

@@ -31,8 +31,12 @@ export function oneTemperature(address: Address, register: number, convert: (rep
   return {
     failureName: TEMP,
     transfers: [readWord(address, register)],
-    decode: ([reply = NO_BYTES]) => [{ name: TEMP.name, kind: TEMP.kind, value: convert(reply) }],
+    decode: (replies) => [measured(TEMP, convert(replies[0] ?? NO_BYTES))],
   };
+}
+
+export function measured({ name, kind }: SensorName, value: number): Measurement {
+  return { name, kind, value };
 }
 
 export function faulty(sensor: SensorName, why: string): Measurement {

@@ -13,7 +13,7 @@ import {
   riskyRead,
   spares,
 } from "./memory-settings.js";
-import { faulty, SHUT_DOWN, TEMP } from "./sensor-registers.js";
+import { faulty, measured, SHUT_DOWN, TEMP } from "./sensor-registers.js";
 import { ddr5Celsius, ddr5DeviceType, TEMPERATURE } from "./ts511x.js";
 import { UNUSED_ADVICE, unusedReadings } from "./unused-readings.js";
 
@@ -36,11 +36,15 @@ async function readPage(io: DeviceIo): Promise<number> {
 
 /** Resolves to whether the hub is now on the page. If not, it is there, but the write did not reach it. */
 async function writePage(io: DeviceIo, page: number): Promise<boolean> {
-  await io.writeByte(PAGE, page).catch((error: unknown) => {
-    // A chipset that blocks writes to SPD addresses reports a NACK. The read that follows tells that from an absence.
-    if (!wasRefused(error)) throw error;
-  });
-  return (await readPage(io)) === page;
+  // A chipset that blocks writes to SPD addresses reports a NACK. The read that follows tells that from an absence,
+  // and only a second refusal tells it from a passing fault.
+  for (let tries = 0; tries < 2; tries++) {
+    await io.writeByte(PAGE, page).catch((error: unknown) => {
+      if (!wasRefused(error)) throw error;
+    });
+    if ((await readPage(io)) === page) return true;
+  }
+  return false;
 }
 
 /** If an EEPROM is fitted in place of the hub, selecting a page overwrites its byte 11. */
@@ -76,7 +80,7 @@ async function measure(io: DeviceIo, settings: MemorySettings): Promise<Measurem
   // A hub with no sensor reads as 0 °C.
   if (value === 0 && !((await io.readByte(CAPABILITY)) & HAS_SENSOR))
     return faulty(TEMP, `this hub has no sensor; ${UNUSED_ADVICE}`);
-  return { ...TEMP, value };
+  return measured(TEMP, value);
 }
 
 async function identify(io: DeviceIo, settings: MemorySettings): Promise<Identification | undefined> {

@@ -2,7 +2,7 @@
 import type { DeviceIo } from "./device-io.js";
 import { defineDriver, type SensorName } from "./driver.js";
 import { type Identification, identified } from "./identification.js";
-import { bigEndian, faulty, readByte, readWord, SHUT_DOWN } from "./sensor-registers.js";
+import { bigEndian, faulty, measured, readByte, readWord, SHUT_DOWN } from "./sensor-registers.js";
 
 export const EXTENDED_RANGE = 0x04;
 export const SHUTDOWN = 0x40;
@@ -63,7 +63,7 @@ export const tmp401 = defineDriver({
           const sensor = diodeSensor(channel);
           if (configuration & SHUTDOWN) return faulty(sensor, SHUT_DOWN);
           if (open & openBit) return faulty(sensor, OPEN_DIODE);
-          return { ...sensor, value: ((words[channel] ?? 0) >> 4) / 16 - (configuration & EXTENDED_RANGE ? 64 : 0) };
+          return measured(sensor, ((words[channel] ?? 0) >> 4) / 16 - (configuration & EXTENDED_RANGE ? 64 : 0));
         });
       },
     },

@@ -1,7 +1,7 @@
 /** TI's TMP421 family: a local sensor, and up to three remote diodes. */
 import * as v from "valibot";
 import { defineDriver, type Measurement, type SensorName } from "./driver.js";
-import { bigEndian, faulty, readByte, readWord, SHUT_DOWN, signed } from "./sensor-registers.js";
+import { bigEndian, faulty, measured, readByte, readWord, SHUT_DOWN, signed } from "./sensor-registers.js";
 import { diodeSensor, EXTENDED_RANGE, identifyTi, OPEN_DIODE, SHUTDOWN } from "./tmp401.js";
 import { UNUSED_ADVICE, unusedReadings } from "./unused-readings.js";
 
@@ -22,7 +22,7 @@ function measure(channel: number, word: number, configuration: number, enables: 
   if (configuration & SHUTDOWN) return faulty(sensor, SHUT_DOWN);
   if (channel > 0 && word & OPEN) return faulty(sensor, OPEN_DIODE);
   if (word & SUPPLY_LOW) return faulty(sensor, "its supply is too low for a conversion");
-  return { ...sensor, value: configuration & EXTENDED_RANGE ? (word >> 4) / 16 - 64 : signed(word >> 4, 12) / 16 };
+  return measured(sensor, configuration & EXTENDED_RANGE ? (word >> 4) / 16 - 64 : signed(word >> 4, 12) / 16);
 }
 
 export const tmp421 = defineDriver({

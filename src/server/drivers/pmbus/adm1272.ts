@@ -112,7 +112,7 @@ const startSampling: PartControl = {
     try {
       await io.writeWord(PMON_CONFIG, config);
     } finally {
-      await io.writeByte(PMON_CONTROL, CONVERT);
+      await io.toTheEnd().writeByte(PMON_CONTROL, CONVERT);
     }
     if ((await readConfig(io)) !== config) throw failure(io, "WRITE_FAILED", "PMON_CONFIG did not change");
     if (temperature === "off") roster.forget("temp1");

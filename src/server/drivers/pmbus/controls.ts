@@ -100,9 +100,10 @@ export function controlsOf(unit: Unit): Control[] {
   const { part, habits, roster } = unit;
   return [...commonControls(unit), ...(part.controls ?? [])].map((control) => ({
     ...control,
-    run: (io: DeviceIo, values) =>
-      (control.writes ? converseOnce : converse)(io, habits, async (link) =>
-        control.run(part.isGeneric ? await Probe.discreetly(link) : plainInquiry(link), values, roster),
-      ),
+    run(io: DeviceIo, values) {
+      const inquire = part.isGeneric ? Probe.discreetly() : plainInquiry;
+      const talk = control.writes ? converseOnce : converse;
+      return talk(io, habits, async (link) => control.run(await inquire(link), values, roster));
+    },
   }));
 }

@@ -69,7 +69,12 @@ function formatOf(link: Link, settings: GenericSettings, quantity: Quantity, mod
   return cannotConvert(link, quantity, `VOUT_MODE says ${name}; ${adviceFor(quantity)}, or "linear11: true"`);
 }
 
-async function describe(inquiry: Inquiry, settings: GenericSettings, page: number): Promise<Page> {
+async function describe(
+  inquiry: Inquiry,
+  settings: GenericSettings,
+  page: number,
+  channels: readonly Channel[],
+): Promise<Page> {
   const { link } = inquiry;
   const mode = modeOf(await inquiry.ask(`vout-mode${page}`, () => link.readNumber(VOUT_MODE, 1)));
   const fanConfigs = new Map<number, Answer<number>>();
@@ -85,7 +90,7 @@ async function describe(inquiry: Inquiry, settings: GenericSettings, page: numbe
     return { outcome: "lacked", error: failure(link, "DEVICE_FAULT", `FAN_CONFIG says that ${name} is not fitted`) };
   };
   return {
-    channels: channelsOn(page),
+    channels,
     format: (quantity) => formatOf(link, settings, quantity, mode),
     exclude: (one) => (one.quantity === "fan" ? excludeFan(one) : undefined),
     locate: ({ quantity, command }) =>
@@ -126,13 +131,14 @@ async function select(inquiry: Inquiry, pages: number, page: number): Promise<vo
 }
 
 export function generic(settings: GenericSettings): Part {
+  const channels = Array.from({ length: settings.pages }, (_, page) => channelsOn(page));
   return {
     pages: settings.pages,
     limits: LIMITS,
     isGeneric: true,
     failureName: (page) => ({ name: `vout${page}`, kind: "voltage" }),
     select: (inquiry, page) => select(inquiry, settings.pages, page),
-    open: (inquiry) => (page) => describe(inquiry, settings, page),
+    open: (inquiry) => (page) => describe(inquiry, settings, page, channels[page] ?? []),
     info: (inquiry) => readStrings(inquiry),
   };
 }

@@ -37,9 +37,17 @@ export class Probe implements Inquiry {
     );
   }
 
-  /** For a control, which may be about to show the faults. It leaves them as it found them. */
-  static async discreetly(link: Link): Promise<Probe> {
-    return new Probe(link, await hasInvalidCommandFault(link), new Map());
+  /**
+   * For one run of a control, which may be about to show the faults, and leaves them as it found them. The result
+   * gives a probe for each try at the conversation. A fault that an earlier try raised is cleared.
+   */
+  static discreetly(): (link: Link) => Promise<Probe> {
+    let wasRaised: boolean | undefined;
+    return async (link) => {
+      if (wasRaised === false) return Probe.afresh(link, new Map());
+      wasRaised = await hasInvalidCommandFault(link);
+      return new Probe(link, wasRaised, new Map());
+    };
   }
 
   /** Whether a zero may be the part's answer to a command that it lacks, with no way to tell. */

@@ -6,7 +6,6 @@
  * device needs time between commands, or lost power and with it its page. The whole conversation then starts
  * again, more slowly.
  */
-import { setTimeout } from "node:timers/promises";
 import { BuswayError, type Reason } from "../../../common/errors.js";
 import type { Transfer } from "../../i2c/protocol/backend.js";
 import { writeRead } from "../../i2c/protocol/smbus.js";
@@ -25,11 +24,11 @@ const SHORTEST_TIMEOUT_MS = 25;
 /** These spoil one command, and say nothing of whether the device has it. */
 const MISHAPS: readonly Reason[] = ["PEC_MISMATCH", "BUS_TIMEOUT", "ARBITRATION_LOST", "PROTOCOL_ERROR"];
 
-export type Answer<T> =
-  | { readonly kind: "value"; readonly value: T }
+export type Answer<T> = { readonly kind: "value"; readonly value: T } | NoValue;
+
+type NoValue =
   /** The device is alive, and will not have this command. */
-  | { readonly kind: "refused"; readonly error: BuswayError }
-  | { readonly kind: "failed"; readonly error: BuswayError };
+  { readonly kind: "refused"; readonly error: BuswayError } | { readonly kind: "failed"; readonly error: BuswayError };
 
 /** What outlasts a conversation. */
 export class Habits {
@@ -55,6 +54,13 @@ export function isMishap(error: unknown): error is BuswayError {
   return error instanceof BuswayError && error.hop === undefined && MISHAPS.includes(error.reason);
 }
 
+/** Any other failure is the bus's or the caller's, and is thrown. */
+function refusalOrMishap(error: unknown): NoValue {
+  if (isMishap(error)) return { kind: "failed", error };
+  if (wasRefused(error)) return { kind: "refused", error };
+  throw error;
+}
+
 /** One try at a conversation with a device. */
 export class Link extends DeviceIo {
   hasAnswered = false;
@@ -72,8 +78,12 @@ export class Link extends DeviceIo {
     super(io.wire, io.device, io.intent);
   }
 
+  override toTheEnd(): Link {
+    return new Link(super.toTheEnd(), this.habits, this.restMs);
+  }
+
   override async run(transfers: readonly Transfer[], options?: RunOptions): Promise<readonly Uint8Array[]> {
-    if (this.#needsRest && this.restMs > 0) await setTimeout(this.restMs);
+    if (this.#needsRest && this.restMs > 0) await this.wire.pause(this.restMs);
     try {
       const replies = await super.run(transfers, options);
       this.hasAnswered = true;
@@ -106,16 +116,20 @@ export class Link extends DeviceIo {
    */
   async ask<T>(read: () => Promise<T>, wasMissing = false): Promise<Answer<T>> {
     this.mayBeBusy = wasMissing;
-    const first = await this.#attempt(read).finally(() => {
+    let first: NoValue;
+    try {
+      return { kind: "value", value: await read() };
+    } catch (error) {
+      first = refusalOrMishap(error);
+    } finally {
       this.mayBeBusy = false;
-    });
-    if (first.kind === "value") return first;
+    }
     await this.status().catch((error: unknown) => {
       throw wasRefused(error) ? new Unsteady(error) : error;
     });
     if (first.kind === "failed" || (wasMissing && first.error.reason !== "IO_ERROR")) return first;
 
-    await setTimeout(SHORT_REST_MS);
+    await this.wire.pause(SHORT_REST_MS);
     const askedAt = performance.now();
     const second = await this.#attempt(read);
     if (second.kind === "value") throw new Unsteady(first.error);
@@ -128,24 +142,22 @@ export class Link extends DeviceIo {
    * A byte or a word, for `ask`. A part that leaves the bus high for a command that it lacks sends no PEC either.
    * That is a refusal, where any other wrong PEC is a damaged answer.
    */
-  async readNumber(command: number, bytes: 1 | 2): Promise<number> {
-    try {
-      return await (bytes === 1 ? this.readByte(command) : this.readWord(command));
-    } catch (error) {
+  readNumber(command: number, bytes: 1 | 2): Promise<number> {
+    const reading = bytes === 1 ? this.readByte(command) : this.readWord(command);
+    if (!this.device.spec.pec) return reading;
+    return reading.catch(async (error: unknown) => {
       if (!isMishap(error) || error.reason !== "PEC_MISMATCH") throw error;
       const [unchecked] = await this.run([writeRead(this.address, Uint8Array.of(command), bytes + 1)]).catch(() => []);
       if (!unchecked?.every((byte) => byte === 0xff)) throw error;
       throw failure(this, "DATA_NACK", "it sent neither data nor a PEC");
-    }
+    });
   }
 
   async #attempt<T>(read: () => Promise<T>): Promise<Answer<T>> {
     try {
       return { kind: "value", value: await read() };
     } catch (error) {
-      if (isMishap(error)) return { kind: "failed", error };
-      if (wasRefused(error)) return { kind: "refused", error };
-      throw error;
+      return refusalOrMishap(error);
     }
   }
 }

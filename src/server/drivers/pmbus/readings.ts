@@ -5,7 +5,7 @@ import type { Measurement } from "../driver.js";
 import { UNUSED_ADVICE } from "../unused-readings.js";
 import { ALL_ONES, CML_FAULT, QUANTITIES } from "./commands.js";
 import { plainInquiry } from "./inquiry.js";
-import { converse, failure, type Link } from "./link.js";
+import { type Answer, converse, failure, type Link } from "./link.js";
 import { confirmPage } from "./paging.js";
 import type { Channel, Objection, Page, PageReader, Unit } from "./part.js";
 import type { Sweep } from "./repertoire.js";
@@ -38,6 +38,19 @@ export function findAll(link: Link, unit: Unit): Promise<Finding[]> {
 interface Taken {
   readonly channel: Channel;
   readonly word: number | Objection;
+}
+
+/** A value in its unit, or why there is none. */
+type Verdict = number | Objection;
+
+function convert(page: Page, { quantity }: Channel, word: number): Verdict {
+  const format = page.format(quantity);
+  return format instanceof BuswayError ? { outcome: "failed", error: format } : format.decode(word);
+}
+
+function findingOf({ name, kind }: Channel, page: number, verdict: Verdict): Finding {
+  if (typeof verdict === "number") return { name, kind, page, outcome: "value", value: verdict };
+  return { name, kind, page, outcome: verdict.outcome, error: verdict.error };
 }
 
 class Reader {
@@ -89,25 +102,28 @@ class Reader {
     const { link } = this.sweep;
     const failuresBefore = link.failures;
     const taken: Taken[] = [];
-    for (const channel of page.channels.filter(({ name }) => !this.unit.unused.includes(name)))
-      taken.push({ channel, word: (await page.exclude?.(channel)) ?? (await this.#take(channel)) });
+    for (const channel of page.channels) {
+      if (this.unit.unused.includes(channel.name)) continue;
+      const excluded = page.exclude?.(channel);
+      const objection = excluded instanceof Promise ? await excluded : excluded;
+      const word =
+        objection ?? this.#note(channel, await this.sweep.ask(channel.name, () => link.readNumber(channel.command, 2)));
+      taken.push({ channel, word });
+    }
     await this.sweep.endPage?.();
     if (link.failures > failuresBefore) await confirmPage(link);
 
     // The words are judged only now, as the others show how this part declines a command.
     const findings: Finding[] = [];
     for (const { channel, word } of taken) {
-      const result = typeof word === "number" ? await this.#judge(page, channel, word) : word;
-      const sensor = { name: channel.name, kind: channel.kind, page: number };
-      findings.push(
-        typeof result === "number" ? { ...sensor, outcome: "value", value: result } : { ...sensor, ...result },
-      );
+      const result = typeof word === "number" ? this.#judge(page, channel, word) : word;
+      findings.push(findingOf(channel, number, result instanceof Promise ? await result : result));
     }
     return findings;
   }
 
-  async #take({ name, command, quantity }: Channel): Promise<number | Objection> {
-    const answer = await this.sweep.ask(name, () => this.sweep.link.readNumber(command, 2));
+  /** Learns from an answer how the part declines a command. */
+  #note({ quantity }: Channel, answer: Answer<number>): number | Objection {
     this.#declinesOpenly ||= answer.kind === "refused";
     if (answer.kind !== "value") {
       const isLacked = answer.kind === "refused" && this.unit.part.isGeneric;
@@ -118,11 +134,14 @@ class Reader {
     return answer.value;
   }
 
-  async #judge(page: Page, channel: Channel, word: number): Promise<number | Objection> {
-    const objection = (await this.#doubt(channel, word)) ?? (await page.screen?.(channel, word));
-    if (objection) return objection;
-    const format = page.format(channel.quantity);
-    return format instanceof BuswayError ? { outcome: "failed", error: format } : format.decode(word);
+  /** Most words need no further question to the part, and so no promise. */
+  #judge(page: Page, channel: Channel, word: number): Verdict | Promise<Verdict> {
+    if (word !== 0 && word !== ALL_ONES && !page.screen) return convert(page, channel, word);
+    return this.#examine(page, channel, word);
+  }
+
+  async #examine(page: Page, channel: Channel, word: number): Promise<Verdict> {
+    return (await this.#doubt(channel, word)) ?? (await page.screen?.(channel, word)) ?? convert(page, channel, word);
   }
 
   /** All ones and zero are what parts send in place of a measurement, but each can also be one. */

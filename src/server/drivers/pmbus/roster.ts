@@ -15,12 +15,15 @@ export type Finding = SensorName & { readonly page: number } & (
 
 interface Entry extends SensorName {
   readonly page: number;
+  /** The last report that came across it. */
+  seenIn: number;
   /** Set when the part that gave it may have gone. On the clock of `performance.now()`. */
   expiresAt?: number;
 }
 
 export class Roster {
   readonly #given = new Map<string, Entry>();
+  #reports = 0;
 
   on(page: number): SensorName[] {
     return [...this.#given.values()].filter((entry) => entry.page === page);
@@ -43,16 +46,21 @@ export class Roster {
   report(findings: readonly Finding[], startedAt: number, lost: (name: string) => BuswayError): Measurement[] {
     for (const { name, expiresAt = Infinity } of this.#given.values()) if (expiresAt <= startedAt) this.forget(name);
 
-    const measurements = findings.flatMap((finding): Measurement | [] => {
+    const measurements: Measurement[] = [];
+    const report = ++this.#reports;
+    for (const finding of findings) {
       const { name, kind, page } = finding;
+      const entry = this.#given.get(name);
       if (finding.outcome === "value") {
-        this.#given.set(name, { name, kind, page });
-        return { name, kind, value: finding.value };
+        this.#given.set(name, { name, kind, page, seenIn: report });
+        measurements.push({ name, kind, value: finding.value });
+        continue;
       }
-      return finding.outcome === "failed" || this.#given.has(name) ? { name, kind, error: finding.error } : [];
-    });
-    const seen = new Set(findings.map(({ name }) => name));
-    const unseen = [...this.#given.values()].filter(({ name }) => !seen.has(name));
-    return [...measurements, ...unseen.map(({ name, kind }) => ({ name, kind, error: lost(name) }))];
+      if (entry) entry.seenIn = report;
+      if (entry || finding.outcome === "failed") measurements.push({ name, kind, error: finding.error });
+    }
+    for (const { name, kind, seenIn } of this.#given.values())
+      if (seenIn !== report) measurements.push({ name, kind, error: lost(name) });
+    return measurements;
   }
 }

@@ -25,7 +25,9 @@ export async function setLimit(
   }
 
   await link.writeWord(command, word);
-  const after = await link.readWord(command);
+  // Once written, the limit is checked, and put back if it is wrong, even if the caller has left.
+  const toTheEnd = link.toTheEnd();
+  const after = await toTheEnd.readWord(command);
   const [previous, wanted, actual] = [format.decode(held), format.decode(word), format.decode(after)];
   // A part may round to its own resolution, or choose another exponent.
   if (actual === wanted || (after !== held && isClose(actual, wanted))) return { value: actual, previous };
@@ -33,8 +35,8 @@ export async function setLimit(
     throw failure(link, "WRITE_FAILED", `${limit.name} did not change; check WRITE_PROTECT and the part's range`);
   }
   // A limit that nobody chose could turn a rail off, or leave it unguarded.
-  await link.writeWord(command, held);
-  const now = format.decode(await link.readWord(command));
+  await toTheEnd.writeWord(command, held);
+  const now = format.decode(await toTheEnd.readWord(command));
   throw failure(
     link,
     "WRITE_FAILED",

@@ -2,6 +2,7 @@
  * A transaction is a turn at a controller's lock, with the means to use the wire during it. There are two ways to
  * get one: `transact`, for work that decides as it goes, and `submit`, for lists that are known beforehand.
  */
+import { setTimeout } from "node:timers/promises";
 import { NO_BYTES } from "../../../common/bytes.js";
 import { asBuswayError, BuswayError } from "../../../common/errors.js";
 import { Lifetime } from "../../../common/lifetime.js";
@@ -19,6 +20,8 @@ export interface Wire {
   readonly caller: Caller;
   /** In order. The first failure is thrown. */
   run(accesses: readonly Access[]): Promise<readonly Uint8Array[]>;
+  /** Leaves the wire idle, for a device that needs time. It counts as time on the wire, since others wait for it. */
+  pause(ms: number): Promise<void>;
   /** The same wire, for work that must not be left half done. It goes on although the caller leaves or loses its hold. */
   toTheEnd(): Wire;
 }
@@ -74,6 +77,11 @@ export class Transaction implements Wire, JobOwner {
   async io(access: Access): Promise<Uint8Array> {
     const [reply = NO_BYTES] = await this.run([access]);
     return reply;
+  }
+
+  pause(ms: number): Promise<void> {
+    this.usage.ownMs += ms;
+    return setTimeout(ms);
   }
 
   /** Connects a port, which closes every mux on it that can be closed. */

@@ -133,10 +133,12 @@ function checkMassWrite({ port, force = false }: Access, message: Write, isLast:
 
 /**
  * A write that is followed by a read from the same part only picks a register, if it is short enough for that.
- * A write by itself may be a whole command, as PMBus's CLEAR_FAULTS is.
+ * A write by itself may be a whole command, as PMBus's CLEAR_FAULTS is. A driver that is changing its device
+ * may write back what it reads, and gets no second try, so its reads count too.
  */
 function isChange({ port, intent }: Access, messages: readonly Message[]): boolean {
   if (intent === "probe") return false;
+  if (intent === "write") return true;
   return messages.some((message, index) => {
     if (message.kind !== "write") return false;
     const next = messages[index + 1];

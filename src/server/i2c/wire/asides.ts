@@ -1,4 +1,5 @@
 /** The server's own traffic in the middle of a job. It goes through the same sequencer, while that job waits. */
+import { setTimeout } from "node:timers/promises";
 import { isReserved } from "../../../common/address.js";
 import { type Caller, serverCaller } from "../lock/caller.js";
 import { probeFor } from "../protocol/probe.js";
@@ -35,6 +36,7 @@ export function asidesOf(controller: Controller, runNow: (job: Job, recovery?: R
       const wire: Wire = {
         controller,
         caller,
+        pause: setTimeout,
         toTheEnd: () => wire,
         async run(accesses) {
           const admitted = accesses.map((access) => admit(caller, access));
