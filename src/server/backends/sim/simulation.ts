@@ -1,6 +1,7 @@
 import type { Level } from "../../../common/names.js";
 import type { KeyPath, Problem } from "../../../common/schema.js";
 import type { Pin } from "../../gpio/controller.js";
+import { levelOf } from "../../gpio/provider.js";
 import type { Device } from "../../i2c/tree/tree.js";
 import { type Chip, makeChip } from "./chip.js";
 import { type PinKind, SimulatedPins } from "./pins.js";
@@ -77,7 +78,7 @@ export class Simulation {
       return this.pins.get(name)?.isDriven(number) ? this.pins.get(name)?.level(number) : undefined;
     const { port, path } = provider.device;
     const high = this.controllers.get(port.controller.name)?.chip(path)?.model.driven?.(number);
-    return high === undefined ? undefined : high ? "high" : "low";
+    return high === undefined ? undefined : levelOf(Number(high));
   }
 
   /** An expander's pin that is not driven is pulled up. */

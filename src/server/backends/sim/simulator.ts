@@ -3,7 +3,16 @@ import { setImmediate } from "node:timers/promises";
 import { NO_BYTES } from "../../../common/bytes.js";
 import { asBuswayError } from "../../../common/errors.js";
 import { type ControllerType, type SmbusProtocol, smbusProtocols } from "../../../common/names.js";
-import type { Backend, Capabilities, Failure, Message, RunResult, Speed, Step } from "../../i2c/protocol/backend.js";
+import type {
+  Backend,
+  Capabilities,
+  Failure,
+  Message,
+  RunResult,
+  Speed,
+  Step,
+  Transfer,
+} from "../../i2c/protocol/backend.js";
 import { fromReply, toMessages } from "../../i2c/protocol/smbus.js";
 import type { Chip, Fault } from "./chip.js";
 
@@ -66,6 +75,7 @@ export interface SimulatorOptions {
 
 export class Simulator implements Backend {
   readonly description = "simulator";
+  readonly overlaps = true;
   readonly capabilities: Capabilities;
   readonly channels: readonly number[];
   /** Set this to an array to record the traffic. */
@@ -77,6 +87,8 @@ export class Simulator implements Backend {
   readonly #chips = new Map<string, Map<string, Chip>>();
   #hz: number;
   #interrupted = false;
+  /** Whether the latest run did all its steps. */
+  #lastWasWhole = Promise.resolve(true);
 
   constructor(
     private readonly name: string,
@@ -109,8 +121,22 @@ export class Simulator implements Backend {
     return this.#chips.get(portOf(path))?.get(path);
   }
 
-  async run(steps: readonly Step[]): Promise<RunResult> {
-    this.#interrupted = false;
+  run(steps: readonly Step[], follows = false): Promise<RunResult> {
+    if (!follows) this.#interrupted = false;
+    const result = follows
+      ? this.#lastWasWhole.then((wasWhole) => this.#runSteps(wasWhole ? steps : []))
+      : this.#runSteps(steps);
+    this.#lastWasWhole = result.then(({ replies }) => replies.length === steps.length);
+    return result;
+  }
+
+  interrupt(): void {
+    this.#interrupted = true;
+  }
+
+  async close(): Promise<void> {}
+
+  async #runSteps(steps: readonly Step[]): Promise<RunResult> {
     const replies: Uint8Array[] = [];
     const durationsUs: number[] = [];
     // As on real hardware, the rest of the server gets a turn while the wire is busy.
@@ -121,34 +147,30 @@ export class Simulator implements Backend {
       const messages = transfer.kind === "i2c" ? transfer.messages : toMessages(transfer);
       const result = this.#transfer(channel, messages, this.intercept && (await this.intercept(messages)));
       durationsUs.push((performance.now() - began) * 1000);
-      if (!(result instanceof Uint8Array)) return { replies, durationsUs, failure: result };
-      try {
-        replies.push(transfer.kind === "i2c" ? result : fromReply(transfer, result));
-      } catch (thrown) {
-        const { reason, message } = asBuswayError(thrown);
-        return { replies, durationsUs, failure: failure(reason, message) };
-      }
+      const reply = result instanceof Uint8Array ? replyTo(transfer, result) : result;
+      if (!(reply instanceof Uint8Array)) return { replies, durationsUs, failure: reply };
+      replies.push(reply);
     }
     return { replies, durationsUs };
   }
 
-  interrupt(): void {
-    this.#interrupted = true;
-  }
-
-  async close(): Promise<void> {}
-
-  #transfer(channel: number, messages: readonly Message[], injected: Fault | undefined): Uint8Array | Failure {
-    // Worked out once, because a mux switches only at STOP.
+  /** The ports that are connected to a channel, and the chips on them by path. */
+  #reach(channel: number): { connected: string[]; chips: Map<string, Chip> } {
     const connected = [`${this.name}/${channel}`];
     const chips = new Map<string, Chip>();
     for (const port of connected) {
       for (const [path, chip] of this.#chips.get(port) ?? []) {
         if (!chip.present) continue;
         chips.set(path, chip);
-        for (const name of chip.model.connected?.() ?? []) connected.push(`${path}/${name}`);
+        connected.push(...(chip.model.connected?.() ?? []).map((name) => `${path}/${name}`));
       }
     }
+    return { connected, chips };
+  }
+
+  #transfer(channel: number, messages: readonly Message[], injected: Fault | undefined): Uint8Array | Failure {
+    // Worked out once, because a mux switches only at STOP.
+    const { connected, chips } = this.#reach(channel);
     const record: Traffic = { messages, connected, answered: [] };
     this.traffic?.push(record);
 
@@ -158,6 +180,16 @@ export class Simulator implements Backend {
     if (fault === "glitch") result = NACK;
     if (!(result instanceof Uint8Array)) record.failure = result;
     return result;
+  }
+}
+
+/** An SMBus controller takes off the count, and checks the PEC. */
+function replyTo(transfer: Transfer, read: Uint8Array): Uint8Array | Failure {
+  try {
+    return transfer.kind === "i2c" ? read : fromReply(transfer, read);
+  } catch (thrown) {
+    const { reason, message } = asBuswayError(thrown);
+    return failure(reason, message);
   }
 }
 

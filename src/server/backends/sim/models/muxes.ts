@@ -67,10 +67,15 @@ export const ltc430x = defineModel({
       return modes & 0x80 || (levels & 0x20 && !(modes & 0x10)) ? undefined : (levels & 0x20) !== 0;
     };
     const inputs = (): number => (Number(driven(0) ?? external[0]) << 1) | Number(driven(1) ?? external[1]);
+    const connected = (): string[] => names(ports, 1, (index) => ((registers[3] ?? 0) & (0x80 >> index)) !== 0);
+    // Register 0 has a bit for "some port is connected", and register 1 has the levels of the pins.
+    const live = (): number[] => [
+      (registers[0] ?? 0) | (connected().length > 0 ? 0x80 : 0),
+      ((registers[1] ?? 0) & 0xfc) | inputs(),
+      ...registers.slice(2),
+    ];
     const model = commandModel(address, {
-      read: (register) => [
-        (register & 3) === 1 ? ((registers[1] ?? 0) & 0xfc) | inputs() : (registers[register & 3] ?? 0),
-      ],
+      read: (register) => [live()[register & 3] ?? 0],
       write(register, [value]) {
         if (value !== undefined && register & 3) registers[register & 3] = value;
       },
@@ -80,7 +85,7 @@ export const ltc430x = defineModel({
       driven,
       external,
       reset: () => void registers.splice(3, 1, 0),
-      connected: () => names(ports, 1, (index) => ((registers[3] ?? 0) & (0x80 >> index)) !== 0),
+      connected,
     };
   },
 });
