@@ -12,7 +12,7 @@ const LINUX_ONLY =
         "test/linux/**",
         "test/cli/{terminal,i2c-tools,lock}*.test.ts",
         "test/install/unit.test.ts",
-        "test/soak.test.ts",
+        "test/soak/**",
       ];
 
 export default defineConfig({

@@ -37,7 +37,8 @@ function expectedMap(uses: Use[], port: string) {
     .map((address) => {
       const users = seen.filter((use) => use.address === address);
       const at = portOf(users[0]?.device ?? "");
-      const place = at === port ? "local" : routeOf(port).includes(at) ? "upstream" : "downstream";
+      const elsewhere = routeOf(port).includes(at) ? "upstream" : "downstream";
+      const place = at === port ? "local" : elsewhere;
       return { address, use: users[0]?.shared ? "shared" : place, holders: users.map(({ device }) => device).sort() };
     });
 }
@@ -54,20 +55,17 @@ test("adds, removals and address maps agree with a brute-force definition on ran
     const { board } = await coreOf({}, { i2c1: { simulated: { ports: 2 } } });
     let ports = ["i2c1/0", "i2c1/1"];
     let uses: Use[] = [];
-    for (const { remove, where, part, address: any } of changes) {
-      if (remove && uses.length > 0) {
-        const { device } = pick(uses, where);
-        const removal = board.removeDevice(callerOf(), board.view, device);
-        if (uses.some((use) => use.device.startsWith(`${device}/`)))
-          await expect(removal).rejects.toMatchObject({ reason: "HAS_CHILDREN" });
-        else {
-          await removal;
-          uses = uses.filter((use) => use.device !== device);
-          ports = ports.filter((port) => portOf(port) !== device);
-          outcomes.removed++;
-        }
-        continue;
-      }
+    const removeOne = async ({ where }) => {
+      const { device } = pick(uses, where);
+      const removal = board.removeDevice(callerOf(), board.view, device);
+      if (uses.some((use) => use.device.startsWith(`${device}/`)))
+        return expect(removal).rejects.toMatchObject({ reason: "HAS_CHILDREN" });
+      await removal;
+      uses = uses.filter((use) => use.device !== device);
+      ports = ports.filter((port) => portOf(port) !== device);
+      outcomes.removed++;
+    };
+    const addOne = async ({ where, part, address: any }) => {
       const address = part === "ee1004" ? 0x50 | (any & 7) : any & ~({ at24c04: 1, at24c08: 3 }[part as string] ?? 0);
       const path = `${pick(ports, where)}/0x${address.toString(16)}`;
       const wanted = usesOf(part, path, address);
@@ -85,7 +83,8 @@ test("adds, removals and address maps agree with a brute-force definition on ran
         if (part === "pca9543") ports.push(`${path}/0`, `${path}/1`);
         outcomes.added++;
       }
-    }
+    };
+    for (const one of changes) await (one.remove && uses.length > 0 ? removeOne(one) : addOne(one));
     for (const port of ports) {
       const map = addressMap(resolvePort(board.view, port));
       expect(

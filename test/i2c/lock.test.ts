@@ -78,6 +78,12 @@ test("holds on several controllers, ended at random, never overlap on a wire and
     const ticks = async (count: number) => {
       for (let tick = 0; tick < count; tick++) await setImmediate();
     };
+    const enter = (names: string[], id: number) => {
+      for (const name of names) {
+        if (holders.has(name)) intruders.push(`${id} granted ${name}`);
+        holders.set(name, id);
+      }
+    };
     const work = async ({ names, tenant, held, startAt, endAt }: (typeof clients)[number], id: number) => {
       await ticks(startAt);
       const caller = callerOf(String(id), { tenant });
@@ -93,10 +99,7 @@ test("holds on several controllers, ended at random, never overlap on a wire and
         );
       try {
         await hold?.acquire(() => {});
-        for (const name of hold && !hold.lifetime.ended ? names : []) {
-          if (holders.has(name)) intruders.push(`${id} granted ${name}`);
-          holders.set(name, id);
-        }
+        if (hold && !hold.lifetime.ended) enter(names, id);
         await Promise.all(
           [...names, ...names, ...names].map((name) => readByte(board, `${name}/0/${0x10 + id}`, { ...caller, hold })),
         );

@@ -35,6 +35,33 @@ test("with no faults, exactly the path is connected, by the fewest writes, closi
   await fc.assert(property, { ...SEED, numRuns: 150 });
 });
 
+/** Each read that was sent reached its own chip alone, once. Each other transfer reached one mux at most. */
+function checkTraffic(record, paths, results, muxes) {
+  const failedMux = record.some((transfer) => !isRead(transfer) && transfer.failure);
+
+  const sent = paths.filter(
+    (_, index) => results[index]?.hop === undefined && results[index]?.reason !== "PORT_QUARANTINED",
+  );
+  expect(record.filter(isRead)).toHaveLength(sent.length);
+  for (const [index, { answered, connected }] of record.filter(isRead).entries()) {
+    for (const chips of answered) expect(chips).toEqual([sent[index]]);
+    if (!failedMux) expect(connected).toEqual(routeOf(portOf(sent[index] ?? "")));
+  }
+  for (const { answered } of record.filter((transfer) => !isRead(transfer))) {
+    expect(answered.flat().length).toBeLessThanOrEqual(1);
+    expect(muxes).toEqual(expect.arrayContaining(answered.flat()));
+  }
+}
+
+function checkResults(results, truths, seen: Map<string, number>) {
+  for (const [index, result] of results.entries()) {
+    if (typeof result === "number") expect(result).toBe(truths[index]);
+    else if (result?.hop) expect(result.reason).toBeOneOf(["MUX_FAILED", "BUS_TIMEOUT"]);
+    const outcome = typeof result === "number" ? "right" : (result?.reason ?? "");
+    seen.set(outcome, (seen.get(outcome) ?? 0) + 1);
+  }
+}
+
 test("under random faults and dead muxes, nothing reaches the wrong chip and no transfer is repeated", async () => {
   const seen = new Map<string, number>();
   const faults = fc.array(fc.oneof({ weight: 5, arbitrary: fc.constant(undefined) }, fc.constantFrom(...FAULTS)), {
@@ -61,26 +88,12 @@ test("under random faults and dead muxes, nothing reaches the wrong chip and no 
         const paths = burst.map((choice) => pick(things.keys(), choice));
         const results = await Promise.all(paths.map((path) => readByte(board, path).catch((refusal) => refusal)));
         const record = traffic.splice(0);
-        const failedMux = record.some((transfer) => !isRead(transfer) && transfer.failure);
-
-        const sent = paths.filter(
-          (_, index) => results[index]?.hop === undefined && results[index]?.reason !== "PORT_QUARANTINED",
+        checkTraffic(record, paths, results, muxes);
+        checkResults(
+          results,
+          paths.map((path) => things.get(path)),
+          seen,
         );
-        expect(record.filter(isRead)).toHaveLength(sent.length);
-        for (const [index, { answered, connected }] of record.filter(isRead).entries()) {
-          for (const chips of answered) expect(chips).toEqual([sent[index]]);
-          if (!failedMux) expect(connected).toEqual(routeOf(portOf(sent[index] ?? "")));
-        }
-        for (const { answered } of record.filter((transfer) => !isRead(transfer))) {
-          expect(answered.flat().length).toBeLessThanOrEqual(1);
-          expect(muxes).toEqual(expect.arrayContaining(answered.flat()));
-        }
-        for (const [index, result] of results.entries()) {
-          if (typeof result === "number") expect(result).toBe(things.get(paths[index] ?? ""));
-          else if (result?.hop) expect(result.reason).toBeOneOf(["MUX_FAILED", "BUS_TIMEOUT"]);
-          const outcome = typeof result === "number" ? "right" : (result?.reason ?? "");
-          seen.set(outcome, (seen.get(outcome) ?? 0) + 1);
-        }
       }
 
       // Once the faults stop, everything works again.

@@ -86,6 +86,13 @@ describe("what is known of a mux", () => {
     expect(wire()).toEqual([...ROUTE, traffic]);
   });
 
+  test("is not relied on for the read of a read-modify-write", async () => {
+    const { client, near, move } = await setUp();
+    move("i2c1/0/0x70", 0x02);
+    await client.device("near").registers().update(0, 0x80, 0x80);
+    expect(await near.readByte(0)).toBe(0x80 | 10);
+  });
+
   test("is not relied on for any page of an EEPROM write", async () => {
     const { client, simulator, move, wire } = await setUp(undefined, {
       "i2c1/0/0x70/1/0x50": { part: "at24c02", label: "identity", "read-only": true, sim: { "write-ms": 0 } },

@@ -4,6 +4,7 @@ import { type Client, connect } from "busway";
 import { expect, onTestFinished, test } from "vitest";
 import { parseWireLog, wireBoard, wireEnv, wireSensors } from "../rigs/wire/wire.js";
 import { scratch, scratchFile, serve } from "../support/process.js";
+import { seeded } from "../support/random.js";
 
 const CLIENTS = 16;
 const OPERATIONS = 10_000;
@@ -11,15 +12,6 @@ const PAGE = 0x00;
 const READ_VOUT = 0x8b;
 /** The regulator's VOUT_MODE has an exponent of -9. */
 const STEPS_PER_VOLT = 512;
-
-/** Park and Miller's generator, so that each client asks for the same things on every run. */
-function randomFrom(seed: number) {
-  let state = seed * 7919;
-  return (below: number) => {
-    state = (state * 48271) % 0x7fffffff;
-    return state % below;
-  };
-}
 
 test("16 clients get no wrong value in 10,000 operations, with muxes that start open and glitch", {
   timeout: 180_000,
@@ -56,7 +48,7 @@ test("16 clients get no wrong value in 10,000 operations, with muxes that start 
     Array.from({ length: CLIENTS }, async (_, index) => {
       const client = await connect(server.address);
       onTestFinished(() => client.close());
-      await work(client, randomFrom(index + 1));
+      await work(client, seeded(index + 1));
     }),
   );
   server.child.kill("SIGTERM");

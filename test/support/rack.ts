@@ -12,13 +12,9 @@ export function boardOf(devices: object, controllers: object = { i2c1: { simulat
 /** `w@0x48:00 r@0x48:2`, with the reason after it if the transfer failed. */
 export function describeTraffic({ messages, failure }: Traffic): string {
   const parts = messages.map((message) => {
-    const detail =
-      message.kind === "write"
-        ? Buffer.from(message.data).toString("hex")
-        : message.kind === "read"
-          ? message.length
-          : "?";
-    return `${message.kind === "write" ? "w" : "r"}@${formatAddress(message.address)}:${detail}`;
+    const address = formatAddress(message.address);
+    if (message.kind === "write") return `w@${address}:${Buffer.from(message.data).toString("hex")}`;
+    return `r@${address}:${message.kind === "read" ? message.length : "?"}`;
   });
   return [...parts, ...(failure ? [failure.reason] : [])].join(" ");
 }

@@ -4,7 +4,7 @@ import { Lifetime } from "../../common/lifetime.js";
 import { DeviceIo, type DriverIntent } from "../drivers/device-io.js";
 import { type Caller, withLifetime } from "../i2c/lock/caller.js";
 import { deservesSecondTry } from "../i2c/transaction/second-try.js";
-import { transact } from "../i2c/transaction/transaction.js";
+import { transact, transactToChange } from "../i2c/transaction/transaction.js";
 import { checkDeclared, type Device } from "../i2c/tree/tree.js";
 import type { Usage } from "../i2c/wire/job.js";
 
@@ -15,7 +15,8 @@ export function useDevice<T>(
   intent: DriverIntent,
   work: (io: DeviceIo, usage: Usage) => Promise<T>,
 ): Promise<T> {
-  return transact(caller, device.port.controller, async (transaction) => {
+  const take = intent === "write" ? transactToChange : transact;
+  return take(caller, device.port.controller, async (transaction) => {
     checkDeclared(device);
     for (let mayTryAgain = intent === "read"; ; mayTryAgain = false) {
       const io = new DeviceIo(transaction, device, intent);

@@ -5,7 +5,7 @@
 import { BuswayError } from "../../common/errors.js";
 import type { Caller } from "../i2c/lock/caller.js";
 import { withSecondTry } from "../i2c/transaction/second-try.js";
-import { transact, type Wire } from "../i2c/transaction/transaction.js";
+import { transact, transactToChange, type Wire } from "../i2c/transaction/transaction.js";
 import { checkDeclared } from "../i2c/tree/tree.js";
 import type { Dpio } from "./dpio.js";
 import type { Pins, Provider } from "./provider.js";
@@ -39,7 +39,8 @@ export class Pin {
     const { provider } = this.controller;
     if (provider.kind === "local")
       return caller.lifetime.ended ? Promise.reject(caller.lifetime.ended) : work(provider.pins, provider.pins);
-    return transact(caller, provider.device.port.controller, (transaction) => {
+    const take = intent === "write" ? transactToChange : transact;
+    return take(caller, provider.device.port.controller, (transaction) => {
       checkDeclared(provider.device);
       const once = (): Promise<T> =>
         work(provider.pinsOver(transaction, intent), provider.pinsOver(transaction.toTheEnd(), intent));

@@ -116,29 +116,37 @@ export function fromReply(transfer: SmbusTransfer, reply: Uint8Array): Uint8Arra
   return read === "counted" ? body.subarray(1) : body;
 }
 
+/** The data of a command of this shape that writes exactly these bytes. Undefined if none does. */
+function dataOf(shape: Shape, written: Uint8Array | undefined): Uint8Array | undefined {
+  const writes = shape.command || shape.write !== undefined;
+  if (!written) return writes ? undefined : NO_BYTES;
+  if (!writes || (shape.command && written.length === 0)) return undefined;
+  const data = written.subarray(Number(shape.command));
+  if (shape.write === "counted") return data[0] === data.length - 1 ? data.subarray(1) : undefined;
+  const fits = shape.write === "uncounted" ? data.length > 0 : data.length === (shape.write ?? 0);
+  return fits ? data : undefined;
+}
+
+/** What the messages write, and how much they then read. Undefined unless that is all they do, at one address. */
+function asWriteThenRead(messages: readonly Message[]): { written?: Uint8Array; length?: number } | undefined {
+  const [first, second] = messages;
+  if (messages.length === 1 && first?.kind === "read") return { length: first.length };
+  if (messages.length > 2 || first?.kind !== "write") return undefined;
+  if (!second) return { written: first.data };
+  const isItsRead = second.kind === "read" && second.address === first.address;
+  return isItsRead ? { written: first.data, length: second.length } : undefined;
+}
+
 /** Every SMBus command that puts exactly these messages on the wire. */
 export function toCommands(messages: readonly Message[]): SmbusTransfer[] {
-  const [first, second] = messages;
-  if (!first || messages.length > 2) return [];
-  if (second && (first.kind !== "write" || second.kind === "write" || second.address !== first.address)) return [];
-  const write = first.kind === "write" ? first.data : undefined;
-  const read = second ?? (first.kind === "write" ? undefined : first);
-  if (read?.kind === "counted-read") return [];
-
-  const commands: SmbusTransfer[] = [];
-  for (const [protocol, shape] of Object.entries(SHAPES) as [SmbusProtocol, Shape][]) {
-    if (shape.command ? !write?.length : (write === undefined) !== (shape.write === undefined)) continue;
-    let data = write?.subarray(Number(shape.command)) ?? NO_BYTES;
-    if (shape.write === "counted") {
-      if (data[0] !== data.length - 1) continue;
-      data = data.subarray(1);
-    } else if (shape.write === "uncounted" ? data.length === 0 : data.length !== (shape.write ?? 0)) continue;
-    const length = read?.kind === "read" ? read.length : undefined;
-    if (shape.read === "uncounted" ? !length : length !== shape.read) continue;
-    const command = shape.command ? (write?.[0] ?? 0) : 0;
-    commands.push(
-      smbus(first.address, protocol, { command, data, length: shape.read === "uncounted" ? (length ?? 0) : 0 }),
-    );
-  }
-  return commands;
+  const [address, parts] = [messages[0]?.address, asWriteThenRead(messages)];
+  if (address === undefined || !parts) return [];
+  const { written, length } = parts;
+  return (Object.entries(SHAPES) as [SmbusProtocol, Shape][]).flatMap(([protocol, shape]) => {
+    const data = dataOf(shape, written);
+    const readsAny = shape.read === "uncounted";
+    if (!data || (readsAny ? !length : length !== shape.read)) return [];
+    const command = shape.command ? written?.[0] : 0;
+    return smbus(address, protocol, { command: command ?? 0, data, length: readsAny ? (length ?? 0) : 0 });
+  });
 }

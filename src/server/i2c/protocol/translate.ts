@@ -80,7 +80,9 @@ export function supportedProtocols(can: Capabilities): SmbusProtocol[] {
 /** The longest read after a one-byte write, and the longest write. */
 export function largest(can: Capabilities): { read: number; write: number } {
   if (can.i2c) return { read: can.maxRead, write: can.maxWrite };
-  const longest = (block: SmbusProtocol, word: SmbusProtocol): number =>
-    can.smbus.has(block) ? can.maxBlock : can.smbus.has(word) ? 2 : 1;
+  const longest = (block: SmbusProtocol, word: SmbusProtocol): number => {
+    if (can.smbus.has(block)) return can.maxBlock;
+    return can.smbus.has(word) ? 2 : 1;
+  };
   return { read: longest("read-i2c-block", "read-word"), write: 1 + longest("write-i2c-block", "write-word") };
 }

@@ -133,6 +133,21 @@ export async function transact<T>(
   }
 }
 
+/**
+ * As `transact`, for work that reads a device in order to change it. A read from the wrong part, through a mux that
+ * has been moved, would put that part's bits into the right one. So the muxes are written again first.
+ */
+export function transactToChange<T>(
+  caller: Caller,
+  controller: Controller,
+  work: (transaction: Transaction) => T | Promise<T>,
+): Promise<T> {
+  return transact(caller, controller, (transaction) => {
+    controller.sequencer.doubtMuxes();
+    return work(transaction);
+  });
+}
+
 /** Lists of accesses that share a turn. Each runs until it fails, which does not stop the next. */
 export interface Submission {
   /** The clock cycles of them all. */

@@ -19,16 +19,20 @@ export class AddressBook {
   readonly counts = new Map<Address, number>();
 }
 
-export function recordClaims(device: Device, change: 1 | -1): void {
+function recordUser(device: Device, { address, source }: Claim, isUser: boolean): void {
   const { exclusive, shared } = device.port.addresses;
-  for (const { address, source } of device.spec.claims) {
-    if (source === "shared") {
-      const sharers = shared.get(address) ?? new Set();
-      if (change > 0) shared.set(address, sharers.add(device));
-      else if (sharers.delete(device) && sharers.size === 0) shared.delete(address);
-    } else if (change > 0) exclusive.set(address, device);
-    else exclusive.delete(address);
+  if (source === "shared") {
+    const sharers = shared.get(address) ?? new Set();
+    if (isUser) shared.set(address, sharers.add(device));
+    else if (sharers.delete(device) && sharers.size === 0) shared.delete(address);
+  } else if (isUser) exclusive.set(address, device);
+  else exclusive.delete(address);
+}
 
+export function recordClaims(device: Device, change: 1 | -1): void {
+  for (const claim of device.spec.claims) {
+    const { address } = claim;
+    recordUser(device, claim, change > 0);
     for (const { addresses } of device.port.route) {
       const users = (addresses.counts.get(address) ?? 0) + change;
       if (users > 0) addresses.counts.set(address, users);

@@ -145,7 +145,8 @@ export function resolveDevice(view: View, path: string): Device {
 /** A controller with one port stands for that port. */
 export function asPort(view: View, place: Place, path: string): Port {
   if (place instanceof Port) return place;
-  const ports = place instanceof Controller ? place.ports : place instanceof Device ? place.mux?.ports : undefined;
+  const parent = place instanceof Device ? place.mux : place;
+  const ports = parent && "ports" in parent ? parent.ports : undefined;
   if (place instanceof Controller && ports?.length === 1 && ports[0]) return ports[0];
   const choices = ports?.filter((port) => view.sees(port)).map((port) => port.path);
   throw invalid(`${place.path} is not a port${choices ? `; choose one of ${list(choices)}` : ""}`, path);

@@ -53,6 +53,16 @@ interface Trouble {
   readonly wasAbsent: boolean;
 }
 
+function troubleAfter(before: Trouble | undefined, mux: Mux, failure: Failure): Trouble {
+  const isWorthRetrying = failure.wireTouched && failure.reason !== "BUS_TIMEOUT";
+  return {
+    attempts: isWorthRetrying ? (before?.attempts ?? 0) + 1 : MUX_ATTEMPTS,
+    failure,
+    onlyNacks: failure.reason === "ADDRESS_NACK" && (before?.onlyNacks ?? true),
+    wasAbsent: before?.wasAbsent ?? mux.state.kind === "absent",
+  };
+}
+
 /** One job's attempts. The next job gets its own, and so finds a mux that has mended. */
 export class Recovery {
   readonly #trouble = new Map<Mux, Trouble>();
@@ -171,15 +181,8 @@ export class Recovery {
   }
 
   #countAttempt(job: Job, { mux, to }: MuxWrite, failure: Failure): void {
-    const before = this.#trouble.get(mux);
+    const trouble = troubleAfter(this.#trouble.get(mux), mux, failure);
     const isNack = failure.reason === "ADDRESS_NACK";
-    const isWorthRetrying = failure.wireTouched && failure.reason !== "BUS_TIMEOUT";
-    const trouble = {
-      attempts: isWorthRetrying ? (before?.attempts ?? 0) + 1 : MUX_ATTEMPTS,
-      failure,
-      onlyNacks: isNack && (before?.onlyNacks ?? true),
-      wasAbsent: before?.wasAbsent ?? mux.state.kind === "absent",
-    };
     this.#trouble.set(mux, trouble);
     // A selection that failed after its address was acknowledged may have been made all the same.
     if (to && failure.wireTouched && !isNack) mux.disturb();

@@ -127,7 +127,7 @@ export class Sequencer {
       const beganAt = Date.now();
       const next: Flight | undefined = this.#follow(queue, flight.list);
       const result = await flight.result;
-      const stopped = settle(flight.list, result, beganAt, queue.recoveries);
+      const stopped = settle(this.controller.tree, flight.list, result, beganAt, queue.recoveries);
       if (stopped || result.replies.length < flight.list.steps.length) {
         if (next) checkUnsent(await next.result);
         if (stopped) await this.#recover(queue, stopped.purpose, stopped.failure);

@@ -1,7 +1,7 @@
 /** Applies what the backend did with a list: to the jobs, to what is known of the muxes, and to the record. */
 import { asBuswayError } from "../../../common/errors.js";
 import type { Failure, RunResult, Step } from "../protocol/backend.js";
-import type { Device } from "../tree/tree.js";
+import type { Device, Tree } from "../tree/tree.js";
 import type { Admitted } from "./admit.js";
 import type { Job } from "./job.js";
 import type { List, Purpose } from "./plan.js";
@@ -30,20 +30,17 @@ function recordOf(
 }
 
 /** Tells the trace, the audit log and the metrics, if any of them is there. */
-function report({ steps, purposes }: List, { replies, failure, durationsUs }: RunResult, beganAt: number): void {
-  const [first] = purposes;
-  if (!first) return;
-  const { events } = (first.kind === "access" ? first.admitted.access : first.write.mux.device).port.controller.tree;
+function report(list: List, { replies, failure, durationsUs }: RunResult, beganAt: number, { events }: Tree): void {
   const isHeard = events.listenerCount("transfer") > 0;
   if (!isHeard && !failure) return;
   let timeMs = beganAt;
-  for (const [index, purpose] of purposes.slice(0, replies.length + (failure ? 1 : 0)).entries()) {
-    const [step, reply, durationUs = 0] = [steps[index], replies[index], durationsUs[index]];
-    if (step && (isHeard || !reply)) {
-      const record = recordOf(purpose, step, { reply, failure: reply ? undefined : failure, timeMs, durationUs });
-      events.emit("transfer", record);
-      if (!reply) events.emit("failure", record);
-    }
+  for (let index = 0; index < replies.length + (failure ? 1 : 0); index++) {
+    const [purpose, step, reply] = [list.purposes[index], list.steps[index], replies[index]];
+    const durationUs = durationsUs[index] ?? 0;
+    if (!purpose || !step) return;
+    const record = recordOf(purpose, step, { reply, failure: reply ? undefined : failure, timeMs, durationUs });
+    events.emit("transfer", record);
+    if (record.failure) events.emit("failure", record);
     timeMs += durationUs / 1000;
   }
 }
@@ -103,13 +100,14 @@ function succeed(purpose: Purpose, reply: Uint8Array, recoveries: ReadonlyMap<Jo
  * @param beganAt As `Date.now()`.
  */
 export function settle(
+  tree: Tree,
   list: List,
   result: RunResult,
   beganAt: number,
   recoveries: ReadonlyMap<Job, Recovery>,
 ): Stop | undefined {
   const { replies, failure, durationsUs } = result;
-  report(list, result, beganAt);
+  report(list, result, beganAt, tree);
   let index = 0;
   for (const purpose of list.purposes) {
     const reply = replies[index];

@@ -1,6 +1,6 @@
 /** The path of an operation. Unary calls, pipelines and holds all come through here. */
 import { asBuswayError, BuswayError, invalid } from "../../../common/errors.js";
-import { submit, transact } from "../../i2c/transaction/transaction.js";
+import { submit, transactToChange } from "../../i2c/transaction/transaction.js";
 import type { Controller } from "../../i2c/tree/tree.js";
 import type { Admitted } from "../../i2c/wire/admit.js";
 import type { Outcome } from "../../i2c/wire/job.js";
@@ -22,7 +22,7 @@ export async function execute<Request, Response>(
     const admission = new Admission(call, row, request);
     const { controller } = admission;
     if (row.kind === "exclusive")
-      return await transact(call, controller, (transaction) => row.run(transaction, call, request));
+      return await transactToChange(call, controller, (transaction) => row.run(transaction, call, request));
 
     // Queue at the lock. In its turn, the controller's sequencer routes it, runs it and recovers from any failure.
     const outcome = await new Promise<Outcome>((ended, refused) =>

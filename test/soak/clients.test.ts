@@ -1,10 +1,11 @@
 /** `npm run soak` sets SOAK_OPERATIONS to a million. */
 import { readFileSync } from "node:fs";
-import { BuswayError, type Client, connect } from "busway";
+import { BuswayError, type Client, connect, type Hold } from "busway";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { scratchFile, serve } from "./support/process.js";
-import { boardOf } from "./support/rack.js";
-import { accessOf, ROOT_GRANTS } from "./support/tenants.js";
+import { scratchFile, serve } from "../support/process.js";
+import { boardOf } from "../support/rack.js";
+import { seeded } from "../support/random.js";
+import { accessOf, ROOT_GRANTS } from "../support/tenants.js";
 
 const OPERATIONS = Number(process.env["SOAK_OPERATIONS"] ?? 40_000);
 const CLIENTS = 200;
@@ -14,12 +15,15 @@ const TENANTS = ["a", "b", "c", "d", "e"];
 /** Prints the server's heap after a full collection, on SIGUSR2. */
 const HEAP_PROBE = `process.on("SIGUSR2", () => { gc(); gc(); console.log("heap", ++globalThis.probes, process.memoryUsage().heapUsed); }); globalThis.probes = 0;`;
 
-function seeded(seed: number) {
-  let state = seed * 2_654_435_761 + 1;
-  return (below: number) => {
-    state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;
-    return Math.floor((state / 2 ** 32) * below);
-  };
+/** Ends a hold in one of the ways that there are. Most of the numbers below 15 mean a plain release. */
+function leave(hold: Hold, path: string, how: number) {
+  if (how >= 5) return hold.release();
+  if (how >= 3) return hold.abandon();
+  hold
+    .device(path)
+    .writeWord(2, 0)
+    .catch(() => {});
+  return hold.release({ signal: AbortSignal.abort() });
 }
 
 test(`${CLIENTS} clients and ${OPERATIONS} operations, with random cancels, leave no wrong value, no hold and no growth`, {
@@ -67,13 +71,7 @@ test(`${CLIENTS} clients and ${OPERATIONS} operations, with random cancels, leav
       const hold = await client.lock(path, { signal });
       await hold.device(path).writeWord(2, mark);
       check(await hold.device(path).readWord(2), mark, 2);
-      // Some leave with work still queued.
-      if (kind < 88)
-        hold
-          .device(path)
-          .writeWord(2, 0)
-          .catch(() => {});
-      await (kind < 88 ? hold.release({ signal: AbortSignal.abort() }) : kind < 90 ? hold.abandon() : hold.release());
+      await leave(hold, path, kind - 85);
     }
   }
 

@@ -1,0 +1,117 @@
+/** `npm run soak` makes this last two minutes, by SOAK_SECONDS. */
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { type Client, connect } from "busway";
+import { expect, onTestFinished, test } from "vitest";
+import { parseWireLog, wireBoard, wireEnv, wireSensors } from "../rigs/wire/wire.js";
+import { ROOT, scratch, scratchFile, serve, start } from "../support/process.js";
+import { accessOf } from "../support/tenants.js";
+import { OWN_MUX } from "./requests.js";
+
+const SECONDS = Number(process.env["SOAK_SECONDS"] ?? 15);
+const HZ = 400_000;
+const REGULATOR_PAGES = 4;
+
+const BOARD = {
+  ...wireBoard(),
+  gpio: { sim0: { simulated: {} } },
+  dpios: { led: { pin: "sim0/0", read: true, write: true } },
+};
+const ACCESS = accessOf(
+  {
+    neighbour: ["i2c1/0/0x72", "regulator"].map((path) => ({ path, allow: ["read", "write", "lock"] })),
+    unruly: [
+      { path: OWN_MUX, allow: ["read", "write", "lock", "configure"], undeclared: true },
+      { path: "rom", allow: ["read", "write"] },
+      { dpio: "led", allow: ["read", "write"] },
+    ],
+  },
+  { unruly: { "max-hold-ms": 1000 } },
+);
+
+/** Keeps the bus busy, checks every answer, and lets any error through. Resolves to how many answers it had. */
+async function workUntil(client: Client, isOver: () => boolean) {
+  const sensors = wireSensors().filter(({ path }) => path.includes("/0x72/"));
+  let answers = 0;
+  const repeat = async (work: (round: number) => Promise<unknown>) => {
+    for (let round = 0; !isOver(); round++) await work(round);
+  };
+  const check = (values: unknown[], truths: unknown[]) => {
+    if (values.join() !== truths.join()) expect(values).toEqual(truths);
+    answers += values.length;
+  };
+  const sweep = async () => {
+    const readings = await client.readSensors("i2c1/0/0x72");
+    check(
+      readings.map(({ value, error }) => value ?? error),
+      sensors.map(({ celsius }) => celsius),
+    );
+  };
+  const batch = async (round: number) => {
+    const { path, celsius } = sensors[round % sensors.length];
+    const words = await client.batch(Array(200).fill(client.device(path).steps.readByte(0)));
+    check(words, Array(200).fill(Math.floor(celsius)));
+  };
+  const held = (round: number) =>
+    client.withLock("regulator", async (hold) => {
+      const [regulator, page] = [hold.device("regulator"), round % REGULATOR_PAGES];
+      const [, volts] = await Promise.all([regulator.writeByte(0, page), regulator.readWord(0x8b)]);
+      check([volts / 512], [page + 1]);
+    });
+  await Promise.all([sweep, sweep, batch, batch, batch, batch, held].map(repeat));
+  return answers;
+}
+
+/** From the wire's own log: the seconds of it that each tenant's transfers took. A mux write counts for the next transfer's. */
+function secondsOnWire(log: string) {
+  const seconds = { neighbour: 0, unruly: 0 };
+  let [muxCycles, isBehind72] = [0, false];
+  for (const { messages } of parseWireLog(log)) {
+    const cycles = messages.reduce((sum, message) => sum + 10 + 9 * Number.parseInt(message.slice(1), 10), 1);
+    const [first] = messages;
+    if (first.startsWith("w1@72:")) isBehind72 = first !== "w1@72:00";
+    muxCycles += cycles;
+    if (/^w1@7[23]:/.test(first)) continue;
+    const isNeighbours = first.includes("@60") || (isBehind72 && /@4[89ab]/.test(first));
+    seconds[isNeighbours ? "neighbour" : "unruly"] += muxCycles / HZ;
+    muxCycles = 0;
+  }
+  return seconds;
+}
+
+test(`a tenant that floods every RPC for ${SECONDS} s, under a 128 MB heap, costs its neighbour no error and no wrong answer`, {
+  timeout: 120_000 + 1000 * SECONDS,
+}, async () => {
+  const log = join(scratch(), "wire.log");
+  const server = await serve(
+    ["--board", scratchFile("board.json", BOARD), "--access", scratchFile("access.json", ACCESS)],
+    { ...wireEnv({ log, hz: HZ }), NODE_OPTIONS: "--max-old-space-size=128" },
+  );
+  const client = await connect(server.address, { token: "neighbour" });
+  onTestFinished(() => client.close());
+  const flooding = [join(ROOT, "test/soak/flood.ts"), server.address, "unruly", String(1000 * (SECONDS + 100))];
+  const flood = start(process.execPath, ["--import", "tsx", ...flooding]);
+  await flood.printed(/flooding/);
+
+  const began = performance.now();
+  const answers = await workUntil(client, () => performance.now() - began > 1000 * SECONDS);
+  const elapsed = (performance.now() - began) / 1000;
+  const seconds = secondsOnWire(readFileSync(log, "utf8"));
+  flood.child.kill("SIGTERM");
+  const floodTally = JSON.parse((await flood.exited).stdout.split("\n")[1]);
+  const [, peakKiB] = /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${server.child.pid}/status`, "utf8")) ?? [];
+
+  const shareOfTraffic = seconds.neighbour / (seconds.neighbour + seconds.unruly);
+  const shareOfTime = seconds.neighbour / elapsed;
+  console.log(JSON.stringify({ answers, shareOfTraffic, shareOfTime, peakKiB: Number(peakKiB), flood: floodTally }));
+  expect(server.output.stderr).toBe("");
+  expect(shareOfTraffic).toBeGreaterThan(0.4);
+  // The flood was one: it tried everything, and was served, refused for a limit and cancelled.
+  expect(floodTally.untried).toEqual([]);
+  expect(
+    Math.min(floodTally.statuses[0], floodTally.statuses[8], floodTally.cancelled, seconds.unruly),
+  ).toBeGreaterThan(0);
+
+  // Nothing of it is left to keep the bus.
+  await client.withLock("regulator", () => {});
+});
