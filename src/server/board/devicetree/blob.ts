@@ -21,12 +21,19 @@ function notABlob(file: string, bytes: Buffer): BuswayError {
   return invalid(`${file} is device tree source. Compile it, and import board.dtb:\n  ${command}`);
 }
 
-/** @param file What to call it in errors. */
-export function parseBlob(file: string, bytes: Buffer): DeviceTree {
-  const corrupt = (why: string): BuswayError => invalid(`${file} is corrupt: ${why}`);
-  const limit = (amount: number, most: number, what: string): void => {
-    if (amount > most) throw invalid(`${file} is corrupt or too large: it has more than ${most} ${what}`);
-  };
+function corrupt(file: string, why: string): BuswayError {
+  return invalid(`${file} is corrupt: ${why}`);
+}
+
+/** The two blocks that the header points to. */
+interface Blocks {
+  readonly structure: Buffer;
+  /** Where the structure is in the file. */
+  readonly structureAt: number;
+  readonly names: Buffer;
+}
+
+function blocksOf(file: string, bytes: Buffer): Blocks {
   if (bytes.length < 4 || bytes.readUInt32BE(0) !== MAGIC) throw notABlob(file, bytes);
   const header = (index: number): number => bytes.readUInt32BE(index * 4);
   const size = bytes.length < HEADER_BYTES ? HEADER_BYTES : header(1);
@@ -35,59 +42,100 @@ export function parseBlob(file: string, bytes: Buffer): DeviceTree {
     throw invalid(`${file} is corrupt, or is not of version ${VERSION}: "dtc -I dtb -O dtb" converts other versions`);
 
   const block = (what: string, start: number, length: number): Buffer => {
-    if (start < HEADER_BYTES || start + length > size) throw corrupt(`its ${what} lie outside it`);
+    if (start < HEADER_BYTES || start + length > size) throw corrupt(file, `its ${what} lie outside it`);
     return bytes.subarray(start, start + length);
   };
-  const [structure, names] = [block("nodes", header(2), header(9)), block("names", header(3), header(8))];
-  let offset = 0;
-  const take = (length: number): Buffer => {
-    const start = offset;
-    if (start + length > structure.length) throw corrupt("its nodes run past their end");
-    offset += Math.ceil(length / 4) * 4;
-    return structure.subarray(start, start + length);
+  return {
+    structure: block("nodes", header(2), header(9)),
+    structureAt: header(2),
+    names: block("names", header(3), header(8)),
   };
-  const word = (): number => take(4).readUInt32BE(0);
-  const nameLength = (source: Buffer, start: number): number => {
-    const length = source.subarray(start, start + MOST.nameBytes + 1).indexOf(0);
-    if (length < 0) throw corrupt("a name has no end");
-    return length;
-  };
+}
 
-  const open: Node[] = [];
-  const seen = { nodes: 0, properties: 0 };
-  let root: Node | undefined;
-  for (let token = word(); token !== TOKEN.end; token = word()) {
-    const parent = open.at(-1);
-    if (token === TOKEN.beginNode && (parent || !root)) {
-      const name = printable(
-        take(nameLength(structure, offset) + 1)
-          .toString("utf8")
-          .slice(0, -1),
-      );
-      const path = parent ? `${parent === root ? "" : parent.path}/${name}` : "/";
-      const node: Node = { name, path, parent, children: [], properties: new Map() };
-      parent?.children.push(node);
-      root ??= node;
-      limit(open.push(node), MOST.depth, "levels of nodes");
-      limit(++seen.nodes, MOST.nodes, "nodes");
-      limit(path.length, MOST.pathLength, "characters in a path");
-    } else if (token === TOKEN.property && parent) {
-      const [length, at] = [word(), word()];
-      const value = take(length);
-      const name = names.toString("latin1", at, at + nameLength(names, at));
-      limit(length, MOST.valueBytes, "bytes in a property");
-      parent.properties.set(name, value);
-      limit(++seen.properties, MOST.properties, "properties");
-    } else if (token === TOKEN.endNode && parent) open.pop();
-    else if (token !== TOKEN.nothing) throw corrupt(`${hex(token)} is out of place at byte ${header(2) + offset - 4}`);
+/** Reads the structure block, which is a stream of tokens, once. */
+class NodeReader {
+  /** The nodes that have begun and not ended, from the root down. */
+  readonly #open: Node[] = [];
+  readonly #seen = { nodes: 0, properties: 0 };
+  #root: Node | undefined;
+  #offset = 0;
+
+  constructor(
+    private readonly file: string,
+    private readonly blocks: Blocks,
+  ) {}
+
+  readRoot(): Node {
+    for (let token = this.#word(); token !== TOKEN.end; token = this.#word()) this.#readToken(token);
+    if (!this.#root || this.#open.length > 0) throw corrupt(this.file, "it ends before its root node does");
+    return this.#root;
   }
-  if (!root || open.length > 0) throw corrupt("it ends before its root node does");
 
+  #readToken(token: number): void {
+    const parent = this.#open.at(-1);
+    if (token === TOKEN.beginNode && (parent || !this.#root)) this.#beginNode(parent);
+    else if (token === TOKEN.property && parent) this.#readProperty(parent);
+    else if (token === TOKEN.endNode && parent) this.#open.pop();
+    else if (token !== TOKEN.nothing)
+      throw corrupt(this.file, `${hex(token)} is out of place at byte ${this.blocks.structureAt + this.#offset - 4}`);
+  }
+
+  #beginNode(parent: Node | undefined): void {
+    const length = this.#nameLength(this.blocks.structure, this.#offset);
+    const name = printable(this.#take(length + 1).toString("utf8", 0, length));
+    const above = parent?.parent ? parent.path : "";
+    const path = parent ? `${above}/${name}` : "/";
+    const node: Node = { name, path, parent, children: [], properties: new Map() };
+    parent?.children.push(node);
+    this.#root ??= node;
+    this.#limit(this.#open.push(node), MOST.depth, "levels of nodes");
+    this.#limit(++this.#seen.nodes, MOST.nodes, "nodes");
+    this.#limit(path.length, MOST.pathLength, "characters in a path");
+  }
+
+  #readProperty(node: Node): void {
+    const { names } = this.blocks;
+    const length = this.#word();
+    const nameAt = this.#word();
+    const value = this.#take(length);
+    const name = names.toString("latin1", nameAt, nameAt + this.#nameLength(names, nameAt));
+    this.#limit(length, MOST.valueBytes, "bytes in a property");
+    node.properties.set(name, value);
+    this.#limit(++this.#seen.properties, MOST.properties, "properties");
+  }
+
+  /** Everything is padded to a multiple of four bytes. */
+  #take(length: number): Buffer {
+    const { structure } = this.blocks;
+    const start = this.#offset;
+    if (start + length > structure.length) throw corrupt(this.file, "its nodes run past their end");
+    this.#offset += Math.ceil(length / 4) * 4;
+    return structure.subarray(start, start + length);
+  }
+
+  #word(): number {
+    return this.#take(4).readUInt32BE(0);
+  }
+
+  #nameLength(source: Buffer, start: number): number {
+    const length = source.subarray(start, start + MOST.nameBytes + 1).indexOf(0);
+    if (length < 0) throw corrupt(this.file, "a name has no end");
+    return length;
+  }
+
+  #limit(amount: number, most: number, what: string): void {
+    if (amount > most) throw invalid(`${this.file} is corrupt or too large: it has more than ${most} ${what}`);
+  }
+}
+
+/** @param file What to call it in errors. */
+export function parseBlob(file: string, bytes: Buffer): DeviceTree {
+  const root = new NodeReader(file, blocksOf(file, bytes)).readRoot();
   const phandles = new Map<number, Node>();
   for (const node of descendants(root)) {
     const phandle = cell(node, "phandle") ?? cell(node, "linux,phandle");
     if (phandle === undefined) continue;
-    if (phandles.has(phandle)) throw corrupt(`${node.path} has the phandle of another node`);
+    if (phandles.has(phandle)) throw corrupt(file, `${node.path} has the phandle of another node`);
     phandles.set(phandle, node);
   }
   return { root, phandles };

@@ -49,25 +49,31 @@ function speedOf(node: Node, notes: Notes): object {
   return {};
 }
 
+/** Notes why a bus is left out, or why one that is kept may not be there. */
+function isWorthKeeping(node: Node, notes: Notes): boolean {
+  if (!isEnabled(node)) {
+    notes.leaveOut("disabled", node, "it is disabled");
+    return false;
+  }
+  const { parent } = node;
+  if (!parent || !compatibles(parent).includes("ibm,fsi-i2c-master")) return true;
+  const why = "an FSI bus exists only once Linux has found the host's processor";
+  if (!isUnused(node)) {
+    notes.warn("bus", node, `${why}; until then, the server will not start with it`);
+    return true;
+  }
+  // A master has a dozen ports or more, and one warning does for them all.
+  if (parent.children.every(isUnused)) notes.leaveOut("bus", parent, `its buses are empty, and ${why}`);
+  else notes.leaveOut("bus", node, `it is empty, and ${why}`);
+  return false;
+}
+
 export function chooseBuses(nodes: readonly Node[], numbers: ReadonlyMap<string, number>, notes: Notes): Bus[] {
   // Linux numbers the other adapters from here, in the order in which it happens to probe them.
   let next = [...numbers.values()].reduce((a, b) => Math.max(a, b), -1) + 1;
   const used = new Set<number>();
   return nodes.flatMap((node) => {
-    if (!isEnabled(node)) {
-      notes.leaveOut("disabled", node, "it is disabled");
-      return [];
-    }
-    if (node.parent && compatibles(node.parent).includes("ibm,fsi-i2c-master")) {
-      const why = "an FSI bus exists only once Linux has found the host's processor";
-      if (isUnused(node)) {
-        // A master has a dozen ports or more, and one warning does for them all.
-        if (node.parent.children.every(isUnused)) notes.leaveOut("bus", node.parent, `its buses are empty, and ${why}`);
-        else notes.leaveOut("bus", node, `it is empty, and ${why}`);
-        return [];
-      }
-      notes.warn("bus", node, `${why}; until then, the server will not start with it`);
-    }
+    if (!isWorthKeeping(node, notes)) return [];
     const alias = numbers.get(node.path);
     const linux = alias === undefined || used.has(alias) ? next++ : alias;
     used.add(linux);

@@ -121,14 +121,19 @@ class Planner {
       if (node.properties.has("gpio-hog")) continue;
       const channel = cell(node, "reg");
       const port = channel === undefined ? undefined : portName(channel);
-      if (!isEnabled(node)) this.notes.leaveOut("disabled", node, "it is disabled");
-      else if (port === undefined) this.notes.leaveOut("mux", node, "its reg is not one of its mux's channels");
-      else if (seen.has(port)) this.notes.leaveOut("mux", node, `an earlier node is channel ${channel}`);
-      else if (node.properties.has("compatible") && node.children.length === 0)
-        this.notes.leaveOut("mux", node, "it is a device where a channel belongs");
-      else this.bus(node, { port: `${mux.path}/${port}`, upstream: mux });
+      this.#channel(node, mux, port, seen);
       if (port !== undefined) seen.add(port);
     }
+  }
+
+  /** @param seen The ports of the nodes before it. */
+  #channel(node: Node, mux: Planned, port: string | undefined, seen: ReadonlySet<string>): void {
+    if (!isEnabled(node)) this.notes.leaveOut("disabled", node, "it is disabled");
+    else if (port === undefined) this.notes.leaveOut("mux", node, "its reg is not one of its mux's channels");
+    else if (seen.has(port)) this.notes.leaveOut("mux", node, `an earlier node is channel ${cell(node, "reg")}`);
+    else if (node.properties.has("compatible") && node.children.length === 0)
+      this.notes.leaveOut("mux", node, "it is a device where a channel belongs");
+    else this.bus(node, { port: `${mux.path}/${port}`, upstream: mux });
   }
 
   #gpioMux(node: Node, { port, upstream }: Segment): undefined {

@@ -207,9 +207,12 @@ function modelOf(pages: readonly Page[], { address, pec }: Placement, state: Sta
   const summary = (): number[] =>
     littleEndian(SUMMARY_BITS.reduce((sum, bit, index) => sum | (held(STATUS_VOUT + index) ? 1 << bit : 0), 0));
 
+  const clearFaults = (): void => {
+    for (const index of SUMMARY_BITS.keys()) current().set(STATUS_VOUT + index, [0]);
+  };
   const store = (command: number, data: readonly number[]): void => {
     const [first = 0] = data;
-    if (command === CLEAR_FAULTS) for (const index of SUMMARY_BITS.keys()) current().set(STATUS_VOUT + index, [0]);
+    if (command === CLEAR_FAULTS) clearFaults();
     // A one that is written to a status register clears that bit.
     else if (command === STATUS_CML) current().set(STATUS_CML, [held(STATUS_CML) & ~first]);
     else if (command === PAGE && first < pages.length) selected = first;
