@@ -89,6 +89,13 @@ describe("a supply", () => {
     for (let sweep = 0; sweep < 3; sweep++) expect(await readings(client, PSU)).toEqual(SUPPLY);
     expect(await client.check()).toMatchObject([{ result: "present" }]);
   });
+
+  test("that is deaf for longer than the driver rests is read with delay-ms", async () => {
+    const { client } = await sharedWire({ psuGapUs: 14_000 }).serve({
+      devices: { [PSU]: { part: "pmbus", "delay-ms": 15 } },
+    });
+    expect(await readings(client, PSU)).toEqual(SUPPLY);
+  });
 });
 
 test.each([
@@ -106,6 +113,30 @@ test.each([
   await rom.write(30, [9, 8, 7]);
   expect([...(await rom.read(28, 7))]).toEqual([28, 29, 9, 8, 7, 33, 34]);
   expect((await client.check()).map(({ result }) => result)).toEqual(["verified", "present", "present"]);
+});
+
+test("fans are those that FAN_CONFIG says are fitted, whatever speed they are set to", async () => {
+  const fansOf = async (twoFans: boolean, fanCommand: number): Promise<string[]> => {
+    const { client } = await sharedWire({ twoFans, fanCommand }).serve({ devices: { "i2c1/0/0x61": "pmbus" } });
+    return Object.keys(await readings(client, "i2c1")).filter((name) => name.startsWith("fan"));
+  };
+  expect(await fansOf(false, 0x00)).toEqual(["fan1", "fan2", "fan3", "fan4"]);
+  expect(await fansOf(true, 0xff)).toEqual(["fan1", "fan2"]);
+});
+
+test("an EEPROM with small pages fails to verify, and is written once it has its page-size", async () => {
+  const wire = sharedWire({ romPage: 8 });
+  const { client } = await wire.serve({ devices: { "i2c1/0/0x54": "at24c32" } });
+  const data = Uint8Array.from({ length: 40 }, (_, index) => 0x80 + index);
+  await expect(client.eeprom("i2c1/0/0x54").write(0, data)).rejects.toMatchObject({
+    reason: "WRITE_FAILED",
+    message: expect.stringContaining("page-size"),
+  });
+  const small = await sharedWire({ romPage: 8 }).serve({
+    devices: { "i2c1/0/0x54": { part: "at24c32", "page-size": 8 } },
+  });
+  await small.client.eeprom("i2c1/0/0x54").write(0, data);
+  expect(await small.client.eeprom("i2c1/0/0x54").read(0, data.length)).toEqual(data);
 });
 
 test("an EEPROM is read and written within a limit on length, which is not remembered", async () => {
