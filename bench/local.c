@@ -36,8 +36,10 @@ static void word(void) { check(read_word(0x60, 0x88) == 0xf030, "a wrong word");
 
 static void page(void)
 {
-	exchange(0x60, (unsigned char[]){ 0, 1 }, 2, NULL, 0);
-	check(read_word(0x60, 0x8b) == 1024, "a wrong rail");
+	static unsigned char rail;
+	rail = (rail + 1) % 4;
+	exchange(0x60, (unsigned char[]){ 0, rail }, 2, NULL, 0);
+	check(read_word(0x60, 0x8b) == 0x200 * (rail + 1), "a wrong rail");
 }
 
 static void sweep(void)

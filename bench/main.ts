@@ -1,86 +1,89 @@
-/** `npm run bench [-- [--profile] NAME...]`. A whole run also rewrites its table, and the chart, in docs/. */
-
-import { readFileSync, writeFileSync } from "node:fs";
-import { cpus } from "node:os";
-import { join } from "node:path";
-import { setTimeout } from "node:timers/promises";
+/** `npm run bench [-- [--runs N] [--profile] JOB...]`. With no arguments, it also rewrites the published figures. */
+import { readFileSync, rmSync, writeFileSync } from "node:fs";
+import { availableParallelism, cpus } from "node:os";
+import { join, relative } from "node:path";
 import { parseArgs } from "node:util";
 import { PROJECT } from "../scripts/bundle.js";
-import { floor } from "./floor.js";
-import { BUSES, sweepBoard, wireJobs } from "./jobs.js";
-import { nowUs, profileTable, type Span } from "./profile.js";
-import { chart, HEADING, line, type Row } from "./report.js";
-import { bareServer, prepare, serve, WORK } from "./rig.js";
-import { scale, start } from "./size.js";
+import { chart } from "./chart.js";
+import { type Figure, figuresOf, formatValue, type Measurements } from "./figures.js";
+import { type Job, jobsNamed } from "./jobs/table.js";
+import { profileReport } from "./profile.js";
+import { buildPrograms, WORK } from "./programs.js";
+import { fullReport, shortReport, withFigures } from "./report.js";
+import { Rig } from "./rig.js";
 
-const SETTLE_MS = 1500;
-const IDLE_MS = 2000;
-const PROFILE = "server.cpuprofile";
-const { values, positionals: names } = parseArgs({ options: { profile: { type: "boolean" } }, allowPositionals: true });
-const wanted = (name: string): boolean => names.length === 0 || names.includes(name);
+const FULL_RUNS = 3;
 
-async function* rows(): AsyncGenerator<Row> {
-  const [bare, server] = [await bareServer(), await serve(sweepBoard(BUSES))];
-  await setTimeout(SETTLE_MS);
-  const cpu = server.cpuUs();
-  await setTimeout(IDLE_MS);
-  const [base, idle, idleCpuUs] = [
-    bare.memoryMb().now,
-    server.memoryMb().now,
-    ((server.cpuUs() - cpu) * 1000) / IDLE_MS,
-  ];
-  await bare.stop();
-  yield* wireJobs(server, wanted);
-  const memory = (job: string, target: number, used: number, more = ""): Row => ({
-    job,
-    target,
-    unit: " MB",
-    value: used - base,
-    detail: `${used.toFixed(0)} MB against ${base.toFixed(0)} MB${more}`,
-  });
-  yield memory("Memory, idle with 16 controllers", 15, idle, `; ${idleCpuUs.toFixed(0)} µs of CPU a second`);
-  yield memory("Memory, at its peak under all of the above", 45, server.memoryMb().peak);
-  await server.stop();
-  for (const job of [start, scale]) if (wanted(job.name)) yield* job();
-}
+type Jobs = readonly [name: string, job: Job][];
 
-/** Replaces what stands between a marker and its end. */
-function publish(marker: string, lines: readonly string[]): void {
-  const page = join(PROJECT, "docs/performance.md");
-  const section = [`<!-- ${marker} -->`, ...lines, "<!-- end -->"].join("\n");
-  writeFileSync(
-    page,
-    readFileSync(page, "utf8").replace(new RegExp(`<!-- ${marker} -->.*?<!-- end -->`, "s"), () => section),
-  );
-}
-
-async function measure(): Promise<void> {
-  console.log(HEADING);
-  const all: Row[] = [];
-  for await (const row of rows()) {
-    console.log(line(row));
-    all.push(row);
+async function runOnce(rig: Rig, jobs: Jobs): Promise<Measurements> {
+  const all: Measurements = {};
+  try {
+    for (const [name, job] of jobs) {
+      const began = performance.now();
+      const measured = await job(rig);
+      Object.assign(all, measured);
+      const values = figuresOf([measured]).map(({ value, row }) => formatValue(value, row.unit));
+      console.error(`  ${name}, in ${((performance.now() - began) / 1000).toFixed(0)} s: ${values.join(", ")}`);
+    }
+  } finally {
+    await rig.close();
   }
-  if (names.length > 0) return;
-  const machine = `Measured on ${cpus().length} cores of ${cpus()[0]?.model}, with Node ${process.version}.`;
-  publish("results", [HEADING, ...all.map(line), "", machine, await floor()]);
-  writeFileSync(join(PROJECT, "docs/performance.svg"), chart(all));
+  return all;
 }
 
-async function profile(): Promise<void> {
-  const server = await serve(sweepBoard(BUSES), { profile: PROFILE });
-  const spans: Span[] = [];
-  let from = nowUs();
-  // That job has a server of its own.
-  for await (const { job, cpuUs } of wireJobs(server, (name) => name !== "stuck" && wanted(name))) {
-    if (cpuUs !== undefined) spans.push({ job, from, to: nowUs() });
-    from = nowUs();
+function originOf(runs: number): string {
+  const command = ["npm run bench", ...(process.argv.length > 2 ? ["--", ...process.argv.slice(2)] : [])].join(" ");
+  const hardware = `${availableParallelism()} cores of ${cpus()[0]?.model.trim()} (${process.arch})`;
+  const basis = runs === 1 ? "one run" : `the median of ${runs} runs`;
+  return `Measured by \`${command}\` on ${hardware} with Node ${process.version}, as ${basis}.`;
+}
+
+function publish(figures: readonly Figure[], origin: string): void {
+  const reports = { "docs/performance.md": fullReport(figures, origin), "README.md": shortReport(figures, origin) };
+  for (const [name, report] of Object.entries(reports)) {
+    const page = join(PROJECT, name);
+    writeFileSync(page, withFigures(readFileSync(page, "utf8"), report));
   }
-  await server.stop();
-  const table = profileTable(join(WORK, PROFILE), spans);
-  console.log(table.join("\n"));
-  if (names.length === 0) publish("profile", table);
+  writeFileSync(join(PROJECT, "docs/performance.svg"), chart(figures));
 }
 
-await prepare();
-await (values.profile ? profile() : measure());
+async function measure(jobs: Jobs, count: number): Promise<void> {
+  const runs: Measurements[] = [];
+  while (runs.length < count) {
+    console.error(`Run ${runs.length + 1} of ${count}`);
+    runs.push(await runOnce(new Rig(), jobs));
+  }
+  const figures = figuresOf(runs);
+  console.log(fullReport(figures, originOf(count)));
+  if (process.argv.length === 2) publish(figures, originOf(count));
+}
+
+async function profile(jobs: Jobs): Promise<void> {
+  const folder = join(WORK, "profiles");
+  rmSync(folder, { recursive: true, force: true });
+  const rig = new Rig(folder);
+  await runOnce(rig, jobs);
+  console.log(profileReport(folder, rig.turns));
+  console.log(`\nThe whole profiles, warm-up included, are in ${relative(process.cwd(), folder)}.`);
+}
+
+async function main(): Promise<void> {
+  const options = { profile: { type: "boolean" }, runs: { type: "string" } } as const;
+  const { values, positionals } = parseArgs({ options, allowPositionals: true });
+  const jobs = jobsNamed(positionals);
+  const runs = Number(values.runs ?? (positionals.length > 0 ? 1 : FULL_RUNS));
+  if (!Number.isInteger(runs) || runs < 1) throw new Error(`--runs takes a whole number from 1, not "${values.runs}"`);
+  if (values.profile && (jobs.length !== 1 || positionals.includes("idle") || runs !== 1)) {
+    throw new Error("--profile takes one timed job, and runs it once");
+  }
+  await buildPrograms();
+  await (values.profile ? profile(jobs) : measure(jobs, runs));
+}
+
+// A signal would otherwise end this process without its exit handlers, which stop the servers.
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
+await main().catch((error: unknown) => {
+  console.error(error instanceof Error ? error.message : error);
+  process.exit(1);
+});

@@ -1,64 +1,60 @@
-/** The benchmark's table and chart. */
-export interface Row {
-  readonly job: string;
-  readonly value: number;
-  readonly target: number;
-  readonly unit: "×" | "%" | " MB";
-  /** Whether the target is a floor. */
-  readonly atLeast?: boolean;
-  readonly p99?: number;
-  /** The server's CPU time for one job. */
-  readonly cpuUs?: number;
-  readonly detail: string;
+/** The figures as Markdown: for the terminal, docs/performance.md and the README. */
+import { type Figure, formatDuration, formatTarget, formatValue, missesTarget } from "./figures.js";
+
+const optionalDuration = (us: number | undefined): string => (us === undefined ? "" : formatDuration(us));
+
+const COLUMNS = {
+  Job: ({ row }) => row.title,
+  Against: ({ row }) => row.against,
+  Figure: ({ row, value }) => formatValue(value, row.unit),
+  Target: ({ row }) => formatTarget(row),
+  Met: (figure) => (missesTarget(figure) ? "**no**" : "yes"),
+  Runs: ({ row, lowest, highest }) => `${formatValue(lowest, row.unit)} to ${formatValue(highest, row.unit)}`,
+  Measured: ({ detail }) => detail,
+  "99th": ({ p99Us }) => optionalDuration(p99Us),
+  CPU: ({ mainCpuUs }) => optionalDuration(mainCpuUs),
+} satisfies Record<string, (figure: Figure) => string>;
+
+type Column = keyof typeof COLUMNS;
+
+const VERDICT: readonly Column[] = ["Job", "Against", "Figure", "Target", "Met"];
+const EVIDENCE: readonly Column[] = ["Runs", "Measured", "99th", "CPU"];
+
+function table(columns: readonly Column[], figures: readonly Figure[]): string {
+  const lines = [columns, columns.map(() => "---"), ...figures.map((f) => columns.map((name) => COLUMNS[name](f)))];
+  return lines.map((cells) => `| ${cells.join(" | ")} |`).join("\n");
 }
 
-const meets = ({ value, target, atLeast }: Row): boolean => (atLeast ? value >= target : value <= target);
-
-function figure(value: number | undefined, unit: Row["unit"]): string {
-  return value === undefined ? "" : `${unit === " MB" ? "+" : ""}${value.toFixed(unit === "×" ? 2 : 0)}${unit}`;
+function tally(figures: readonly Figure[]): string {
+  const judged = figures.filter(({ row }) => row.target);
+  return `Targets met: ${judged.filter((figure) => !missesTarget(figure)).length} of ${judged.length}.`;
 }
 
-export function duration(us: number): string {
-  return us < 2000 ? `${us.toFixed(0)} µs` : `${(us / 1000).toFixed(1)} ms`;
+/** @param origin The command and the hardware, as a sentence. */
+export function fullReport(figures: readonly Figure[], origin: string): string {
+  const judged = figures.filter(({ row }) => row.target);
+  const others = figures.filter(({ row }) => !row.target);
+  const blocks = [`${tally(figures)} ${origin}`, table([...VERDICT, ...EVIDENCE], judged)];
+  if (others.length > 0) {
+    blocks.push("For comparison, with no target:", table(["Job", "Against", "Figure", ...EVIDENCE], others));
+  }
+  return blocks.join("\n\n");
 }
 
-export const HEADING =
-  "| Job | Median | Target | Met | 99th | Server CPU | Detail |\n| --- | --- | --- | --- | --- | --- | --- |";
-
-export function line(row: Row): string {
-  const { job, value, target, unit, atLeast, p99, cpuUs, detail } = row;
-  const cells = [
-    job,
-    figure(value, unit),
-    `${atLeast ? "≥" : "≤"} ${figure(target, unit)}`,
-    meets(row) ? "yes" : "**no**",
-    figure(p99, unit),
-    cpuUs === undefined ? "" : duration(cpuUs),
-    detail,
-  ];
-  return `| ${cells.join(" | ")} |`;
+/** The headline rows, and every row that misses its target. */
+export function shortReport(figures: readonly Figure[], origin: string): string {
+  const shown = figures.filter((figure) => figure.row.headline || missesTarget(figure));
+  const misses = figures.some(missesTarget) ? " Each miss is in the table." : "";
+  return `${table(VERDICT, shown)}\n\n${tally(figures)}${misses}\n${origin}`;
 }
 
-/** A bar for each row, scaled so that every target falls on one line and shorter is better. */
-export function chart(rows: readonly Row[]): string {
-  const [left, toTarget, top, pitch] = [400, 220, 56, 24];
-  const [width, height] = [left + 2 * toTarget + 70, top + pitch * rows.length + 12];
-  const bars = rows.map((row, index) => {
-    const y = top + pitch * index;
-    const length = toTarget * Math.max(0, Math.min(2, row.atLeast ? row.target / row.value : row.value / row.target));
-    return [
-      `<text x="${left - 8}" y="${y + 12}" text-anchor="end">${row.job.replaceAll("`", "")}</text>`,
-      `<rect x="${left}" y="${y}" width="${length.toFixed(1)}" height="16" fill="${meets(row) ? "#2e7d6b" : "#c2571a"}"/>`,
-      `<text x="${(left + Math.max(length, toTarget) + 6).toFixed(1)}" y="${y + 12}">${figure(row.value, row.unit)}</text>`,
-    ].join("");
-  });
-  return [
-    `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" font-family="sans-serif" font-size="12">`,
-    `<rect width="100%" height="100%" fill="#fff"/>`,
-    `<text x="12" y="22" font-size="15">busway on a modelled 400 kHz wire. Shorter is better.</text>`,
-    ...bars,
-    `<path d="M${left + toTarget} ${top - 8}V${height - 8}" stroke="#222" stroke-dasharray="3 3"/>`,
-    `<text x="${left + toTarget}" y="${top - 13}" text-anchor="middle">target</text>`,
-    "</svg>\n",
-  ].join("\n");
+const BEGIN = "<!-- figures: written by npm run bench -->";
+const END = "<!-- end of figures -->";
+
+/** Replaces what stands between the page's two markers. */
+export function withFigures(page: string, report: string): string {
+  const begin = page.indexOf(BEGIN);
+  const end = page.indexOf(END, begin);
+  if (begin < 0 || end < 0) throw new Error(`the page needs the lines ${BEGIN} and ${END}`);
+  return `${page.slice(0, begin)}${BEGIN}\n\n${report}\n\n${page.slice(end)}`;
 }

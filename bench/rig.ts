@@ -1,130 +1,113 @@
-/** The processes of the benchmark, and what can be measured of them. */
-import { type ChildProcess, execFileSync, spawn } from "node:child_process";
+/** The servers and clients of one run. Those that jobs share start when first asked for, and all end with the run. */
 import { createHash } from "node:crypto";
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { type Client, connect } from "busway";
 import { stringify } from "yaml";
-import { archOf, bundle, PROJECT } from "../scripts/bundle.js";
-import { type WireOptions, wireEnv } from "../test/rigs/wire/wire.js";
+import type { WireOptions } from "../test/rigs/wire/wire.js";
+import { type Board, rackBoard } from "./boards.js";
+import { FloorClient } from "./floor/client.js";
+import type { FloorJob } from "./floor/protocol.js";
+import { type Command, environment, type Listener, listen, outputOf } from "./processes.js";
+import { PROGRAM, WORK } from "./programs.js";
+import { interleave, type Schedule, type Side, type Timing, type Turn, timed } from "./timing.js";
 
-export const WORK = join(PROJECT, "build/bench");
 export const TOKEN = "bench";
+export const LINK_ROUND_TRIP_US = 1000;
 
-const running = new Set<ChildProcess>();
-process.on("exit", () => {
-  for (const child of running) child.kill("SIGKILL");
-});
-
-export async function prepare(): Promise<void> {
-  mkdirSync(WORK, { recursive: true });
-  for (const name of ["local", "link"])
-    execFileSync("cc", ["-O2", "-Wall", join(PROJECT, `bench/${name}.c`), "-o", join(WORK, name)]);
-  await bundle(archOf(process.arch), join(WORK, "bundle"));
-}
-
-export interface Started {
-  readonly address: string;
-  readonly startMs: number;
-  /** Resident now, and the most that it has been. */
-  memoryMb(): { now: number; peak: number };
-  /** On all of its threads. */
-  cpuUs(): number;
-  stop(): Promise<unknown>;
-}
-
-/** Runs a program until it says where it is listening. */
-export function launch(command: string, args: readonly string[], env = process.env): Promise<Started> {
-  const began = performance.now();
-  const child = spawn(command, args, { env, stdio: ["ignore", "pipe", "inherit"] });
-  running.add(child);
-  const exited = new Promise((resolve) => child.on("exit", resolve));
-  const proc = (file: string): string => readFileSync(`/proc/${child.pid}/${file}`, "utf8");
-  const megabytes = (key: string): number => Number(new RegExp(`${key}:\\s+(\\d+)`).exec(proc("status"))?.[1]) / 1024;
-  return new Promise((resolve, reject) => {
-    void exited.then(() => reject(new Error(`${command} exited`)));
-    child.stdout.setEncoding("utf8").once("data", (line: string) =>
-      resolve({
-        address: line.trim().replace("listening on ", ""),
-        startMs: performance.now() - began,
-        memoryMb: () => ({ now: megabytes("VmRSS"), peak: megabytes("VmHWM") }),
-        cpuUs: () =>
-          readdirSync(`/proc/${child.pid}/task`).reduce(
-            (sum, task) => sum + Number.parseInt(proc(`task/${task}/schedstat`), 10) / 1000,
-            0,
-          ),
-        stop: () => (child.kill("SIGTERM") ? exited : Promise.resolve()),
-      }),
-    );
-  });
-}
-
-interface Serving {
-  readonly wire?: WireOptions;
-  readonly simulate?: boolean;
-  /** The name of a CPU profile to write. The server then runs unbundled, so that each frame names its package. */
-  readonly profile?: string;
-}
-
-/** The bundle, on the modelled wire, with a tenant whose grants are checked on every message. */
-export function serve(
-  board: { readonly controllers: object },
-  { wire = {}, simulate = false, profile }: Serving = {},
-): Promise<Started> {
+/** The arguments that serve a board, with a tenant whose grants are checked on every message. */
+export function serveArguments(board: Board): string[] {
   const grants = Object.keys(board.controllers).map((path) => ({ path, allow: ["read", "write", "lock"] }));
-  const access = {
-    version: 1,
-    tenants: { bench: { "token-sha256": createHash("sha256").update(TOKEN).digest("hex"), grants } },
+  const tenant = { "token-sha256": createHash("sha256").update(TOKEN).digest("hex"), grants };
+  const files = { board, access: { version: 1, tenants: { bench: tenant } } };
+  const options = Object.entries(files).flatMap(([name, content]) => {
+    const text = stringify(content, { aliasDuplicateObjects: false });
+    // A running server watches its access file, and would load it again if it were rewritten.
+    const file = join(WORK, `${name}-${createHash("sha256").update(text).digest("hex").slice(0, 8)}.yaml`);
+    if (!existsSync(file)) writeFileSync(file, text);
+    return [`--${name}`, file];
+  });
+  return ["serve", ...options, "--listen", "127.0.0.1:0"];
+}
+
+/** The local C program at one of its jobs. */
+export function localC(job: "word" | "page" | "sweep" | "dump"): Side {
+  const run = async (times: number): Promise<number[]> =>
+    (await outputOf([PROGRAM.local, job, String(times)], environment())).split("\n").map(Number);
+  return { run, compiled: true };
+}
+
+export const openClient = ({ address }: Listener): Promise<Client> =>
+  connect(address, { token: TOKEN, hold: false, tls: false });
+
+function once<T>(make: () => Promise<T>): () => Promise<T> {
+  let made: Promise<T> | undefined;
+  return () => {
+    made ??= make();
+    return made;
   };
-  const [boardFile, accessFile] = [join(WORK, "board.yaml"), join(WORK, `access-${grants.length}.yaml`)];
-  writeFileSync(boardFile, stringify(board, { aliasDuplicateObjects: false }));
-  writeFileSync(accessFile, stringify(access, { aliasDuplicateObjects: false }));
-  const args = [
-    "serve",
-    "--board",
-    boardFile,
-    "--access",
-    accessFile,
-    "--listen",
-    "127.0.0.1:0",
-    ...(simulate ? ["--simulate"] : []),
-  ];
-  const program = profile
-    ? ["--cpu-prof", `--cpu-prof-dir=${WORK}`, `--cpu-prof-name=${profile}`, join(PROJECT, "dist/cli/main.js")]
-    : [join(WORK, "bundle/busway.js")];
-  return launch(process.execPath, [...program, ...args], wireEnv(wire));
 }
 
-export function bareServer(): Promise<Started> {
-  return launch(process.execPath, [join(PROJECT, "bench/bare-server.mjs")]);
-}
+export class Rig {
+  /** Every measured turn so far. */
+  readonly turns: Turn[] = [];
+  readonly #profileFolder: string | undefined;
+  readonly #cleanUps: (() => unknown)[] = [];
 
-/** A link with a round trip of a millisecond. Each hop through the relay adds a little more. */
-export function slowLink({ address }: Started): Promise<Started> {
-  return launch(join(WORK, "link"), [address.split(":")[1] ?? "", "500"]);
-}
-
-/** The microseconds that the local C program takes, each time that it does a job. */
-export function local(job: "word" | "page" | "sweep" | "dump", times: number): number[] {
-  return execFileSync(join(WORK, "local"), [job, String(times)], { env: wireEnv(), encoding: "utf8" })
-    .trim()
-    .split("\n")
-    .map(Number);
-}
-
-export function percentile(samples: readonly number[], share: number): number {
-  return (
-    samples.toSorted((a, b) => a - b)[Math.min(samples.length - 1, Math.floor(share * samples.length))] ?? Number.NaN
-  );
-}
-
-export const median = (samples: readonly number[]): number => percentile(samples, 0.5);
-
-export async function time(times: number, job: () => Promise<unknown>): Promise<number[]> {
-  const samples: number[] = [];
-  while (samples.length < times) {
-    const began = performance.now();
-    await job();
-    samples.push((performance.now() - began) * 1000);
+  /** @param profileFolder Where each busway process is to leave a CPU profile. */
+  constructor(profileFolder?: string) {
+    this.#profileFolder = profileFolder;
   }
-  return samples;
+
+  /** The server that most jobs share, so that its peak memory covers them all. */
+  readonly server = once(() => this.serve(serveArguments(rackBoard())));
+  readonly nearClient = once(async () => this.connect(await this.server()));
+  readonly farClient = once(async () => {
+    const port = (await this.server()).address.replace(/.*:/, "");
+    return this.connect(await this.#listen([PROGRAM.link, port, String(LINK_ROUND_TRIP_US / 2)], environment()));
+  });
+
+  readonly #floor = once(async () => {
+    const env = { ...environment(), BUSWAY_ADDON: PROGRAM.addon };
+    const server = await this.#listen([process.execPath, PROGRAM.floor], env);
+    const client = new FloorClient(server.address);
+    this.#cleanUps.push(() => client.close());
+    return { server, client };
+  });
+
+  async floor(job: FloorJob): Promise<Side> {
+    const { server, client } = await this.#floor();
+    return timed(() => client.run(job), server);
+  }
+
+  busway(args: readonly string[], program = PROGRAM.bundle): Command {
+    const folder = this.#profileFolder;
+    const profiling = folder ? ["--cpu-prof", "--cpu-prof-interval=250", `--cpu-prof-dir=${folder}`] : [];
+    return [process.execPath, ...profiling, program, ...args];
+  }
+
+  /** For a profile the server runs unbundled, so that each frame names its file. */
+  serve(args: readonly string[], wire?: WireOptions): Promise<Listener> {
+    return this.#listen(this.busway(args, this.#profileFolder ? PROGRAM.package : PROGRAM.bundle), environment(wire));
+  }
+
+  async connect(server: Listener): Promise<Client> {
+    const client = await openClient(server);
+    this.#cleanUps.push(() => client.close());
+    return client;
+  }
+
+  interleave<Name extends string>(sides: Record<Name, Side>, schedule: Schedule): Promise<Record<Name, Timing>> {
+    return interleave(sides, schedule, (turn) => this.turns.push(turn));
+  }
+
+  async close(): Promise<void> {
+    for (const cleanUp of this.#cleanUps.splice(0).reverse()) await cleanUp();
+  }
+
+  async #listen(command: Command, env: NodeJS.ProcessEnv): Promise<Listener> {
+    const listener = await listen(command, env);
+    this.#cleanUps.push(listener.stop);
+    return listener;
+  }
 }
