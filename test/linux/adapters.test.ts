@@ -7,14 +7,14 @@ import { ADAPTER_NAMES, sharedWire } from "../rigs/wire/shared.js";
 import { startRemote } from "./remote.js";
 import { i2c, read, write } from "./steps.js";
 
-const NAMES = { ...ADAPTER_NAMES, unknown: "i2c-tiny-usb at bus 001 device 005" };
+const NAMES: Record<string, string> = { ...ADAPTER_NAMES, unknown: "i2c-tiny-usb at bus 001 device 005" };
 const [EIO, ENXIO, EAGAIN, EINVAL, EOPNOTSUPP, ESHUTDOWN, EREMOTEIO, ENOTRECOVERABLE] = [
   5, 6, 11, 22, 95, 108, 121, 131,
 ];
 
-function diagnose(adapter, bus = OWN_BUS) {
+function diagnose(adapter: string, bus = OWN_BUS) {
   const diagnosis = new Diagnosis(1, habitsOf(NAMES[adapter]));
-  return (errno, ms = 0, { address = 0x48, bufferBytes = 3 } = {}) =>
+  return (errno: number, ms = 0, { address = 0x48, bufferBytes = 3 } = {}) =>
     diagnosis.explain({}, { bus, addresses: [address], bufferBytes }, { kind: "transfer", errno }, 1000 * ms);
 }
 

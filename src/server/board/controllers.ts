@@ -69,6 +69,7 @@ async function addController(board: Board, name: string, choice: Choice, declare
     optional: declared.optional,
     timeoutMs: declared["timeout-ms"],
     allowShared: declared["allow-shared"],
+    joinReads: declared["join-reads"],
     warn: (message) => board.warn(`${name}: ${message}`),
     onChange() {
       forgetMuxesUnder(tree.controllers.get(name)?.ports ?? []);

@@ -50,7 +50,9 @@ export class SweepPlans {
       return known.list;
     }
     checkDeclared(device);
-    const list = sensors.transfers.map((transfer) => admit(caller, driverAccess(device, transfer, "read")));
+    const list = sensors.transfers.map((transfer) =>
+      admit(caller, { ...driverAccess(device, transfer, "read"), joinable: !device.spec.pec }),
+    );
     const { capabilities } = backend;
     this.#lists.set(device, { version: tree.version, capabilities, sensors, list, authorized: authorize });
     return list;

@@ -27,7 +27,10 @@ export type Sensors = {
   readonly failureName: SensorName;
 } & (
   | {
-      /** Where the traffic is always the same, many devices are read as one list. Prefer this. */
+      /**
+       * Where the traffic is always the same, many devices are read as one list. Prefer this, unless the part needs
+       * a STOP after each read: a register read here may be joined to the next by a repeated START.
+       */
       readonly transfers: readonly Transfer[];
       decode(replies: readonly Uint8Array[]): Measurement[];
     }

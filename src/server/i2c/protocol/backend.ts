@@ -59,6 +59,8 @@ export interface Step {
   readonly via?: readonly Address[];
   /** Skip the check that no kernel driver owns its addresses. */
   readonly force: boolean;
+  /** A register read that may be sent twice, and whose STOP may become the repeated START of another such step. */
+  readonly joinable?: boolean;
 }
 
 export interface Failure {
@@ -68,6 +70,8 @@ export interface Failure {
   readonly wireTouched: boolean;
   /** With KERNEL_OWNED: the address is one of the step's `via`. */
   readonly ownsMux?: boolean;
+  /** The step shared its transfer with those after it, and the fault may be any one's. Sent again, they go one by one. */
+  readonly wasJoined?: boolean;
 }
 
 export interface RunResult {
@@ -119,7 +123,8 @@ export interface Backend {
    * Runs the steps in order until one fails. It never rejects, and never blocks.
    *
    * @param follows Run them only if the run before did all its steps, whether or not that has been reported yet.
-   * Otherwise nothing is sent, and there is no failure. Without this, no other run is in flight.
+   * Otherwise nothing is sent, and there is no failure. Without this, no other run is in flight. A run that
+   * follows may also be dropped in that way when the one before had to send joined reads again.
    */
   run(steps: readonly Step[], follows?: boolean): Promise<RunResult>;
   /** Makes the current run, if there is one, stop after the step in flight, and drops the one that follows it. */

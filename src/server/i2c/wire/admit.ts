@@ -26,6 +26,8 @@ export interface Access {
   readonly mayBeBusy?: boolean;
   /** A driver's word that sending this one transfer twice does no harm. It is then repeated after lost arbitration. */
   readonly repeatable?: boolean;
+  /** Its part does not need the STOP at its end, so if it is repeatable it may share a transfer: see `Step`. */
+  readonly joinable?: boolean;
   readonly force?: boolean;
   readonly allowReserved?: boolean;
 }
@@ -171,12 +173,13 @@ export function admit(caller: Caller, access: Access): Admitted {
     disturbs.push(...checkMassWrite(access, message, index === messages.length - 1, path));
   }
   const { transfer: fitted, decode } = translate(port.controller.backend.capabilities, transfer, path);
+  const joinable = access.joinable === true && access.repeatable === true && slowDevices.length === 0;
   return {
     kind: "access",
     access,
     path,
     messages,
-    step: { channel: port.channel, via: port.via, transfer: fitted, force },
+    step: { channel: port.channel, via: port.via, transfer: fitted, force, joinable },
     decode,
     cycles: cyclesOf(messages),
     isChange: isChange(access, messages),

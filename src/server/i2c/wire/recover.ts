@@ -86,7 +86,8 @@ export class Recovery {
   async accessFailed(job: Job, { access, disturbs, path }: Admitted, failure: Failure): Promise<void> {
     await this.#noteFailure(job, access.port, failure, isExpected(access, failure));
     if (failure.wireTouched) for (const mux of disturbs) mux.disturb();
-    if (failure.reason === "ARBITRATION_LOST" && access.repeatable && this.#mayRepeat(job)) return;
+    const mayBeBlameless = failure.reason === "ARBITRATION_LOST" || failure.wasJoined;
+    if (mayBeBlameless && access.repeatable && this.#mayRepeat(job)) return;
     const hop = failure.ownsMux ? access.port.mux?.device.path : undefined;
     job.finish(new BuswayError(failure.reason, `${path}: ${failure.detail}`, { hop }));
   }

@@ -20,6 +20,8 @@ export interface AttachOptions {
   readonly openRunner: OpenRunner;
   /** Go ahead even if another server has it. */
   readonly allowShared: boolean;
+  /** Undefined to leave it to what is known of the driver. */
+  readonly joinReads: boolean | undefined;
 }
 
 /** Why there is no attachment. */
@@ -49,11 +51,13 @@ export class Attachment implements Planning {
   readonly capabilities: Capabilities;
   readonly habits: Habits;
   readonly diagnosis: Diagnosis;
+  readonly ownChannel: number;
+  readonly joinsReads: boolean;
   readonly #plans = new WeakMap<Step, Plan | Failure>();
 
   private constructor(
     readonly bus: number,
-    readonly ownChannel: number,
+    options: AttachOptions,
     readonly runner: Runner,
     private readonly fd: number,
     private readonly claim: Claim,
@@ -62,6 +66,8 @@ export class Attachment implements Planning {
     this.hz = adapterHz(bus);
     this.capabilities = toCapabilities(runner.funcs);
     this.habits = habitsOf(this.name);
+    this.ownChannel = options.ownChannel;
+    this.joinsReads = this.capabilities.i2c && (options.joinReads ?? this.habits.joinsReads ?? false);
     this.diagnosis = new Diagnosis(bus, this.habits, this.hz);
   }
 
@@ -82,7 +88,7 @@ export class Attachment implements Planning {
         const why = `${deviceFile(bus)} is not an I2C adapter (${errnoName(-runner.funcs)})`;
         return { why: `${why}: check the bus number with "i2cdetect -l"`, isAbsence: false };
       }
-      attachment = new Attachment(bus, options.ownChannel, runner, fd, claim);
+      attachment = new Attachment(bus, options, runner, fd, claim);
       return attachment;
     } finally {
       if (!attachment) {

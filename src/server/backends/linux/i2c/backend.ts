@@ -78,6 +78,7 @@ export class LinuxBackend implements Backend {
       addon,
       openRunner: await loadRunner(addon, options.warn ?? (() => {})),
       allowShared: options.allowShared ?? false,
+      joinReads: options.joinReads,
     });
     await backend.#start();
     return backend;

@@ -55,6 +55,15 @@ function wordsOf(request: KernelRequest): number {
   return HEADER_WORDS + request.addresses.length + MESSAGE_WORDS * messageCount(request) + buffers;
 }
 
+/** As `slice`, without its call for the few bytes of a register. */
+export function copyOut(bytes: Uint8Array, offset: number, length: number): Uint8Array {
+  if (length === 0) return NO_BYTES;
+  if (length > SHORT_BYTES) return bytes.slice(offset, offset + length);
+  const copy = new Uint8Array(length);
+  for (let index = 0; index < length; index++) copy[index] = bytes[offset + index] ?? 0;
+  return copy;
+}
+
 export class NativeList {
   readonly memory: ArrayBuffer;
   readonly #words: Int32Array;
@@ -109,7 +118,7 @@ export class NativeList {
       if (outcome !== OUTCOME.done) {
         return { reads, durationsUs, fault: faultOf(outcome, words[start + FIELD.value] ?? 0) };
       }
-      reads.push(this.#copyOut(words[start + FIELD.readsAt] ?? 0, readBytes));
+      reads.push(copyOut(this.#bytes, words[start + FIELD.readsAt] ?? 0, readBytes));
       start += words[start + FIELD.words] ?? 0;
     }
     return { reads, durationsUs, fault: undefined };
@@ -152,14 +161,5 @@ export class NativeList {
     const bytes = this.#bytes;
     if (data.length > SHORT_BYTES) bytes.set(data, offset);
     else for (let index = 0; index < data.length; index++) bytes[offset + index] = data[index] ?? 0;
-  }
-
-  #copyOut(offset: number, length: number): Uint8Array {
-    const bytes = this.#bytes;
-    if (length === 0) return NO_BYTES;
-    if (length > SHORT_BYTES) return bytes.slice(offset, offset + length);
-    const copy = new Uint8Array(length);
-    for (let index = 0; index < length; index++) copy[index] = bytes[offset + index] ?? 0;
-    return copy;
   }
 }

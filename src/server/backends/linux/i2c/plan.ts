@@ -6,14 +6,19 @@ import { fromReply, toMessages } from "../../../i2c/protocol/smbus.js";
 import { KERNEL_COMMANDS } from "./capabilities.js";
 import type { Habits } from "./habits.js";
 import { BLOCK_MAX, LITTLE_ENDIAN, MESSAGE_FLAG, MESSAGE_MAX, SMBUS_DATA_BYTES, SMBUS_SIZE } from "./i2c-dev.js";
+import { JoinableRead } from "./joining.js";
 import { type KernelMessage, type KernelRequest, OWN_BUS } from "./runner.js";
 
 type Decode = (read: Uint8Array) => Uint8Array | Failure;
 
-/** All that follows from a step on one adapter. It is never changed, so it serves for as long as the step lives. */
+/** All that follows from a step on one adapter. It serves for as long as the step lives. */
 export interface Plan extends KernelRequest {
   /** Undefined if the reply is just what was read. A runner does not look at replies, so this step ends its list. */
   readonly decode: Decode | undefined;
+  /** Undefined unless it may share a transfer with its neighbours. */
+  readonly joinable: JoinableRead | undefined;
+  /** If it is such a shared transfer, the reads in it. */
+  readonly parts: readonly Plan[] | undefined;
 }
 
 /** What a plan depends on, besides its step. */
@@ -22,6 +27,7 @@ export interface Planning {
   readonly ownChannel: number;
   readonly capabilities: Capabilities;
   readonly habits: Habits;
+  readonly joinsReads: boolean;
 }
 
 type Call = Pick<Plan, "ioctl" | "bufferBytes" | "readBytes" | "decode">;
@@ -183,11 +189,31 @@ function addressesOf({ transfer, via = [] }: Step): Address[] {
   return addresses;
 }
 
+function joinableRead({ joinsReads }: Planning, { joinable, force, transfer }: Step): JoinableRead | undefined {
+  if (!joinsReads || !joinable || force || (transfer.kind === "smbus" && transfer.pec)) return undefined;
+  const messages = transfer.kind === "i2c" ? transfer.messages : toMessages(transfer);
+  const [first, second, third] = messages;
+  // A write by itself may take effect only at a STOP, and an empty message ends a transfer on some adapters.
+  const isRegisterRead = first?.kind === "write" && second?.kind === "read" && second.length > 0 && !third;
+  return isRegisterRead ? new JoinableRead(messages.map(toKernelMessage)) : undefined;
+}
+
 export function toPlan(planning: Planning, step: Step): Plan | Failure {
   const { channel, transfer, force } = step;
   const call = transfer.kind === "smbus" ? smbusCall(planning, transfer) : rdwrCall(planning, transfer.messages);
   if (isFailure(call)) return call;
   const { ioctl, bufferBytes, readBytes, decode } = call;
   const bus = channel === planning.ownChannel ? OWN_BUS : channel;
-  return { bus, addresses: addressesOf(step), force, ioctl, bufferBytes, readBytes, decode };
+  const joinable = decode ? undefined : joinableRead(planning, step);
+  return {
+    bus,
+    addresses: addressesOf(step),
+    force,
+    ioctl,
+    bufferBytes,
+    readBytes,
+    decode,
+    joinable,
+    parts: undefined,
+  };
 }

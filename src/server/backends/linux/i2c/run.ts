@@ -1,8 +1,14 @@
 /** One call of `Backend.run`: its steps go to the runner as few lists as can be, and the results add up here. */
+import type { Reason } from "../../../../common/errors.js";
 import type { Failure, RunResult, Step } from "../../../i2c/protocol/backend.js";
 import type { Attachment } from "./attachment.js";
+import { joinReads, keepApart } from "./joining.js";
+import { copyOut } from "./native-list.js";
 import { isFailure, type Plan } from "./plan.js";
 import type { ListResult } from "./runner.js";
+
+/** Failures that leave the bus and its muxes as they were. The core must hear of any other, even from joined reads. */
+const REFUSALS: ReadonlySet<Reason> = new Set(["ADDRESS_NACK", "UNSUPPORTED", "INVALID_ARGUMENT"]);
 
 export class Run {
   hasEnded = false;
@@ -10,8 +16,8 @@ export class Run {
   /** It is to send nothing more. */
   #stopped = false;
   #lastListIsOut = false;
-  #replies: Uint8Array[] = [];
-  #durationsUs: number[] = [];
+  readonly #replies: Uint8Array[] = [];
+  readonly #durationsUs: number[] = [];
 
   constructor(private readonly steps: readonly Step[]) {}
 
@@ -56,30 +62,57 @@ export class Run {
     for (let index = this.#replies.length; index < steps.length; index++) {
       const plan = attachment.plan(steps[index] as Step);
       if (isFailure(plan)) {
-        if (plans.length > 0) return plans;
+        if (plans.length > 0) break;
         this.fail(plan);
         return undefined;
       }
       plans.push(plan);
-      if (plan.decode) return plans;
+      if (plan.decode) break;
     }
-    this.#lastListIsOut = true;
-    return plans;
+    this.#lastListIsOut = this.#replies.length + plans.length === steps.length && !plans.at(-1)?.decode;
+    return attachment.joinsReads && plans.length > 1 ? joinReads(plans) : plans;
   }
 
   record(attachment: Attachment, plans: readonly Plan[], { reads, durationsUs, fault }: ListResult): void {
-    if (this.#replies.length === 0) {
-      this.#replies = reads;
-      this.#durationsUs = durationsUs;
-    } else {
-      for (const read of reads) this.#replies.push(read);
-      for (const durationUs of durationsUs) this.#durationsUs.push(durationUs);
+    this.#lastListIsOut = false;
+    let index = 0;
+    for (const read of reads) {
+      this.#succeed(plans[index]?.parts, read, durationsUs[index] ?? 0);
+      index++;
     }
-    const unfinished = plans[reads.length];
+    const unfinished = plans[index];
     const step = this.steps[this.#replies.length];
+    const durationUs = durationsUs[index] ?? 0;
     if (!unfinished || !step) this.#decodeLast(plans);
-    else if (fault) this.fail(attachment.diagnosis.explain(step, unfinished, fault, durationsUs.at(-1) ?? 0));
-    else this.#stopped = true;
+    else if (!fault) this.#stopped = true;
+    else this.#failed(unfinished, attachment.diagnosis.explain(step, unfinished, fault, durationUs), durationUs);
+  }
+
+  #succeed(parts: readonly Plan[] | undefined, read: Uint8Array, durationUs: number): void {
+    if (!parts) {
+      this.#replies.push(read);
+      this.#durationsUs.push(durationUs);
+      return;
+    }
+    let at = 0;
+    for (const { readBytes } of parts) {
+      this.#replies.push(copyOut(read, at, readBytes));
+      this.#durationsUs.push(Math.round(durationUs / parts.length));
+      at += readBytes;
+    }
+  }
+
+  #failed(request: Plan, failure: Failure, durationUs: number): void {
+    keepApart(request);
+    const { parts } = request;
+    // The next list has the same reads one by one, and so finds which of them it was.
+    if (parts && (!failure.wireTouched || REFUSALS.has(failure.reason))) return;
+    this.#durationsUs.push(durationUs);
+    this.fail(
+      parts
+        ? { ...failure, detail: `${failure.detail}, among ${parts.length} joined reads`, wasJoined: true }
+        : failure,
+    );
   }
 
   #decodeLast(plans: readonly Plan[]): void {
