@@ -5,12 +5,14 @@ import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { cp, mkdir, mkdtemp, readdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import { dirname, join, relative } from "node:path";
-import { fileURLToPath } from "node:url";
 import { parseArgs, promisify } from "node:util";
-import { type BuildOptions, build } from "esbuild";
+import { build } from "esbuild";
+import { bundleCli, precompile, writeLicences } from "./build-cli.js";
 import { compileAddon } from "./build-native.js";
+import { ESBUILD_OPTIONS, manifestOf, PROJECT, readJson, runAsScript } from "./project.js";
 
-export const PROJECT = fileURLToPath(new URL("..", import.meta.url));
+export { ESBUILD_OPTIONS, PROJECT };
+
 const MODULES = join(PROJECT, "node_modules");
 const CACHE = join(PROJECT, "build/native");
 
@@ -26,17 +28,6 @@ export function archOf(name: string): Arch {
   throw new Error(`there is no bundle for ${name}: choose from ${Object.keys(TRIPLETS).join(", ")}`);
 }
 
-export const ESBUILD_OPTIONS = {
-  absWorkingDir: PROJECT,
-  bundle: true,
-  platform: "node",
-  format: "esm",
-  target: "node20.11",
-  // Bundled CommonJS packages still call require for Node's own modules.
-  banner: { js: 'const require = (await import("node:module")).createRequire(import.meta.url);' },
-  logLevel: "error",
-} as const satisfies BuildOptions;
-
 interface NativePart {
   readonly name: string;
   /** The packages whose code it brings, for their licences. */
@@ -45,7 +36,7 @@ interface NativePart {
   add(arch: Arch, folder: string): Promise<string | undefined>;
 }
 
-/** Everything that esbuild cannot put into busway.js. Add any further native file here. */
+/** Everything that esbuild cannot put into run.cjs. Add any further native file here. */
 const NATIVE_PARTS: readonly NativePart[] = [
   { name: "the addon", packages: [], add: async (arch, folder) => compileAddon(`${TRIPLETS[arch]}-gcc`, arch, folder) },
   { name: "koffi", packages: ["koffi"], add: addKoffi },
@@ -53,14 +44,6 @@ const NATIVE_PARTS: readonly NativePart[] = [
 ];
 
 const run = promisify(execFile);
-
-async function readJson<T>(...path: string[]): Promise<T> {
-  return JSON.parse(await readFile(join(...path), "utf8")) as T;
-}
-
-function manifestOf(folder: string): Promise<{ name: string; version: string; license?: string }> {
-  return readJson(folder, "package.json");
-}
 
 async function copyModules(folder: string, paths: readonly string[]): Promise<void> {
   for (const path of paths) {
@@ -102,7 +85,7 @@ async function lockedPackage(name: string): Promise<string> {
 }
 
 async function addKoffi(arch: Arch, folder: string): Promise<undefined> {
-  const loader = ["package.json", "index.js", "src/koffi/index.js", "src/koffi/src/static.js"];
+  const loader = ["package.json", "index.cjs", "src/koffi/index.cjs", "src/koffi/src/static.cjs"];
   await copyModules(
     folder,
     loader.map((file) => `koffi/${file}`),
@@ -138,15 +121,6 @@ async function addI2cBus(arch: Arch, folder: string): Promise<string | undefined
   return undefined;
 }
 
-async function licenceOf(folder: string): Promise<string> {
-  const { name, version, license } = await manifestOf(folder);
-  const files = (await readdir(folder)).filter((file) => /^(licen[cs]e|copying|notice)/i.test(file));
-  if (files.length === 0 && !license) throw new Error(`${name} states no licence`);
-  const texts = await Promise.all(files.map((file) => readFile(join(folder, file), "utf8")));
-  const heading = `==== ${name} ${version}${license ? `: ${license}` : ""} ====`;
-  return [heading, ...(texts.length > 0 ? texts : ["The package has no licence file.\n"])].join("\n\n");
-}
-
 async function sizeOf(folder: string): Promise<number> {
   const paths = await readdir(folder, { recursive: true });
   const entries = await Promise.all(paths.map((path) => stat(join(folder, path))));
@@ -162,50 +136,32 @@ export interface Bundle {
 /** Replaces whatever is in the folder. */
 export async function bundle(arch: Arch, folder: string): Promise<Bundle> {
   await rm(folder, { recursive: true, force: true });
-  const { metafile } = await build({
+  const packages = await bundleCli(folder);
+  await build({
     ...ESBUILD_OPTIONS,
     entryPoints: ["src/cli/main.ts"],
     outfile: join(folder, "busway.js"),
-    // CommonJS starts sooner and smaller: importing one of Node's own modules runs all of its lazy getters.
     format: "cjs",
     banner: { js: '"use strict"; const bundleUrl = require("node:url").pathToFileURL(__filename).href;' },
     define: { "import.meta.url": "bundleUrl" },
-    // grpc-js loads proto-loader only for services of its own that the server does not offer.
-    external: [...NATIVE_PARTS.flatMap(({ packages }) => packages), "@grpc/proto-loader"],
-    minifySyntax: true,
-    // Node keeps the source in memory. Names and short lines stay, so that a stack trace can be read.
-    minifyWhitespace: true,
-    lineLimit: 200,
-    metafile: true,
   });
   // Without this, whether busway.js is a module would depend on the folders above it.
   const { name, version } = await manifestOf(PROJECT);
   await writeFile(join(folder, "package.json"), `${JSON.stringify({ name, version, type: "commonjs" })}\n`);
 
-  const packages = Object.keys(metafile.inputs).flatMap(
-    (input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? [],
-  );
   const leftOut: string[] = [];
   for (const part of NATIVE_PARTS) {
     const why = await part.add(arch, folder);
     if (why) leftOut.push(`${part.name}, because ${why}`);
     else packages.push(...part.packages.map((used) => `node_modules/${used}`));
   }
-  const licences = await Promise.all([...new Set(packages)].sort().map((path) => licenceOf(join(PROJECT, path))));
-  await writeFile(join(folder, "THIRD-PARTY-LICENSES.txt"), licences.join("\n\n"));
+  await writeLicences(folder, packages);
+  // A code cache is for one architecture and one version of Node. For another, `busway precompile` is run there.
+  if (arch === process.arch) precompile(join(folder, "busway.js"));
 
   const bytes = await sizeOf(folder);
   if (bytes >= MAX_BYTES) throw new Error(`the bundle takes ${bytes} bytes, and must stay under ${MAX_BYTES}`);
   return { bytes, leftOut };
-}
-
-/** Runs `main` if that module is the program, and not just imported. */
-export async function runAsScript(url: string, main: () => Promise<void>): Promise<void> {
-  if (process.argv[1] !== fileURLToPath(url)) return;
-  await main().catch((error: unknown) => {
-    console.error(error instanceof Error ? error.message : error);
-    process.exitCode = 1;
-  });
 }
 
 await runAsScript(import.meta.url, async () => {

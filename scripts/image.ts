@@ -8,7 +8,8 @@ import { cp, mkdir, mkdtemp, rm, symlink, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { parseArgs, promisify } from "node:util";
-import { archOf, bundle, PROJECT, runAsScript } from "./bundle.js";
+import { archOf, bundle, PROJECT } from "./bundle.js";
+import { runAsScript } from "./project.js";
 
 /** `flock` guards the state directory, and `env` is in the first line of busway.js. */
 const PROGRAMS = { node: process.execPath, flock: "/usr/bin/flock", env: "/usr/bin/env" };

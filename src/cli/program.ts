@@ -24,6 +24,7 @@ export const GROUPS: readonly (readonly [words: readonly string[], load: Load])[
   [["dpio"], async () => (await import("./commands/dpio.js")).dpioCommands],
   [["trace"], async () => (await import("./commands/trace.js")).traceCommand],
   [["token"], async () => (await import("./commands/token.js")).tokenCommand],
+  [["precompile"], async () => (await import("./commands/precompile.js")).precompileCommand],
   [["completion"], async () => (await import("./commands/completion.js")).completionCommands],
 ];
 

@@ -8,13 +8,18 @@ export type Endpoint =
   | { readonly kind: "tcp"; readonly host: string; readonly port: number }
   | { readonly kind: "unix"; readonly path: string };
 
+function isBareIpv6(text: string): boolean {
+  // Node's pattern takes milliseconds to compile, which most addresses can be spared.
+  if (!/:.*:/.test(text)) return false;
+  // Node would take `fe80::1%eth0:50151` for a zone called `eth0:50151`.
+  return isIPv6(text.replace(/%[\w.-]+$/, "")) && !/%.*:/.test(text);
+}
+
 /** Reads `HOST`, `HOST:PORT`, `[IPV6]:PORT` or `unix:PATH`. An IPv6 address may end in `%ZONE`. */
 export function parseEndpoint(text: string): Endpoint {
   const socket = /^unix:(?:\/\/)?(.+)$/.exec(text)?.[1];
   if (socket !== undefined) return { kind: "unix", path: socket };
-  // Node would take `fe80::1%eth0:50151` for a zone called `eth0:50151`.
-  if (isIPv6(text.replace(/%[\w.-]+$/, "")) && !/%.*:/.test(text))
-    return { kind: "tcp", host: text, port: DEFAULT_PORT };
+  if (isBareIpv6(text)) return { kind: "tcp", host: text, port: DEFAULT_PORT };
   const match = /^(?:\[([^\]]+)\]|([\w.-]+))(?::(\d{1,5}))?$/.exec(text);
   const host = match?.[1] ?? match?.[2];
   const port = Number(match?.[3] ?? DEFAULT_PORT);

@@ -8,6 +8,6 @@ test("the image serves as a user of its own, with the command, its native parts 
 
   expect(await started.exec(["busway", "tree"])).toMatchObject({ exitCode: 0, output: expect.stringMatching(/i2c1/) });
   expect((await node("console.log(os.userInfo().username)")).output.trim()).toBe("busway");
-  expect(await node("import('koffi'); import('i2c-bus')")).toMatchObject({ exitCode: 0, output: "" });
+  expect(await node("require('koffi'); require('i2c-bus')")).toMatchObject({ exitCode: 0, output: "" });
   expect((await started.exec(["flock", "-n", "/var/lib/busway", "env"])).exitCode).toBe(1);
 });

@@ -1,4 +1,3 @@
-import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { dropErrorStacks } from "../../common/errors.js";
 import { DEFAULT_ADDRESS } from "../../common/grpc.js";
@@ -9,6 +8,7 @@ import type { GlobalOptions } from "../input/global-options.js";
 import { type ChosenLimits, LIMITS_HELP, parseLimit } from "../input/limits.js";
 import { parseNumber, parsePeriod, UsageError } from "../input/operands.js";
 import { print, toJson, warn } from "../output/terminal.js";
+import { limitHeapGrowth, withoutOptimizer } from "../start/v8-flags.js";
 
 interface Options extends GlobalOptions {
   readonly board?: string;
@@ -61,9 +61,7 @@ async function serve(options: Options): Promise<void> {
     ...options.limit,
   };
 
-  // A BMC has little memory, and V8 would otherwise let its heap grow by 100 MB under load.
-  setFlagsFromString("--semi-space-growth-factor=1");
-  setFlagsFromString("--heap-growing-percent=20");
+  limitHeapGrowth();
   dropErrorStacks();
   const { startServer } = await import("../../server/server.js");
   const server = await startServer({
@@ -130,5 +128,5 @@ export function serveCommand(program: Command): void {
       parsePeriod,
     )
     .option("--limit <name=value>", `change a limit; repeat it for several. ${LIMITS_HELP}`, parseLimit);
-  command.action(() => serve(command.optsWithGlobals()));
+  command.action(() => withoutOptimizer(() => serve(command.optsWithGlobals())));
 }

@@ -1,0 +1,35 @@
+/** What the build's scripts share. */
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import type { BuildOptions } from "esbuild";
+
+export const PROJECT = fileURLToPath(new URL("..", import.meta.url));
+
+export const ESBUILD_OPTIONS = {
+  absWorkingDir: PROJECT,
+  bundle: true,
+  platform: "node",
+  format: "esm",
+  target: "node20.11",
+  // Bundled CommonJS packages still call require for Node's own modules.
+  banner: { js: 'const require = (await import("node:module")).createRequire(import.meta.url);' },
+  logLevel: "error",
+} as const satisfies BuildOptions;
+
+export async function readJson<T>(...path: string[]): Promise<T> {
+  return JSON.parse(await readFile(join(...path), "utf8")) as T;
+}
+
+export function manifestOf(folder: string): Promise<{ name: string; version: string; license?: string }> {
+  return readJson(folder, "package.json");
+}
+
+/** Runs `main` if that module is the program, and not just imported. */
+export async function runAsScript(url: string, main: () => Promise<void>): Promise<void> {
+  if (process.argv[1] !== fileURLToPath(url)) return;
+  await main().catch((error: unknown) => {
+    console.error(error instanceof Error ? error.message : error);
+    process.exitCode = 1;
+  });
+}
