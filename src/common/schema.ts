@@ -46,9 +46,10 @@ export function mapping<T>(
   key: v.GenericSchema<string>,
   value: v.GenericSchema<unknown, T>,
 ): v.GenericSchema<unknown, Map<string, T>> {
-  const toMap = v.transform((input: unknown) =>
-    isMapping(input) ? new Map(Object.entries(input)) : input === null ? new Map() : input,
-  );
+  const toMap = v.transform((input: unknown) => {
+    if (input === null) return new Map();
+    return isMapping(input) ? new Map(Object.entries(input)) : input;
+  });
   return Object.assign(v.pipe(v.unknown(), toMap, v.map(key, value)), { mapping: { key, value } });
 }
 
@@ -93,7 +94,8 @@ export const VERSION_1 = described(
 function describe(value: unknown): string {
   if (typeof value === "string") return quote(value);
   if (value === null || value === undefined) return "nothing";
-  return Array.isArray(value) ? "a list" : typeof value === "object" ? "a mapping" : String(value);
+  if (Array.isArray(value)) return "a list";
+  return typeof value === "object" ? "a mapping" : String(value);
 }
 
 const KINDS: Readonly<Record<string, string>> = {
