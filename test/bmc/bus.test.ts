@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { habitsOf } from "../../src/server/backends/linux/i2c/habits.js";
 import { startCli } from "../support/process.js";
 import { serveOnBmc } from "./setup.js";
 
@@ -41,11 +42,47 @@ test("the CLI reads each of them by its path", async () => {
   }
 });
 
-test("the kernel's own tool sees the muxes set for the last path and no other", async () => {
-  await guest.client.device("temp-e").readWord(0);
-  await guest.client.device("temp-b").readWord(0);
-  const { output } = await guest.bmc.shell("/usr/sbin/i2cget -y 1 0x72; /usr/sbin/i2cget -y 1 0x73");
-  expect(output.trim().split(/\s+/)).toEqual(["0x00", "0x02"]);
+async function inGuest(command: string): Promise<string[]> {
+  const { status, output } = await guest.bmc.shell(command);
+  expect(status, output).toBe(0);
+  return output.trim().split(/\s+/);
+}
+
+const muxRegisters = () => inGuest("/usr/sbin/i2cget -y 1 0x72; /usr/sbin/i2cget -y 1 0x73");
+const SOON = { timeout: 60_000, interval: 500 };
+
+test("the kernel's own tool sees the muxes set for a hold's last path and no other, and closed once it is idle", async () => {
+  const hold = await guest.client.lock("i2c1", { idleMs: 60_000 });
+  await hold.device("temp-e").readWord(0);
+  await hold.device("temp-b").readWord(0);
+  expect(await muxRegisters()).toEqual(["0x00", "0x02"]);
+  await hold.release();
+  await expect.poll(muxRegisters, SOON).toEqual(["0x00", "0x00"]);
+});
+
+test.each([
+  { mux: "0x73", exposed: "0x002a", label: "temp-a", word: 0x801f },
+  { mux: "0x72", exposed: "0x801f", label: "temp-b", word: 0x002a },
+])("after i2cset opens $mux while the server is idle, $label is still right", async (move) => {
+  await setTemperatures();
+  await guest.client.device(move.label).readWord(0);
+  await expect.poll(muxRegisters, SOON).toEqual(["0x00", "0x00"]);
+  const open = `/usr/sbin/i2cset -y 1 ${move.mux} 0x02 && /usr/sbin/i2cget -y 1 0x48 0 w`;
+  expect(await inGuest(open)).toEqual([move.exposed]);
+  expect(await guest.client.device(move.label).readWord(0)).toBe(move.word);
+});
+
+test("the kernel's name for the adapter is known as ASPEED's", async () => {
+  const [name] = await inGuest("cat /sys/bus/i2c/devices/i2c-1/name");
+  expect(habitsOf(name).joinsReads).toBe(true);
+});
+
+test("a second server is refused, and told the first one's process", async () => {
+  const [pid] = await inGuest("pidof node");
+  const { status, output } = await guest.bmc.shell(
+    `cd /proc/${pid}/cwd && node busway.js serve --board board.json --listen 127.0.0.1:0`,
+  );
+  expect([status, output]).toEqual([1, expect.stringContaining(`already served by process ${pid}`)]);
 });
 
 test("the EEPROM gives back what the SDK and the CLI wrote", async () => {
@@ -91,4 +128,16 @@ test("a killed holder's bus passes on", async () => {
   expect(hold.previous).toMatchObject([{ controller: "i2c1", ending: "disconnected" }]);
   expect(await hold.device("temp-a").readWord(0)).toBe(0x801f);
   await hold.release();
+});
+
+test("the adapter's driver can be unbound under an idle server, which works again once it is bound", async () => {
+  await setTemperatures();
+  const [device] = await inGuest("basename $(dirname $(readlink /sys/bus/i2c/devices/i2c-1))");
+  const driver = "/sys/bus/platform/drivers/aspeed-i2c-bus";
+  const read = () => guest.client.device("temp-a").readWord(0);
+  // This returns only once the server has closed its descriptor.
+  await inGuest(`echo ${device} >${driver}/unbind`);
+  await expect(read()).rejects.toMatchObject({ reason: "CONTROLLER_UNAVAILABLE", wireTouched: false });
+  await inGuest(`echo ${device} >${driver}/bind`);
+  expect(await read()).toBe(0x801f);
 });

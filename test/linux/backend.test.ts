@@ -101,7 +101,7 @@ describe.each(["addon", "koffi", "i2c-bus"] as const)("through %s", (way) => {
 describe.each(["addon", "koffi"] as const)("beyond plain SMBus, through %s", (way) => {
   test("a block of no bytes, which Linux refuses as SMBus, goes as I2C", async () => {
     const bus = await openBus1(way);
-    const empty = (pec) => smbus(REGULATOR, "write-block", { command: 0x99, pec });
+    const empty = (pec: boolean) => smbus(REGULATOR, "write-block", { command: 0x99, pec });
     expect((await bus.run(empty(false), empty(true))).failure).toBeUndefined();
     expect(bus.traffic()).toEqual(["1 ok w2@60:9900", "1 ok w3@60:9900d1"]);
     const { failure } = await (await openBus1(way, { adapter: "i801" })).run(empty(false));

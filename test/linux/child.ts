@@ -15,14 +15,6 @@ process.dlopen = (...args) => {
   dlopen(...args);
 };
 
-const backends = new Map<number, LinuxBackend>();
-
-function backend(bus: number): LinuxBackend {
-  const found = backends.get(bus);
-  if (!found) throw new Error(`bus ${bus} is not open`);
-  return found;
-}
-
 function isWire(fd: string): boolean {
   try {
     return /wire-\d+\.\d+/.test(readlinkSync(`/proc/self/fd/${fd}`));
@@ -32,27 +24,39 @@ function isWire(fd: string): boolean {
   }
 }
 
-const calls = {
-  /** The other calls know it by `bus`. */
-  async open(bus: number, options: HardwareOptions = {}, selector: Selector = bus) {
-    backends.set(bus, await LinuxBackend.open(selector, options));
-    const { description, capabilities, channels, speed } = backend(bus);
-    return { description, capabilities, channels, speed };
-  },
-  run: (bus: number, steps: readonly Step[]) => backend(bus).run(steps),
-  scenario: (bus: number, name: Scenario, first: readonly Step[], second: readonly Step[]) =>
-    SCENARIOS[name](backend(bus), first, second),
-  /** Starts a run and one that follows it, and keeps the main thread busy until the wire's log has so many lines. */
-  async runWhileBusy(bus: number, first: readonly Step[], second: readonly Step[], lines: number) {
-    const runs = [backend(bus).run(first), backend(bus).run(second, true)];
-    while (readFileSync(process.env["WIRE_LOG"] ?? "", "utf8").split("\n").length <= lines);
-    return Promise.all(runs);
-  },
-  /** How many descriptors are open on the wire. */
-  descriptors: async () => readdirSync("/proc/self/fd").filter(isWire).length,
-};
+function makeCalls() {
+  const backends = new Map<number, LinuxBackend>();
 
-export type Calls = typeof calls;
+  function backend(bus: number): LinuxBackend {
+    const found = backends.get(bus);
+    if (!found) throw new Error(`bus ${bus} is not open`);
+    return found;
+  }
+
+  return {
+    /** The other calls know it by `bus`. */
+    async open(bus: number, options: HardwareOptions = {}, selector: Selector = bus) {
+      backends.set(bus, await LinuxBackend.open(selector, options));
+      const { description, capabilities, channels, speed } = backend(bus);
+      return { description, capabilities, channels, speed };
+    },
+    run: (bus: number, steps: readonly Step[]) => backend(bus).run(steps),
+    scenario: (bus: number, name: Scenario, first: readonly Step[], second: readonly Step[]) =>
+      SCENARIOS[name](backend(bus), first, second),
+    /** Starts a run and one that follows it, and keeps the main thread busy until the wire's log has so many lines. */
+    async runWhileBusy(bus: number, first: readonly Step[], second: readonly Step[], lines: number) {
+      const runs = [backend(bus).run(first), backend(bus).run(second, true)];
+      while (readFileSync(process.env["WIRE_LOG"] ?? "", "utf8").split("\n").length <= lines);
+      return Promise.all(runs);
+    },
+    /** How many descriptors are open on the wire. */
+    descriptors: async () => readdirSync("/proc/self/fd").filter(isWire).length,
+  };
+}
+
+export type Calls = ReturnType<typeof makeCalls>;
+
+const calls = makeCalls();
 
 process.on("message", ({ id, name, args }: { id: number; name: keyof Calls; args: unknown[] }) => {
   (calls[name] as (...args: unknown[]) => Promise<unknown>)(...args).then(

@@ -36,8 +36,9 @@ export function sharedWire(options: Omit<WireOptions, "dir" | "log"> = {}) {
   const log = join(dir, "log");
   const sysfsRoot = join(dir, "sys");
   const env = { ...wireEnv({ hz: 0, timeoutMs: 40, ...options, dir, log }), BUSWAY_SYSFS: sysfsRoot };
+  const library = buildWire();
   const tool = (...words: (string | number)[]): Buffer =>
-    execFileSync(join(dirname(buildWire()), "tool"), words.map(String), {
+    execFileSync(join(dirname(library), "tool"), words.map(String), {
       env: { ...env, LD_PRELOAD: undefined },
       stdio: "pipe",
     });

@@ -74,13 +74,10 @@ export interface WireOptions extends Knobs {
   readonly dir?: string;
 }
 
-let library: string | undefined;
-
 /** Compiles the wire if need be, and returns the library to preload. */
 export function buildWire(): string {
   const script = fileURLToPath(new URL("with-wire", import.meta.url));
-  library ??= execFileSync(script, ["--build"], { encoding: "utf8" }).trim();
-  return library;
+  return execFileSync(script, ["--build"], { encoding: "utf8" }).trim();
 }
 
 function spelt(value: string | number | boolean | readonly number[]): string {
