@@ -10,6 +10,7 @@ import type { Traffic } from "./server/backends/sim/simulator.js";
 import { resolveDevice } from "./server/i2c/tree/resolve.js";
 import { type Server, startServer } from "./server/server.js";
 
+/** What a test server simulates, and who may use it. */
 export interface TestServerOptions {
   /** A board file's name, or its content. The default is the demo rack. Real hardware is never touched. */
   readonly board?: string | object | undefined;
@@ -29,22 +30,38 @@ export interface TestServerOptions {
  */
 export type DeviceFault = "nack" | "timeout" | "arbitration-lost" | "glitch" | "shorted" | "absent";
 
-export type RecordedMessage = { readonly address: number; readonly tenBit?: true } & (
-  | { readonly write: readonly number[] }
-  /** How many bytes were asked for, or `block` if the device gives the count. */
-  | { readonly read: number | "block" }
+/** One message of a transfer on the simulated wire. */
+export type RecordedMessage = {
+  /** Where it went, without the read/write bit. */
+  readonly address: number;
+  /** Set if the address is a 10-bit one. */
+  readonly tenBit?: true;
+} & (
+  | {
+      /** The bytes that were written. */
+      readonly write: readonly number[];
+    }
+  | {
+      /** How many bytes were asked for, or `block` if the device gives the count. */
+      readonly read: number | "block";
+    }
 );
 
+/** One transfer on the simulated wire. */
 export interface RecordedTransfer {
+  /** In order, with repeated STARTs between. */
   readonly messages: readonly RecordedMessage[];
   /** The paths of the devices that acknowledged. */
   readonly devices: readonly string[];
+  /** Why it failed, if it did. */
   readonly failure?: Reason;
 }
 
+/** A running server on the simulator, and the means to upset its hardware. */
 export interface TestServer extends AsyncDisposable {
   /** For `connect`, `--server` and BUSWAY_SERVER. */
   readonly address: string;
+  /** A client that is connected already, and is closed with the server. */
   readonly client: Client;
   /** Another client, which is closed with the server. */
   connect(options?: ConnectOptions): Promise<Client>;
@@ -54,6 +71,7 @@ export interface TestServer extends AsyncDisposable {
   drivePin(pin: string, level: Level | undefined): void;
   /** A controller's transfers since the last call, mux writes included. They are kept until they are taken. */
   takeTraffic(controller: string): RecordedTransfer[];
+  /** Closes the clients, and then the server. */
   close(): Promise<void>;
 }
 
@@ -96,6 +114,7 @@ function recorded({ messages, answered, failure }: Traffic): RecordedTransfer {
   };
 }
 
+/** Starts a server on the simulator, in this process, and connects a client to it. */
 export async function startTestServer(options: TestServerOptions = {}): Promise<TestServer> {
   const { board, access, token = "", listen = "127.0.0.1:0" } = options;
   const log = guarded("log", options.log, warnOf);

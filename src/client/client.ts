@@ -14,16 +14,22 @@ import { type Connection, closed } from "./transport/connection.js";
 import { HoldLink } from "./transport/hold-link.js";
 import { LockCalls } from "./transport/lock-calls.js";
 
+/** The limits that are in force for this tenant. `docs/limits.md` gives the reason for each. */
 export type Limits = Readonly<Omit<LimitsMessage, "$typeName" | "$unknown">>;
 
+/** What a server says of itself. */
 export interface ServerInfo {
+  /** The server's release, such as `0.1.0`. */
   readonly version: string;
   /** The tenant that this client is. Empty if the server has no access file. */
   readonly tenant: string;
+  /** Those in force for this tenant. */
   readonly limits: Limits;
 }
 
+/** Who has a controller, and who is waiting for it. */
 export interface LockState {
+  /** The controller's name. */
   readonly controller: string;
   /** Absent if the controller is free. */
   readonly holder?: LockOwner;
@@ -105,7 +111,10 @@ export class Client extends Scope implements AsyncDisposable {
   /** Ends a hold by force, and says whose it was. Fails with `NOT_FOUND` if it has already ended. */
   async breakLock(
     grantId: string,
-    options: CallOptions & { readonly reason?: string | undefined } = {},
+    options: CallOptions & {
+      /** Told to the holder. */
+      readonly reason?: string | undefined;
+    } = {},
   ): Promise<LockOwner> {
     return decodeOwner(
       (await this.link.unary(LockService.method.breakLock, { grantId, reason: options.reason ?? "" }, options)).holder,
@@ -128,6 +137,7 @@ export class Client extends Scope implements AsyncDisposable {
     return (await this.link.unary(TraceService.method.listFailures, { path }, options)).records.map(decodeRecord);
   }
 
+  /** The server's version, this client's tenant, and the limits in force. */
   async serverInfo(options?: CallOptions): Promise<ServerInfo> {
     return decodeInfo(await this.link.unary(ServerService.method.getServerInfo, {}, options));
   }

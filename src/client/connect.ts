@@ -11,6 +11,7 @@ import { Connection } from "./transport/connection.js";
 import { grpcTarget } from "./transport/target.js";
 import { secureChannel, type TlsOptions, tlsFromEnvironment } from "./transport/tls.js";
 
+/** How to reach a server, and as whom. An option that is left out comes from the environment. */
 export interface ConnectOptions {
   /** A bearer token. The default is BUSWAY_TOKEN. */
   readonly token?: string | undefined;

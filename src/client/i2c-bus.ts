@@ -9,23 +9,33 @@ import { hex, list } from "../common/text.js";
 import type { Device } from "./api/device.js";
 import type { Scope } from "./api/scope.js";
 
+/** The options with which a bus is opened. */
 export interface OpenOptions {
   /** As the SDK's `force`. */
   readonly forceAccess?: boolean | undefined;
 }
 
+/** The result of a read into the caller's buffer. */
 export interface BytesRead {
+  /** How many bytes were put at the buffer's start. */
   bytesRead: number;
+  /** The caller's own buffer. */
   buffer: Buffer;
 }
 
+/** The result of a write from the caller's buffer. */
 export interface BytesWritten {
+  /** How many bytes were taken from the buffer's start. */
   bytesWritten: number;
+  /** The caller's own buffer. */
   buffer: Buffer;
 }
 
+/** A part's answer to the I2C specification's Device ID command. */
 export interface DeviceId {
+  /** The maker's number: the top 12 bits. */
   manufacturer: number;
+  /** The low 12 bits: the part and its revision. */
   product: number;
   /** The maker's number as `<0x5>`, which is how i2c-bus names a maker that it does not know. */
   name: string;
@@ -47,6 +57,7 @@ const FUNCS = {
   smbusWriteI2cBlock: "write-i2c-block",
 } as const satisfies Record<string, SmbusProtocol>;
 
+/** What the controller can do, by the names that i2c-bus uses. */
 export type I2cFuncs = Record<keyof typeof FUNCS | "i2c" | "tenBitAddr" | "protocolMangling" | "smbusPec", boolean>;
 
 const DEVICE_ID_ADDRESS = 0x7c;
@@ -90,6 +101,7 @@ class PromisifiedBus {
   /** Does nothing: the client or hold is borrowed, and its owner closes it. */
   async close(): Promise<void> {}
 
+  /** What the port's controller can do. */
   async i2cFuncs(): Promise<I2cFuncs> {
     const properties = new Map((await this.#scope.properties(this.#port)).map(({ name, value }) => [name, value]));
     const commands = properties.get("smbus-commands");
@@ -126,44 +138,54 @@ class PromisifiedBus {
     return { manufacturer: id >> 12, product: id & 0xfff, name: `<${hex(id >> 12, 1)}>` };
   }
 
+  /** A plain read of `length` bytes, into the start of the buffer. */
   async i2cRead(address: number, length: number, buffer: Buffer): Promise<BytesRead> {
     return fill(buffer, this.#at(address).transfer({ read: front(buffer, length).length }));
   }
 
+  /** A plain write of the buffer's first `length` bytes. */
   async i2cWrite(address: number, length: number, buffer: Buffer): Promise<BytesWritten> {
     await this.#at(address).transfer({ write: front(buffer, length) });
     return { bytesWritten: length, buffer };
   }
 
+  /** Writes the command, and reads one byte. */
   async readByte(address: number, command: number): Promise<number> {
     return this.#at(address).readByte(command);
   }
 
+  /** Writes the command, and reads two bytes, low byte first. */
   async readWord(address: number, command: number): Promise<number> {
     return this.#at(address).readWord(command);
   }
 
+  /** Reads as many bytes as the device says that it has, into the start of the buffer. */
   async readBlock(address: number, command: number, buffer: Buffer): Promise<BytesRead> {
     front(buffer, 0);
     return fill(buffer, this.#at(address).readBlock(command));
   }
 
+  /** Reads `length` bytes, with no count, into the start of the buffer. */
   async readI2cBlock(address: number, command: number, length: number, buffer: Buffer): Promise<BytesRead> {
     return fill(buffer, this.#at(address).readI2cBlock(command, front(buffer, length, MAX_I2C_BLOCK).length));
   }
 
+  /** Reads one byte, with no command. */
   async receiveByte(address: number): Promise<number> {
     return this.#at(address).receiveByte();
   }
 
+  /** Writes one byte, with no command. */
   async sendByte(address: number, byte: number): Promise<void> {
     return this.#at(address).sendByte(byte);
   }
 
+  /** Writes the command, and then one byte. */
   async writeByte(address: number, command: number, byte: number): Promise<void> {
     return this.#at(address).writeByte(command, byte);
   }
 
+  /** Writes the command, and then two bytes, low byte first. */
   async writeWord(address: number, command: number, word: number): Promise<void> {
     return this.#at(address).writeWord(command, word);
   }
@@ -174,11 +196,13 @@ class PromisifiedBus {
     return checkRange("the bit", bit, 0, 1) === 1 ? device.quickRead() : device.quickWrite();
   }
 
+  /** Writes a count, and then the buffer's first `length` bytes. */
   async writeBlock(address: number, command: number, length: number, buffer: Buffer): Promise<BytesWritten> {
     await this.#at(address).writeBlock(command, front(buffer, length));
     return { bytesWritten: length, buffer };
   }
 
+  /** Writes the buffer's first `length` bytes, with no count. */
   async writeI2cBlock(address: number, command: number, length: number, buffer: Buffer): Promise<BytesWritten> {
     await this.#at(address).writeI2cBlock(command, front(buffer, length, MAX_I2C_BLOCK));
     return { bytesWritten: length, buffer };
@@ -208,14 +232,19 @@ type WithCallback<Name extends Method> = (
   ...args: [...Parameters<PromisifiedBus[Name]>, Callback<Awaited<ReturnType<PromisifiedBus[Name]>>>]
 ) => void;
 
+/** The methods of `PromisifiedBus`, with callbacks. Their `Sync` forms throw, since the bus is across a network. */
 export type I2cBus = { [Name in Exclude<Method, "scan">]: WithCallback<Name> } & {
   [Name in Method as `${Name}Sync`]: (...args: unknown[]) => never;
 } & {
+  /** Gives the addresses that answer: all, one, or those from a first to a last. */
   scan(...args: [...range: number[], callback: Callback<number[]>]): void;
   /** The second form is in `@types/i2c-bus` but not in the package. It is here so that the types agree, and throws. */
   writeQuick: WithCallback<"writeQuick"> & ((address: number, command: number, bit: number, callback: Done) => void);
+  /** Does nothing but call back: the client or hold is borrowed, and its owner closes it. */
   close(callback: Done): void;
+  /** Does nothing, and so works. */
   closeSync(): void;
+  /** The same bus with promises. */
   promisifiedBus(): PromisifiedBus;
 };
 
@@ -256,9 +285,11 @@ export async function openPromisified(scope: Scope, port: string, options?: Open
 
 /** What `require("i2c-bus")` gives. */
 export interface I2cBusModule {
+  /** Gives a bus with callbacks, and calls back once it can be used. */
   open(busNumber: number, ...args: [callback: Done] | [options: OpenOptions, callback: Done]): I2cBus;
   /** Opening sends nothing, so this works. Many libraries open this way and then use callbacks. */
   openSync(busNumber: number, options?: OpenOptions): I2cBus;
+  /** Gives a bus with promises. */
   openPromisified(busNumber: number, options?: OpenOptions): Promise<PromisifiedBus>;
 }
 

@@ -5,6 +5,7 @@ import { shown } from "./text.js";
 
 export type BitRange = readonly [high: number, low: number];
 
+/** How a value and its field are to be read. */
 export interface BitOptions {
   /** The width of the whole value. The default is 32 for a number, and 64 for a bigint. */
   readonly width?: 8 | 16 | 32 | 64 | undefined;
@@ -45,6 +46,7 @@ function open(
   };
 }
 
+/** The field that a range of bits has, shifted down to bit 0. */
 export function getBits(value: number, range: BitRange, options?: BitOptions): number;
 export function getBits(value: bigint, range: BitRange, options?: BitOptions): bigint;
 export function getBits(value: number | bigint, range: BitRange, options: BitOptions = {}): number | bigint {

@@ -1,6 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type * as pb from "../gen/busway/v1/driver_pb.js";
 
+/** An argument or a result of a device's control. */
 export type ControlValue = number | string | boolean | readonly string[];
 
 function encode(value: ControlValue): NonNullable<MessageInitShape<typeof pb.ControlValueSchema>["value"]> {

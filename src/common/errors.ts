@@ -73,16 +73,23 @@ export const STATUS_OF: Readonly<Record<Reason, keyof typeof STATUS>> = {
 export interface LockOwner {
   /** Names the hold for `breakLock`. Empty for a single operation. */
   readonly grantId: string;
+  /** Empty if the server has no access file. */
   readonly tenant: string;
   /** The name that the client gave itself. Not verified. */
   readonly client: string;
+  /** The address from which it connected. Empty on a Unix socket. */
   readonly peer: string;
+  /** Why it wants the controller, in its own words. */
   readonly purpose: string;
+  /** When it was granted the controller, or began to wait. */
   readonly since: Date;
 }
 
+/** An attribute that a pin could not be given. */
 export interface BadAttribute {
+  /** The attribute's name. */
   readonly name: string;
+  /** Why it was refused. */
   readonly cause: AttributeFault;
 }
 
@@ -118,17 +125,29 @@ export function dropErrorStacks(): void {
 
 /** Every failure, on the server and in the SDK. Test `reason`, never the message. */
 export class BuswayError extends Error {
+  /** The same for every reason. */
   override readonly name = "BuswayError";
+  /** The stable cause. */
   readonly reason: Reason;
+  /** The path that the request was about. Empty if there is none. */
   readonly path: string;
+  /** False only if the request certainly put nothing on the wire. */
   readonly wireTouched: boolean;
+  /** The mux at which the request failed. */
   declare readonly hop?: string;
+  /** With `LOCK_BUSY`, who has the controller. */
   declare readonly holder?: LockOwner;
+  /** With `HOLD_LOST`, how the hold ended. */
   declare readonly holdEnding?: HoldEnding;
+  /** With `ADDRESS_IN_USE`, the device that has the address. */
   declare readonly conflict?: string;
+  /** With `BAD_ATTRIBUTES`, every bad attribute. */
   declare readonly attributes?: readonly BadAttribute[];
+  /** From an EEPROM write, how many bytes from the start were written and read back. */
   declare readonly bytesWritten?: number;
+  /** From a batch, the index of the step that failed. */
   declare readonly failedStep?: number;
+  /** From a batch, the results of the steps that succeeded. */
   declare readonly results?: readonly unknown[];
 
   constructor(reason: Reason, message: string, details: ErrorDetails & { readonly cause?: unknown } = {}) {
@@ -149,12 +168,23 @@ export class BuswayError extends Error {
   }
 
   /** A copy with some details, or the message, replaced. */
-  with(changes: ErrorDetails & { readonly message?: string }): BuswayError {
+  with(
+    changes: ErrorDetails & {
+      /** In place of the present one. */
+      readonly message?: string;
+    },
+  ): BuswayError {
     const { reason, message, ...details } = { ...this.toJSON(), ...changes };
     return new BuswayError(reason, message, { ...details, cause: this.cause });
   }
 
-  toJSON(): ErrorDetails & { reason: Reason; message: string } {
+  /** The reason, the message and the details, as a plain object. */
+  toJSON(): ErrorDetails & {
+    /** The stable cause. */
+    reason: Reason;
+    /** For people. */
+    message: string;
+  } {
     const { name: _name, reason, ...details }: ErrorDetails & { name: string; reason: Reason } = this;
     return { reason, message: this.message, ...details };
   }

@@ -3,6 +3,7 @@ import type * as pb from "../gen/busway/v1/controller_pb.js";
 import { checkRange } from "./errors.js";
 import type { PropertyType } from "./names.js";
 
+/** The value of a controller's property. */
 export type PropertyValue = number | string | boolean | readonly string[];
 
 export function typeOf(value: PropertyValue): PropertyType {

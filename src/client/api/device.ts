@@ -21,6 +21,7 @@ export class Device {
 
   constructor(
     private readonly link: Link,
+    /** As it was given. */
     readonly path: string,
     private readonly defaults: SmbusOptions = {},
   ) {
@@ -47,18 +48,22 @@ export class Device {
     return this.#run(() => this.steps.quickRead(options), options);
   }
 
+  /** Writes one byte, with no command. */
   sendByte(value: number, options?: SmbusOptions & CallOptions): Promise<void> {
     return this.#run(() => this.steps.sendByte(value, options), options);
   }
 
+  /** Reads one byte, with no command. */
   receiveByte(options?: SmbusOptions & CallOptions): Promise<number> {
     return this.#run(() => this.steps.receiveByte(options), options);
   }
 
+  /** Writes the command, and then one byte. */
   writeByte(command: number, value: number, options?: SmbusOptions & CallOptions): Promise<void> {
     return this.#run(() => this.steps.writeByte(command, value, options), options);
   }
 
+  /** Writes the command, and reads one byte. */
   readByte(command: number, options?: SmbusOptions & CallOptions): Promise<number> {
     return this.#run(() => this.steps.readByte(command, options), options);
   }
@@ -73,18 +78,22 @@ export class Device {
     return this.#run(() => this.steps.readWord(command, options), options);
   }
 
+  /** Writes the command, and then four bytes, low byte first. */
   writeUint32(command: number, value: number, options?: SmbusOptions & CallOptions): Promise<void> {
     return this.#run(() => this.steps.writeUint32(command, value, options), options);
   }
 
+  /** Writes the command, and reads four bytes, low byte first. */
   readUint32(command: number, options?: SmbusOptions & CallOptions): Promise<number> {
     return this.#run(() => this.steps.readUint32(command, options), options);
   }
 
+  /** Writes the command, and then eight bytes, low byte first. */
   writeUint64(command: number, value: bigint, options?: SmbusOptions & CallOptions): Promise<void> {
     return this.#run(() => this.steps.writeUint64(command, value, options), options);
   }
 
+  /** Writes the command, and reads eight bytes, low byte first. */
   readUint64(command: number, options?: SmbusOptions & CallOptions): Promise<bigint> {
     return this.#run(() => this.steps.readUint64(command, options), options);
   }

@@ -9,8 +9,11 @@ import { encode } from "../transport/connection.js";
 import type { Duplex, Link } from "../transport/link.js";
 import { present } from "./answers.js";
 
+/** What a new DPIO may be used for. */
 export interface DpioDefinition {
+  /** Allow reading and watching. */
   readonly read?: boolean | undefined;
+  /** Allow writing and pulsing. */
   readonly write?: boolean | undefined;
   /** For the server's own use. */
   readonly internal?: boolean | undefined;
@@ -18,28 +21,48 @@ export interface DpioDefinition {
   readonly safe?: Output | undefined;
 }
 
+/** A DPIO. One that is for the server's own use shows only its name. */
 export type DpioInfo =
-  | { readonly name: string; readonly internal: true }
   | {
+      /** Unique on the server. */
       readonly name: string;
+      /** It is for the server's own use, such as a mux's reset line. */
+      readonly internal: true;
+    }
+  | {
+      /** Unique on the server. */
+      readonly name: string;
+      /** Clients can use it. */
       readonly internal: false;
+      /** Its pin, as `CONTROLLER/NUMBER`. */
       readonly target: string;
+      /** It may be read and watched. */
       readonly read: boolean;
+      /** It may be written and pulsed. */
       readonly write: boolean;
+      /** The output at start, at shutdown, and when its exclusive owner goes abnormally. */
       readonly safe?: Output;
+      /** Its output, read just now. */
       readonly output?: Output;
       /** Why the output could not be read. */
       readonly error?: BuswayError;
+      /** When this server last wrote it. */
       readonly lastWrite?: Date;
+      /** When this server last saw an edge. An expander's are seen only while someone watches. */
       readonly lastEdge?: Date;
+      /** How many streams have it open. */
       readonly opens: number;
+      /** Someone has it open exclusively. */
       readonly exclusive: boolean;
     };
 
+/** Something that happened on a watched pin. */
 export interface PinEvent {
   /** First the `level`, then each `edge`, and a `gap` where edges were lost or may have been. */
   readonly kind: PinEventKind;
+  /** The level after it. */
   readonly level: Level;
+  /** By the kernel's stamp for a Linux line, and when it was noticed for an expander. */
   readonly time: Date;
   /** The same time, in nanoseconds since 1970. */
   readonly timeNs: bigint;
@@ -75,10 +98,12 @@ export function decodeDpio(dpio: DpioMessage | undefined): DpioInfo {
 class DpioCalls {
   constructor(
     protected readonly link: Link,
+    /** The DPIO's name. */
     readonly name: string,
     private readonly token: string,
   ) {}
 
+  /** Its definition, its output and who has it open. */
   async info(options?: CallOptions): Promise<DpioInfo> {
     return decodeDpio((await this.link.unary(DpioService.method.listDpios, { name: this.name }, options)).dpios[0]);
   }
@@ -90,6 +115,7 @@ class DpioCalls {
     );
   }
 
+  /** Drives the pin low or high, or with `disabled`, stops driving it. */
   async write(output: Output, options?: CallOptions): Promise<void> {
     await this.link.unary(
       DpioService.method.writeDpio,
@@ -112,8 +138,12 @@ class DpioCalls {
     });
   }
 
+  /** The level on the pin, and then each edge. */
   async *watch(
-    options: CallOptions & { readonly debounceMs?: number | undefined } = {},
+    options: CallOptions & {
+      /** Report a level only once it has lasted this long. The default reports every edge. */
+      readonly debounceMs?: number | undefined;
+    } = {},
   ): AsyncGenerator<PinEvent, void> {
     for await (const event of this.link.stream(
       DpioService.method.watchDpio,
@@ -135,11 +165,11 @@ class DpioCalls {
 
 /** A DPIO that is open for as long as its stream lives. */
 export class OpenDpio extends DpioCalls implements AsyncDisposable {
-  /** @param signal Aborts, with a `BuswayError`, if it is lost. */
   constructor(
     link: Link,
     name: string,
     token: string,
+    /** Aborts, with a `BuswayError`, if the DPIO is lost. */
     readonly signal: AbortSignal,
     private readonly end: (normally: boolean, options?: CallOptions) => Promise<void>,
   ) {
@@ -156,18 +186,25 @@ export class OpenDpio extends DpioCalls implements AsyncDisposable {
     return this.end(false, options);
   }
 
+  /** Closes it, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
 }
 
+/** A named pin whose attributes are frozen, and whose use is limited to what its definition allows. */
 export class Dpio extends DpioCalls {
   constructor(link: Link, name: string) {
     super(link, name, "");
   }
 
   /** While it is open exclusively, nobody else can open, write or pulse it. */
-  async open(options: CallOptions & { readonly exclusive?: boolean | undefined } = {}): Promise<OpenDpio> {
+  async open(
+    options: CallOptions & {
+      /** Keep everyone else out. There is no waiting: `DPIO_BUSY` comes at once. */
+      readonly exclusive?: boolean | undefined;
+    } = {},
+  ): Promise<OpenDpio> {
     const { link, name } = this;
     const request = encode(OpenDpioRequestSchema, { open: { name, exclusive: options.exclusive === true } });
     const lost = new AbortController();

@@ -7,14 +7,21 @@ import type * as pb from "../../gen/busway/v1/driver_pb.js";
 
 export type { Control, ControlArgument };
 
+/** Whether a declared device was found. */
 export interface DeviceCheck {
+  /** The device's path. */
   readonly path: string;
+  /** The part that it is declared as. */
   readonly part: string;
+  /** Its label, if it has one. */
   readonly label?: string;
+  /** What was found. */
   readonly result: CheckResult;
   /** False if it is optional, or behind an optional mux that is absent. */
   readonly required: boolean;
+  /** What was seen, for people. */
   readonly detail: string;
+  /** Why the check failed, if it did. */
   readonly error?: BuswayError;
 }
 

@@ -8,6 +8,7 @@ import { type Bytes, checkBytes } from "./steps.js";
 
 /** There is no default time limit: a large part takes minutes to write. */
 export interface EepromOptions extends CallOptions {
+  /** Told of the bytes done so far. If it throws, the rest of the call is cancelled. */
   readonly onProgress?: ((done: number, total: number) => void) | undefined;
 }
 
@@ -41,6 +42,7 @@ async function follow<Reply extends { done: number; total: number }>(
 export class Eeprom {
   constructor(
     private readonly link: Link,
+    /** As it was given. */
     readonly path: string,
   ) {}
 

@@ -81,7 +81,12 @@ export class Pin {
   ) {}
 
   /** Reads the hardware, and does not change it. */
-  async get(options?: PinOptions): Promise<PinInfo & { readonly attributes: readonly Attribute[] }> {
+  async get(options?: PinOptions): Promise<
+    PinInfo & {
+      /** Each with its value and its possible values. */
+      readonly attributes: readonly Attribute[];
+    }
+  > {
     const request = { target: this.target, force: options?.force ?? false };
     const { pin, attributes } = await this.link.unary(pb.GpioService.method.getPin, request, options);
     return { ...decodePin(pin), attributes: attributes.map(decodeAttribute) };

@@ -71,6 +71,7 @@ export class Hold extends Scope implements AsyncDisposable {
     return this.#link.granted;
   }
 
+  /** Names the hold in `locks` and for `breakLock`. Unlike the token, it is no secret. */
   get grantId(): string {
     return this.#grant.grantId;
   }
@@ -101,6 +102,7 @@ export class Hold extends Scope implements AsyncDisposable {
     return this.#link.end("half-closed", options);
   }
 
+  /** Releases the hold, for `await using`, even if the block threw. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.release();
   }

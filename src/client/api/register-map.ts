@@ -7,20 +7,39 @@ import type { CallOptions } from "../transport/call-options.js";
 import type { PollOptions, Registers, RegisterValue } from "./registers.js";
 
 /** `{ bit }` is a boolean. `{ bits }` is a number or, with `values`, one of their names. */
-export type FieldSpec = { readonly readOnly?: boolean } & (
-  | { readonly bit: number }
-  | { readonly bits: BitRange; readonly signed?: boolean; readonly values?: Readonly<Record<string, number>> }
+export type FieldSpec = {
+  /** To set it does not compile. */
+  readonly readOnly?: boolean;
+} & (
+  | {
+      /** Its number, from 0 for the least significant. */
+      readonly bit: number;
+    }
+  | {
+      /** The inclusive range `[high, low]`. */
+      readonly bits: BitRange;
+      /** The field is in two's complement. */
+      readonly signed?: boolean;
+      /** A name for each value that it can have. */
+      readonly values?: Readonly<Record<string, number>>;
+    }
 );
 
+/** One register of a map. */
 export interface RegisterSpec {
+  /** Its address in the device. */
   readonly address: number;
   /** Its width, where that is not the map's. */
   readonly bytes?: ValueBytes;
+  /** To write it does not compile. */
   readonly readOnly?: boolean;
+  /** Its bit fields, by name. */
   readonly fields?: Readonly<Record<string, FieldSpec>>;
 }
 
+/** A device's layout and its named registers, for `defineRegisters`. */
 export interface RegisterMapSpec extends RegisterLayout {
+  /** By name. */
   readonly registers: Readonly<Record<string, RegisterSpec>>;
 }
 
@@ -97,17 +116,20 @@ function encodeField(name: string, field: FieldSpec, value: unknown): bigint {
   return setBits(0n, field.bits, code, { signed: field.signed });
 }
 
+/** A device's registers and fields, by the names in its map. */
 export class RegisterMap<Map extends RegisterMapSpec> {
   constructor(
     private readonly map: Map,
     private readonly open: (layout: RegisterLayout) => Registers<number | bigint>,
   ) {}
 
+  /** Reads a whole register. */
   async read<Register extends Name<Map>>(name: Register, options?: CallOptions): Promise<ValueOf<Map, Register>> {
     const [registers, { address }] = this.#find(name, false);
     return (await registers.read(address, options)) as ValueOf<Map, Register>;
   }
 
+  /** Writes a whole register. */
   async write<Register extends Writable<Map["registers"]>>(
     name: Register,
     value: ValueOf<Map, Register>,

@@ -19,6 +19,7 @@ import { type AccessOptions, overhead, targetOf } from "./steps.js";
 /** Eight bytes do not fit in a number. */
 export type RegisterValue<Width extends ValueBytes> = Width extends 8 ? bigint : number;
 
+/** How long a poll goes on, and how often it reads. */
 export interface PollOptions extends CallOptions {
   /** How long to go on before failing with `POLL_TIMEOUT`. */
   readonly limitMs: number;
@@ -31,7 +32,9 @@ const RUN_BYTES = 1024;
 /** What a poll's call is given beyond the poll's own limit. */
 const POLL_MARGIN_MS = 30_000;
 
+/** A device's registers, by address, with the widths and byte orders of one layout. */
 export class Registers<Value extends number | bigint = number> {
+  /** The layout, with its defaults filled in. */
   readonly layout: Layout;
 
   constructor(
@@ -43,12 +46,14 @@ export class Registers<Value extends number | bigint = number> {
     this.layout = checkLayout(layout);
   }
 
+  /** Reads one register. */
   async read(address: number, options?: CallOptions): Promise<Value> {
     const [value] = await this.readRun(address, 1, options);
     if (value === undefined) throw unexpected();
     return value;
   }
 
+  /** Writes one register. */
   write(address: number, value: Value, options?: CallOptions): Promise<void> {
     return this.writeRun(address, [value], options);
   }
@@ -68,6 +73,7 @@ export class Registers<Value extends number | bigint = number> {
     return values;
   }
 
+  /** Writes consecutive registers. A run of more than 1024 bytes is indivisible only inside a hold. */
   async writeRun(first: number, run: ArrayLike<Value>, options?: CallOptions): Promise<void> {
     const all = Array.from(run, (value) => this.#widen("a register's value", value));
     for (const [start, length] of this.#pieces(first, all.length)) {
@@ -82,7 +88,12 @@ export class Registers<Value extends number | bigint = number> {
     mask: Value,
     value: Value,
     options?: CallOptions,
-  ): Promise<{ before: Value; after: Value }> {
+  ): Promise<{
+    /** The register as it was read. */
+    before: Value;
+    /** The register with the new bits. */
+    after: Value;
+  }> {
     const result = await this.#run({ case: "updateRegister", value: this.#masked(address, mask, value) }, 2, options);
     if (result.case !== "updateRegister") throw unexpected();
     return { before: this.#narrow(result.value.before), after: this.#narrow(result.value.after) };

@@ -45,8 +45,10 @@ import {
 
 /** All that can be done both with a client and inside a hold. Take this type to work with either. */
 export class Scope {
-  /** @param link Also the typed way to any RPC: `link.unary(TreeService.method.getTree, {})`. */
-  constructor(readonly link: Link) {}
+  constructor(
+    /** The typed way to any RPC: `link.unary(TreeService.method.getTree, {})`. */
+    readonly link: Link,
+  ) {}
 
   /** Sends nothing. The options are defaults for the device's calls. */
   device(path: string, defaults?: SmbusOptions): Device {
@@ -75,11 +77,13 @@ export class Scope {
     }
   }
 
+  /** Declares a device, with all the addresses that its driver claims or not at all. */
   async addDevice(path: string, declaration: DeviceDeclaration, options?: CallOptions): Promise<DeviceInfo> {
     const request = { path, declaration: encodeDeclaration(declaration) };
     return decodeDevice((await this.link.unary(TreeService.method.addDevice, request, options)).device);
   }
 
+  /** Forgets a device, and gives it as it was. A mux must be empty. */
   async removeDevice(path: string, options?: CallOptions): Promise<DeviceInfo> {
     return decodeDevice((await this.link.unary(TreeService.method.removeDevice, { path }, options)).device);
   }
@@ -91,6 +95,7 @@ export class Scope {
     );
   }
 
+  /** Sets a property of the controller that a path is under, and gives it as it now is. */
   async setProperty(path: string, name: string, value: PropertyValue, options?: CallOptions): Promise<Property> {
     const request = { path, name, value: encodeValue(value) };
     return decodeProperty((await this.link.unary(ControllerService.method.setProperty, request, options)).property);
@@ -147,6 +152,7 @@ export class Scope {
     return (await this.link.unary(DriverService.method.listControls, { path }, options)).controls.map(decodeControl);
   }
 
+  /** Runs one of the operations that `controls` lists, and gives its results by name. */
   async runControl(
     path: string,
     name: string,
@@ -186,6 +192,7 @@ export class Scope {
     return new Dpio(this.link, name);
   }
 
+  /** Describes the DPIOs, without opening them. */
   async dpios(options?: CallOptions): Promise<DpioInfo[]> {
     return (await this.link.unary(DpioService.method.listDpios, {}, options)).dpios.map(decodeDpio);
   }
@@ -202,6 +209,7 @@ export class Scope {
     return decodeDpio((await this.link.unary(DpioService.method.defineDpio, request, options)).dpio);
   }
 
+  /** Takes a DPIO away, and leaves its pin as it is. Fails with `DPIO_BUSY` while it is open. */
   async undefineDpio(name: string, options?: CallOptions): Promise<void> {
     await this.link.unary(DpioService.method.undefineDpio, { name }, options);
   }

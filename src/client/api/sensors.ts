@@ -15,19 +15,36 @@ export const UNITS = {
   fan: "RPM",
 } as const satisfies Record<SensorKind, string>;
 
+/** One sensor's value, or why it has none. */
 export type Reading = {
+  /** The device's path. */
   readonly path: string;
+  /** The device's label, if it has one. */
   readonly label?: string;
   /** Which of the device's sensors: `temp`, `remote1`, `vout0`. */
   readonly name: string;
+  /** What the sensor measures. */
   readonly kind: SensorKind;
+  /** The unit of the value. */
   readonly unit: (typeof UNITS)[SensorKind];
+  /** When it was read. */
   readonly time: Date;
 } & (
-  | { readonly value: number; readonly error?: undefined }
-  | { readonly value?: undefined; readonly error: BuswayError }
+  | {
+      /** The measurement, in `unit`. */
+      readonly value: number;
+      /** Absent where there is a value. */
+      readonly error?: undefined;
+    }
+  | {
+      /** Absent where there is an error. */
+      readonly value?: undefined;
+      /** Why it could not be read. */
+      readonly error: BuswayError;
+    }
 );
 
+/** How often `watchSensors` reads. */
 export interface WatchOptions extends CallOptions {
   /** The default is 1000. */
   readonly intervalMs?: number | undefined;

@@ -9,8 +9,10 @@ import type * as pb from "../../gen/busway/v1/io_pb.js";
 import type { ResultKind } from "../transport/link.js";
 import { unexpected } from "./answers.js";
 
+/** Data to write. An array's items must be whole numbers from 0 to 255. */
 export type Bytes = Uint8Array | readonly number[];
 
+/** Leave to reach an address that is otherwise refused. */
 export interface AccessOptions {
   /** Go ahead although a kernel driver owns the address, or the server manages the device. */
   readonly force?: boolean | undefined;
@@ -18,28 +20,46 @@ export interface AccessOptions {
   readonly allowReserved?: boolean | undefined;
 }
 
+/** The options of an SMBus command. */
 export interface SmbusOptions extends AccessOptions {
   /** Send and check a packet error code. The default is as the device is declared. */
   readonly pec?: boolean | undefined;
 }
 
 /** One message of a transfer. It goes to the device, unless it names another address on the same port. */
-export type Message = ({ readonly write: Bytes } | { readonly read: number }) & {
+export type Message = (
+  | {
+      /** The bytes to write. */
+      readonly write: Bytes;
+    }
+  | {
+      /** How many bytes to read. */
+      readonly read: number;
+    }
+) & {
+  /** Another address on the device's port, without the read/write bit. */
   readonly address?: number | undefined;
+  /** That address is a 10-bit one. */
   readonly tenBit?: boolean | undefined;
 };
 
 /** A write, a read, or a write and then a read after a repeated START. */
 export interface WriteRead {
+  /** The bytes to write first. */
   readonly write?: Bytes | undefined;
+  /** How many bytes to read. */
   readonly read?: number | undefined;
 }
 
 /** Something to put on the wire, which gives a `T`. Making one sends nothing. */
 export interface Step<T> {
+  /** What to do, as the API's message has it. */
   readonly kind: Extract<MessageInitShape<typeof pb.StepSchema>["kind"], { case: string }>;
+  /** The device that its errors name. */
   readonly path: string;
+  /** No less than its size once encoded. */
   readonly bytes: number;
+  /** Gives the step's value from the server's answer. */
   decode(result: ResultKind): T;
 }
 
@@ -87,6 +107,7 @@ export class Steps {
     private readonly defaults: SmbusOptions,
   ) {}
 
+  /** A write, a read, or both with a repeated START between. Gives the bytes read. */
   transfer(request: WriteRead, options?: AccessOptions): Step<Uint8Array> {
     if (typeof request !== "object" || !request)
       throw invalid("a transfer must be given as { write, read }", this.path);
@@ -99,6 +120,7 @@ export class Steps {
     return { ...step, decode: (result) => step.decode(result)[0] ?? new Uint8Array() };
   }
 
+  /** Any messages, joined by repeated STARTs. Gives the bytes of each read. */
   transferMessages(list: readonly Message[], options?: AccessOptions): Step<Uint8Array[]> {
     const { path } = this;
     if (!Array.isArray(list)) throw invalid("the messages must be an array", path);
@@ -131,38 +153,47 @@ export class Steps {
     };
   }
 
+  /** The address with the write bit, and nothing else. */
   quickWrite(options?: SmbusOptions): Step<void> {
     return this.#smbus("quick-write", {}, options, nothing);
   }
 
+  /** The address with the read bit, and nothing else. */
   quickRead(options?: SmbusOptions): Step<void> {
     return this.#smbus("quick-read", {}, options, nothing);
   }
 
+  /** Writes one byte, with no command. */
   sendByte(value: number, options?: SmbusOptions): Step<void> {
     return this.#smbus("send-byte", { value: checkUnsigned("a byte", value, 8) }, options, nothing);
   }
 
+  /** Reads one byte, with no command. */
   receiveByte(options?: SmbusOptions): Step<number> {
     return this.#smbus("receive-byte", {}, options, number);
   }
 
+  /** Writes the command, and then one byte. */
   writeByte(command: number, value: number, options?: SmbusOptions): Step<void> {
     return this.#smbus("write-byte", { command, value: checkUnsigned("a byte", value, 8) }, options, nothing);
   }
 
+  /** Writes the command, and reads one byte. */
   readByte(command: number, options?: SmbusOptions): Step<number> {
     return this.#smbus("read-byte", { command }, options, number);
   }
 
+  /** Writes the command, and then two bytes, low byte first. */
   writeWord(command: number, value: number, options?: SmbusOptions): Step<void> {
     return this.#smbus("write-word", { command, value: checkUnsigned("a word", value, 16) }, options, nothing);
   }
 
+  /** Writes the command, and reads two bytes, low byte first. */
   readWord(command: number, options?: SmbusOptions): Step<number> {
     return this.#smbus("read-word", { command }, options, number);
   }
 
+  /** Writes the command, and then four bytes, low byte first. */
   writeUint32(command: number, value: number, options?: SmbusOptions): Step<void> {
     return this.#smbus(
       "write-uint32",
@@ -172,10 +203,12 @@ export class Steps {
     );
   }
 
+  /** Writes the command, and reads four bytes, low byte first. */
   readUint32(command: number, options?: SmbusOptions): Step<number> {
     return this.#smbus("read-uint32", { command }, options, number);
   }
 
+  /** Writes the command, and then eight bytes, low byte first. */
   writeUint64(command: number, value: bigint, options?: SmbusOptions): Step<void> {
     return this.#smbus(
       "write-uint64",
@@ -185,26 +218,32 @@ export class Steps {
     );
   }
 
+  /** Writes the command, and reads eight bytes, low byte first. */
   readUint64(command: number, options?: SmbusOptions): Step<bigint> {
     return this.#smbus("read-uint64", { command }, options, bigint);
   }
 
+  /** Writes a word and reads a word, in one transfer. */
   processCall(command: number, value: number, options?: SmbusOptions): Step<number> {
     return this.#smbus("process-call", { command, value: checkUnsigned("a word", value, 16) }, options, number);
   }
 
+  /** Writes a count and then the data. */
   writeBlock(command: number, data: Bytes, options?: SmbusOptions): Step<void> {
     return this.#smbus("write-block", { command, data: checkBytes(data) }, options, nothing);
   }
 
+  /** Reads as many bytes as the device says that it has. */
   readBlock(command: number, options?: SmbusOptions): Step<Uint8Array> {
     return this.#smbus("read-block", { command }, options, block);
   }
 
+  /** Writes the data with no count. */
   writeI2cBlock(command: number, data: Bytes, options?: SmbusOptions): Step<void> {
     return this.#smbus("write-i2c-block", { command, data: checkBytes(data) }, options, nothing);
   }
 
+  /** Reads `length` bytes, with no count. */
   readI2cBlock(command: number, length: number, options?: SmbusOptions): Step<Uint8Array> {
     return this.#smbus(
       "read-i2c-block",
@@ -214,6 +253,7 @@ export class Steps {
     );
   }
 
+  /** Writes a block and reads a block, in one transfer. */
   blockProcessCall(command: number, data: Bytes, options?: SmbusOptions): Step<Uint8Array> {
     return this.#smbus("block-process-call", { command, data: checkBytes(data) }, options, block);
   }

@@ -15,17 +15,23 @@ type Fields<Name extends string> = { readonly [Key in Name]?: FruValue } & {
   readonly custom: readonly FruValue[];
 };
 
+/** The chassis area of a FRU. An empty field is left out. */
 export interface FruChassis extends Fields<(typeof CHASSIS_FIELDS)[number]> {
   /** As in SMBIOS: 0x17 is a rack mount chassis. */
   readonly type: number;
 }
 
+/** The board area of a FRU. An empty field is left out. */
 export interface FruBoard extends Fields<(typeof BOARD_FIELDS)[number]> {
+  /** The specification's code for the language of the fields. 0 and 25 are English. */
   readonly language: number;
+  /** To the minute. Absent if the maker left it unspecified. */
   readonly manufactured?: Date;
 }
 
+/** The product area of a FRU. An empty field is left out. */
 export interface FruProduct extends Fields<(typeof PRODUCT_FIELDS)[number]> {
+  /** The specification's code for the language of the fields. 0 and 25 are English. */
   readonly language: number;
 }
 

@@ -3,9 +3,11 @@ import { NO_BYTES } from "../../common/bytes.js";
 import { type Extent, type Reading, sumsToZero } from "./fru-reading.js";
 import { byteAt, type Findings } from "./image.js";
 
+/** One record of a FRU's multi-record area. */
 export interface FruRecord {
   /** 0x00 describes a power supply, 0x01 a DC output; from 0xc0 they are the maker's own. */
   readonly type: number;
+  /** Its bytes after the header, undecoded. */
   readonly data: Uint8Array;
 }
 

@@ -16,10 +16,17 @@ import { blankMessage, byteAt, Findings, isBlank, known, type Verdict } from "./
 /** An area is here only if the image has it and it passed its checks. */
 export interface Fru extends Verdict {
   /** It has no length and no checksum, and only its maker knows its format. */
-  readonly internalUse?: { readonly offset: number };
+  readonly internalUse?: {
+    /** Where it starts in the image, in bytes. */
+    readonly offset: number;
+  };
+  /** The chassis area. */
   readonly chassis?: FruChassis;
+  /** The board area. */
   readonly board?: FruBoard;
+  /** The product area. */
   readonly product?: FruProduct;
+  /** The records of the multi-record area that passed their checks. */
   readonly records?: readonly FruRecord[];
 }
 
@@ -64,6 +71,7 @@ function* readImage(imageBytes: number): Reading<Fru> {
   return { ...findings.verdict(), ...areas };
 }
 
+/** Decodes an IPMI FRU image. A damaged image gives a `status` and `problems`, and not an exception. */
 export function decodeFru(bytes: Uint8Array): Fru {
   const reading = readImage(bytes.length);
   let step = reading.next();
@@ -73,7 +81,10 @@ export function decodeFru(bytes: Uint8Array): Fru {
 
 /** Decodes a memory of `size` bytes, reading only what its header points to. Rejects only if a read does. */
 export async function readFru(
-  memory: { read(offset: number, length: number): Promise<Uint8Array> },
+  memory: {
+    /** Gives `length` bytes from `offset`, as `Eeprom.read` does. */
+    read(offset: number, length: number): Promise<Uint8Array>;
+  },
   size: number,
 ): Promise<Fru> {
   const reading = readImage(size);

@@ -4,16 +4,20 @@ import { count, hex } from "../../common/text.js";
 /** `unsupported` is an image that may be sound, but is of a kind or has a code that is not known here. */
 export type ImageStatus = "ok" | "blank" | "cut-off" | "corrupt" | "unsupported";
 
+/** One thing that is wrong with an image. */
 export interface ImageProblem {
+  /** What sort of fault it is. */
   readonly kind: Exclude<ImageStatus, "ok">;
   /** The part of the image, such as `board area`. */
   readonly where: string;
+  /** What is wrong, for people. */
   readonly message: string;
 }
 
 export interface Verdict {
   /** The gravest kind among the problems. */
   readonly status: ImageStatus;
+  /** Empty if the status is `ok`. */
   readonly problems: readonly ImageProblem[];
 }
 

@@ -11,11 +11,20 @@ export interface MakerCode {
 
 /** A field that was never written is left out. */
 export interface SpdManufacturing {
+  /** Who made the module. */
   readonly maker?: MakerCode;
+  /** Who made its DRAMs. */
   readonly dramMaker?: MakerCode;
-  readonly date?: { readonly year: number; readonly week: number };
+  /** When it was made. It is read as BCD, or as binary if it cannot be BCD. */
+  readonly date?: {
+    /** In full, such as 2024. */
+    readonly year: number;
+    /** From 1 to 53. */
+    readonly week: number;
+  };
   /** Eight hex digits, in the order stored. */
   readonly serialNumber?: string;
+  /** The maker's, without its padding. */
   readonly partNumber?: string;
 }
 

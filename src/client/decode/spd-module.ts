@@ -2,10 +2,13 @@
 import { toNumber } from "../../common/bytes.js";
 import { byteAt, type Findings, known } from "./image.js";
 
+/** What a memory module is. A field whose code is not known here is left out. */
 export interface SpdModule {
+  /** The generation of its DRAM. */
   readonly type: "DDR4" | "DDR5";
   /** Such as `RDIMM`. */
   readonly form?: string;
+  /** Its capacity, without the bits for ECC. */
   readonly sizeMiB?: number;
   /** The highest standard rate, in millions of transfers a second. Overclocking profiles are not read. */
   readonly speedMTs?: number;
@@ -15,6 +18,7 @@ export interface SpdModule {
   readonly deviceWidth?: number;
   /** The data bits of the module, over all its sub-channels and without those for ECC. */
   readonly busWidth?: number;
+  /** The bits that it has for ECC, beside `busWidth`. */
   readonly eccBits?: number;
 }
 

@@ -5,6 +5,7 @@ import { blankMessage, byteAt, Findings, isBlank, known, type Verdict } from "./
 import { decodeManufacturing, manufacturingBytes, type SpdManufacturing } from "./spd-manufacturing.js";
 import { ddr4Module, ddr5Module, type SpdModule } from "./spd-module.js";
 
+/** What a memory module's SPD says, and how sound the image is. */
 export interface Spd extends Verdict {
   /** Here only if its CRC is right. */
   readonly module?: SpdModule;
@@ -83,6 +84,7 @@ function decodeContents(bytes: Uint8Array, findings: Findings): Contents | undef
   return findings.add("unsupported", `its memory type is ${hex(type)}, not DDR4 (0x0c) or DDR5 (0x12)`);
 }
 
+/** Decodes a DDR4 or DDR5 module's SPD. A damaged image gives a `status` and `problems`, and not an exception. */
 export function decodeSpd(bytes: Uint8Array): Spd {
   const findings = new Findings("base block");
   const contents = decodeContents(bytes, findings);

@@ -13,6 +13,7 @@ export interface TlsOptions {
   readonly ca?: string | Uint8Array | undefined;
   /** A client certificate, and its key. */
   readonly cert?: string | Uint8Array | undefined;
+  /** The client certificate's private key. */
   readonly key?: string | Uint8Array | undefined;
   /** The name that the server's certificate must have, if not the host that is connected to. */
   readonly serverName?: string | undefined;
