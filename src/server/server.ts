@@ -65,7 +65,7 @@ function grpcServer(gate: Gate, { keepaliveMs, tenantStreams }: Settings): GrpcS
   });
   for (const { service, handlers } of [...API, ...STANDARD]) {
     for (const method of service.methods) {
-      const handler = (raw: RawCall): void => void serveCall(gate, method, handlers[method.localName], raw);
+      const handler = (raw: RawCall): void => serveCall(gate, method, handlers[method.localName], raw);
       // Many tools still ask for reflection by its older name. The messages are the same.
       const paths = new Set([
         methodPath(method),

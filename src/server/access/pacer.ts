@@ -52,6 +52,17 @@ export class Pacer {
     });
   }
 
+  /**
+   * Counts time that was spent outside `run`, unless it may have the whole thread just now.
+   * Returns how long it must wait before any more work.
+   */
+  charge(ms: number): number {
+    const now = performance.now();
+    const share = this.share(now);
+    this.#paidAt = share === 1 ? now : Math.max(this.#paidAt, now) + ms / share;
+    return this.#paidAt - now;
+  }
+
   cancel(work: () => void): void {
     this.#waiting.delete(work);
   }

@@ -17,7 +17,9 @@ const RESERVED_SHARE = 1 / 4;
 const MODEST_SHARE = 1 / 48;
 
 /** A tenant's requests may take this share of the main thread while another tenant is at work. */
-const CONTENDED_SHARE = 0.25;
+const REQUEST_SHARE = 0.2;
+/** The same, for beginning and refusing its calls. */
+const CALL_SHARE = 0.15;
 /** All watchers and traces may take this share together. The tenants that have some at work divide it equally. */
 const WATCH_SHARE = 0.2;
 /** What waits for watchers may fill this much of a tenant's bytes, so that there is still room for its requests. */
@@ -37,15 +39,16 @@ export class Pool {
 
   constructor(readonly settings: Settings) {}
 
-  /** Notes that a tenant is at work, and returns the share of the main thread that it may have. */
-  shareFor(quota: Quota, now: number): number {
+  /** Notes that a tenant is at work, and returns whether another is too. */
+  isContended(quota: Quota, now: number): boolean {
+    if (quota.isAnonymous) return now - this.#lastActiveAt < ACTIVE_MS;
     if (quota !== this.#lastActive) this.#otherActiveAt = this.#lastActiveAt;
     this.#lastActive = quota;
     this.#lastActiveAt = now;
-    return now - this.#otherActiveAt < ACTIVE_MS ? CONTENDED_SHARE : 1;
+    return now - this.#otherActiveAt < ACTIVE_MS;
   }
 
-  /** As `shareFor`, for its watchers. */
+  /** Notes that a tenant's watchers are at work, and returns the share of the main thread that they may have. */
   watchShareFor(quota: Quota, now: number): number {
     this.#watchedAt.delete(quota);
     for (const [other, at] of this.#watchedAt) {
@@ -60,11 +63,18 @@ export class Quota {
   readonly used: Record<Resource, number> = { streams: 0, holds: 0, operations: 0, bytes: 0 };
   /** Its requests are decoded and checked through this. */
   readonly pacer: Pacer;
+  /** The beginning of each of its calls is charged to this, and so is each refusal. */
+  readonly callPacer: Pacer;
   /** All that is done for its watchers and traces goes through this, however many they are. */
   readonly watchPacer: Pacer;
 
-  constructor(private readonly pool: Pool) {
-    this.pacer = new Pacer((now) => pool.shareFor(this, now));
+  /** @param isAnonymous It is for callers with no credentials. Their health checks do not make tenants share the thread. */
+  constructor(
+    private readonly pool: Pool,
+    readonly isAnonymous = false,
+  ) {
+    this.pacer = new Pacer((now) => (pool.isContended(this, now) ? REQUEST_SHARE : 1));
+    this.callPacer = new Pacer((now) => (pool.isContended(this, now) ? CALL_SHARE : 1));
     this.watchPacer = new Pacer((now) => pool.watchShareFor(this, now));
   }
 

@@ -59,7 +59,7 @@ export class Tenants {
     this.#pool = new Pool(settings);
     const tenant = {
       policy: new Policy(tree, "", undefined),
-      quota: new Quota(this.#pool),
+      quota: new Quota(this.#pool, true),
       settings,
       lifetime: new Lifetime(),
     };

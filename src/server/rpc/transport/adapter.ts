@@ -29,6 +29,8 @@ type Note = (error?: BuswayError) => void;
 export interface Gate {
   /** Throws to refuse the call. */
   open(method: DescMethod, raw: RawCall, lifetime: Lifetime): Call;
+  /** Told how long it took to begin the call, or to refuse it. */
+  charge(raw: RawCall, ms: number): void;
   /** Throws to refuse a request. */
   permit(method: DescMethod, request: unknown, call: Call): Note | undefined;
 }
@@ -173,7 +175,7 @@ class Exchange {
 }
 
 /** Runs one call from end to end. */
-export async function serveCall(gate: Gate, method: DescMethod, handler: unknown, raw: RawCall): Promise<void> {
+async function runCall(gate: Gate, method: DescMethod, handler: unknown, raw: RawCall): Promise<void> {
   const stream = streamOf(raw);
   // The inbox reads the messages in grpc-js's place. Those of a call that is refused are read by nobody.
   stream.removeAllListeners("data");
@@ -194,6 +196,12 @@ export async function serveCall(gate: Gate, method: DescMethod, handler: unknown
   } finally {
     lifetime.end(CALL_OVER);
   }
+}
+
+export function serveCall(gate: Gate, method: DescMethod, handler: unknown, raw: RawCall): void {
+  const beganAt = performance.now();
+  void runCall(gate, method, handler, raw);
+  gate.charge(raw, performance.now() - beganAt);
 }
 
 /** Messages are decoded by the exchange, where a bad one can be refused with a reason. */

@@ -16,6 +16,7 @@ import { RULES } from "../services/rules.js";
 import { STANDARD } from "../services/table.js";
 import { audiencesOf } from "../watching/audiences.js";
 import type { Gate } from "./adapter.js";
+import { Brakes } from "./brakes.js";
 import type { Call } from "./call.js";
 import { Cancels } from "./cancels.js";
 import { bearerToken } from "./credentials.js";
@@ -54,13 +55,16 @@ export class ServerGate implements Gate {
   readonly #serving = new Lifetime();
   readonly #stopping = new Lifetime();
   readonly #cancels = new Cancels();
+  readonly #brakes: Brakes;
   readonly #byPolicy = new WeakMap<Policy, TenantState>();
 
   constructor(
     private readonly board: Board,
     private readonly tenants: Tenants,
     private readonly audit: Audit,
-  ) {}
+  ) {
+    this.#brakes = new Brakes(tenants.anyone.tenant.quota);
+  }
 
   open(method: DescMethod, raw: RawCall, lifetime: Lifetime): Call {
     const peer = raw.getPeer();
@@ -80,7 +84,9 @@ export class ServerGate implements Gate {
           });
       const { policy: view, quota, settings } = session.tenant;
       identity = { ...identity, tenant: view.tenant };
-      this.#cancels.admit(streamOf(raw));
+      const stream = streamOf(raw);
+      if (stream.session) this.#brakes.identify(stream.session, quota);
+      this.#cancels.admit(stream);
       quota.take("streams");
       // Not at the end of the lifetime: a stream whose client has stopped reading outlasts that, and still costs memory.
       raw.on("cancelled", () => quota.give("streams"));
@@ -113,6 +119,11 @@ export class ServerGate implements Gate {
     } catch (error) {
       throw error instanceof BuswayError ? this.#noted(method, identity, error) : error;
     }
+  }
+
+  charge(raw: RawCall, ms: number): void {
+    const { session } = streamOf(raw);
+    if (session) this.#brakes.charge(session, ms);
   }
 
   permit(method: DescMethod, request: unknown, call: Call): ((error?: BuswayError) => void) | undefined {
