@@ -1,13 +1,12 @@
 import { once } from "node:events";
-import { connect as http2 } from "node:http2";
 import { connect as tcp } from "node:net";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { encode } from "../../src/client/transport/connection.js";
 import { LIMITS } from "../../src/common/limits.js";
-import { PipelineRequestSchema } from "../../src/gen/busway/v1/io_pb.js";
+import { IoService } from "../../src/gen/busway/v1/io_pb.js";
 import { DEFAULT_SETTINGS } from "../../src/server/settings.js";
 import { scratchFile, serve, start } from "../support/process.js";
 import { boardOf, startRack } from "../support/rack.js";
+import { rudeClient } from "../support/rude.js";
 import { accessOf, ROOT_GRANTS } from "../support/tenants.js";
 
 const until = (condition: () => unknown) => vi.waitUntil(condition, { timeout: 40_000 });
@@ -19,35 +18,14 @@ async function setUp() {
   return { ...rack, used, a: await rack.connect({ token: "a" }), b: await rack.connect({ token: "b" }) };
 }
 
-/** A Pipeline stream with no manners: it has no window of its own, and reads only if asked. */
 function rudePipeline(address: string) {
-  const session = http2(`http://${address}`).on("error", () => {});
-  onTestFinished(() => session.destroy());
-  const headers = {
-    ":method": "POST",
-    ":path": "/busway.v1.IoService/Pipeline",
-    "content-type": "application/grpc",
-    te: "trailers",
-    authorization: "Bearer a",
+  const { session, call } = rudeClient(address, "a");
+  const { stream, send, ended } = call(IoService.method.pipeline);
+  const sendReads = (count: number, read: number) => {
+    const value = { target: { path: "fru" }, messages: [{ direction: { case: "read", value: read } }] };
+    send({ operations: Array.from({ length: count }, (_, id) => ({ id, kind: { case: "transfer", value } })) });
   };
-  const stream = session.request(headers).on("error", () => {});
-  const ended = new Promise<string>((resolve) => {
-    const look = (fields) => fields["grpc-message"] && resolve(decodeURIComponent(fields["grpc-message"]));
-    stream.on("response", look).on("trailers", look);
-  });
-  const send = (count: number, read: number) => {
-    const kind = {
-      case: "transfer",
-      value: { target: { path: "fru" }, messages: [{ direction: { case: "read", value: read } }] },
-    } as const;
-    const body = encode(PipelineRequestSchema, {
-      operations: Array.from({ length: count }, (_, id) => ({ id, kind })),
-    });
-    const prefix = Buffer.alloc(5);
-    prefix.writeUInt32BE(body.length, 1);
-    stream.write(Buffer.concat([prefix, body]));
-  };
-  return { session, stream, send, ended };
+  return { session, stream, send: sendReads, ended };
 }
 
 test("a batch, a message, a tree and a file each have a limit that the refusal names", async () => {

@@ -1,4 +1,5 @@
 import { copyFileSync, readFileSync, writeFileSync } from "node:fs";
+import { connect } from "node:net";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { ROOT, scratch, start } from "../support/process.js";
@@ -72,4 +73,16 @@ test("a real Prometheus scrapes them with the configuration and rules that are s
   const query = `http://${web}/api/v1/query?query=${encodeURIComponent('busway_sensor_temperature_celsius{label="drive3"}')}`;
   const value = async () => (await (await fetch(query)).json().catch(() => undefined))?.data?.result[0]?.value[1];
   expect(await vi.waitUntil(value, { timeout: 50_000, interval: 250 })).toBe("43.5");
+});
+
+test("a tenant has sixteen scrapes at once, and one more is refused with the reason", async () => {
+  const rack = await startRack(undefined, { metrics: "127.0.0.1:0" });
+  const [host, port] = (rack.server.metricsAddress ?? "").split(":");
+  const socket = connect(Number(port), host);
+  const request = (more = "") => `GET /metrics HTTP/1.1\r\nHost: bmc\r\n${more}\r\n`;
+  socket.write(request().repeat(16) + request("Connection: close\r\n"));
+  const text = Buffer.concat(await socket.toArray()).toString();
+  expect(text.match(/(?<=^HTTP\/1.1 )\d+/gm)).toEqual([...Array(16).fill("200"), "429"]);
+  expect(text).toContain("the limit on scrapes at once per tenant is 16");
+  expect((await fetch(`http://${rack.server.metricsAddress}/metrics`)).status).toBe(200);
 });

@@ -309,3 +309,19 @@ describe("bad input is refused before the wire", () => {
     expect(await client.device("chip").readByte(0)).toBe(0x5a);
   });
 });
+
+test("the four unary register calls read, write, update and poll", async () => {
+  const rack = await startRack(boardOf({ "i2c1/0/0x20": { part: "thing", sim: { registers: { 4: [1, 2, 3, 4] } } } }));
+  const { unary } = rawClient(rack.address);
+  const { readRegisters, writeRegisters, updateRegister, pollRegister } = IoService.method;
+  const register = { target: { path: "i2c1/0/0x20" }, address: 4, valueBytes: 2 };
+  expect(await unary(readRegisters, { register, count: 2 })).toMatchObject({ values: [0x0102n, 0x0304n] });
+  await unary(writeRegisters, { register, values: [0xa1b2n] });
+  expect(await unary(updateRegister, { register, mask: 0x0ff0n, value: 0x0550n })).toMatchObject({
+    before: 0xa1b2n,
+    after: 0xa552n,
+  });
+  expect(await unary(pollRegister, { register, mask: 0xffn, value: 0x52n })).toMatchObject({ value: 0xa552n });
+  const read = "w@0x20:04 r@0x20:2";
+  expect(rack.wire()).toEqual(["w@0x20:04 r@0x20:4", "w@0x20:04a1b2", read, "w@0x20:04a552", read]);
+});

@@ -4,9 +4,9 @@
  */
 import { type ClientHttp2Session, connect, constants } from "node:http2";
 import { setTimeout } from "node:timers/promises";
-import { methodPath } from "../../src/common/grpc.js";
 import { API, STANDARD } from "../../src/server/rpc/services/table.js";
 import { seeded } from "../support/random.js";
+import { headersFor } from "../support/rude.js";
 import { requestsFor } from "./requests.js";
 
 const CONNECTIONS = 8;
@@ -23,13 +23,7 @@ const tally = { calls: 0, cancelled: 0, statuses: {}, untried: new Set(methods.m
 function call(session: ClientHttp2Session, random: (below: number) => number) {
   const { method, requests } = methods[random(methods.length)];
   const request = requests[random(requests.length)];
-  const stream = session.request({
-    ":method": "POST",
-    ":path": methodPath(method),
-    "content-type": "application/grpc",
-    te: "trailers",
-    authorization: `Bearer ${token}`,
-  });
+  const stream = session.request(headersFor(method, token));
   tally.calls++;
   tally.untried.delete(method.name);
   const count = ({ "grpc-status": status }) => {

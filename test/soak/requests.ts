@@ -1,7 +1,8 @@
 /** The most costly requests that each RPC can be sent, by a tenant that has the mux at 0x73, the EEPROM and a DPIO. */
-import { create, type DescMethod, ScalarType, toBinary } from "@bufbuild/protobuf";
+import { type DescMethod, ScalarType } from "@bufbuild/protobuf";
 import { LIMITS } from "../../src/common/limits.js";
 import { SmbusProtocol } from "../../src/gen/busway/v1/io_pb.js";
+import { framed } from "../support/rude.js";
 
 export const OWN_MUX = "i2c1/0/0x73";
 const SENSOR = `${OWN_MUX}/0/0x48`;
@@ -64,16 +65,8 @@ function bloated({ input }: DescMethod) {
   });
 }
 
-function framed(body: Uint8Array) {
-  const prefix = Buffer.alloc(5);
-  prefix.writeUInt32BE(body.length, 1);
-  return Buffer.concat([prefix, body]);
-}
-
 /** Each with gRPC's prefix. */
 export function requestsFor(method: DescMethod): Buffer[] {
   const accepted = ACCEPTED[method.name] ?? [{}, { path: OWN_MUX }];
-  return [...accepted, ...accepted, ...bloated(method)].map((request) =>
-    framed(toBinary(method.input, create(method.input, request))),
-  );
+  return [...accepted, ...accepted, ...bloated(method)].map((request) => framed(method, request));
 }

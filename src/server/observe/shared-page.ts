@@ -1,5 +1,4 @@
 /** A page that is costly to write, on the thread that also drives the buses. All who wait for it get the same copy. */
-import { setTimeout } from "node:timers/promises";
 
 /** Writing it takes no more than this share of the time, however many ask. */
 const SHARE = 0.05;
@@ -20,7 +19,7 @@ export class SharedPage {
   }
 
   async #writeAfterRest(): Promise<Buffer> {
-    await setTimeout(Math.max(0, this.#restUntil - performance.now()));
+    await new Promise((resolve) => setTimeout(resolve, Math.max(0, this.#restUntil - performance.now())));
     this.#coming = undefined;
     const beganAt = performance.now();
     const text = await this.write();

@@ -1,0 +1,63 @@
+import { once } from "node:events";
+import { connect, createServer } from "node:http2";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { Pool, Quota } from "../../src/server/access/quota.js";
+import { Brakes } from "../../src/server/rpc/transport/brakes.js";
+import { DEFAULT_SETTINGS } from "../../src/server/settings.js";
+import { stopClock } from "../support/clock.js";
+
+/** A bare HTTP/2 server whose calls each cost the time, and count against the tenant, that their headers name. */
+async function setUp() {
+  const pool = new Pool(DEFAULT_SETTINGS);
+  const quotas = { anyone: new Quota(pool, true), a: new Quota(pool), b: new Quota(pool) };
+  const brakes = new Brakes(quotas.anyone);
+  const seen: string[] = [];
+  const server = createServer().on("stream", (stream, { tenant, ms }) => {
+    seen.push(tenant);
+    brakes.identify(stream.session, quotas[tenant]);
+    brakes.charge(stream.session, Number(ms));
+    stream.on("error", () => {}).respond({}, { endStream: true });
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void server.close());
+  stopClock();
+  const open = () => {
+    const session = connect(`http://127.0.0.1:${server.address().port}`).on("error", () => {});
+    onTestFinished(() => session.destroy());
+    return (tenant: string, ms = 0) => once(session.request({ tenant, ms }), "response");
+  };
+  return { seen, open };
+}
+
+test.each(["a", "anyone"])(
+  "a connection of %s that takes too much is not read until its time is paid for",
+  async (who) => {
+    const { seen, open } = await setUp();
+    const [flood, neighbour] = [open(), open()];
+    await neighbour("b");
+    await flood(who, 30);
+    const next = flood(who);
+    for (let count = 0; count < 20; count++) await neighbour("b");
+    expect(seen.filter((tenant) => tenant === who)).toHaveLength(1);
+    await vi.advanceTimersByTimeAsync(601);
+    await next;
+  },
+);
+
+test("a tenant that is alone but for health checks is never stopped", async () => {
+  const { seen, open } = await setUp();
+  const [flood, balancer] = [open(), open()];
+  await balancer("anyone");
+  await flood("a", 1000);
+  await flood("a", 1000);
+  expect(seen).toEqual(["anyone", "a", "a"]);
+});
+
+test("nor is a connection that several tenants share", async () => {
+  const { seen, open } = await setUp();
+  const proxy = open();
+  await proxy("b");
+  await proxy("a", 1000);
+  await proxy("b");
+  expect(seen).toEqual(["b", "a", "b"]);
+});
