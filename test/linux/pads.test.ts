@@ -2,7 +2,7 @@
 import { mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { requestsAreSafe } from "../../src/server/backends/linux/gpio/pads.js";
+import { namesGpio, requestsAreSafe } from "../../src/server/backends/linux/gpio/pads.js";
 import { busway, scratch, scratchFile } from "../support/process.js";
 import { boardOf, startRack } from "../support/rack.js";
 import { accessOf, ROOT_GRANTS } from "../support/tenants.js";
@@ -54,6 +54,12 @@ test("force needs admin on the pin", async () => {
   await expect(pin.set({ output: "low" }, { force: true })).rejects.toMatchObject({ reason: "PERMISSION_DENIED" });
   expect(rack.requests()).toBe(0);
   expect(await (await rack.connect({ token: "root" })).pin("soc/0").get({ force: true })).toMatchObject({ number: 0 });
+});
+
+test("a name in the device tree vouches for a pad, unless it is a bus signal's", () => {
+  expect(["", "SDA1", "ID_SCL", "TXD0", "SPI_MOSI", "SPI_CE0_N", "i2c3-sda"].filter(namesGpio)).toEqual([]);
+  const gpios = ["GPIO5", "HOST_RESET_N", "SDA_MUX_SEL", "PCIE0_N", "power-button"];
+  expect(gpios.filter(namesGpio)).toEqual(gpios);
 });
 
 test.each([

@@ -31,7 +31,9 @@ export class Pin {
       return;
     const why = "even reading it may take its pad from another function, such as an I2C bus, until the next boot";
     const advice = `name it under "pins" in the board file, give ${name} "allow-unnamed: true", or get, set or define it with force`;
-    throw new BuswayError("PIN_UNNAMED", `${this.target} has no name, and ${why}: ${advice}`, { path: this.target });
+    throw new BuswayError("PIN_UNNAMED", `${this.target} is not named as a GPIO, and ${why}: ${advice}`, {
+      path: this.target,
+    });
   }
 
   /** For an expander, within one transaction. `toTheEnd` reaches the pins even once the caller has gone. */

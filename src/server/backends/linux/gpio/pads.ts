@@ -26,6 +26,14 @@ const PLAIN_DRIVERS: ReadonlySet<string> = new Set([
   "gpio_virtio",
 ]);
 
+/** The Raspberry Pi's device trees name every pad, and call those of its buses SDA1, TXD0, SPI_MOSI and so on. */
+const BUS_SIGNAL = /(^|[_-])(SDA|SCLK?|TXD|RXD|MISO|MOSI|CE\d_N)\d*$/i;
+
+/** Whether a line's name in the device tree vouches that its pad is a GPIO. */
+export function namesGpio(name: string): boolean {
+  return name !== "" && !BUS_SIGNAL.test(name);
+}
+
 export function requestsAreSafe({ label, file }: Pick<Chip, "label" | "file">): boolean {
   if (ASPEED_LABEL.test(label)) return true;
   const folder = orNothing(sysfsPath("bus/gpio/devices", basename(file)), (link) => realpathSync(link));

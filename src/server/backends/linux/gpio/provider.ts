@@ -11,7 +11,7 @@ import { type LocalProvider, OUTPUTS } from "../../../gpio/provider.js";
 import { type Chip, openChip } from "./chip.js";
 import { type GpioKernel, loadGpioKernel } from "./kernel.js";
 import { type InTurn, Line } from "./line.js";
-import { requestsAreSafe } from "./pads.js";
+import { namesGpio, requestsAreSafe } from "./pads.js";
 import { lineInfo } from "./request.js";
 
 export { listLinuxGpioChips } from "./kernel.js";
@@ -44,7 +44,7 @@ function providerOf(chip: Chip, { allowUnnamed }: LinuxGpioOptions): LocalProvid
     kind: "local",
     description: `${chip.file} (${printable(chip.label)})`,
     pinNames: treeNames.map((name, pin) => name || `line${pin}`),
-    mayTakePad: (pin) => !isSafe && !treeNames[pin],
+    mayTakePad: (pin) => !isSafe && !namesGpio(treeNames[pin] ?? ""),
     outputs: () => OUTPUTS,
     pins: {
       attributes: async (pin) => lineAt(pin).attributes(),
