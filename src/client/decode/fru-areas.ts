@@ -1,7 +1,7 @@
 /** The chassis, board and product areas: a few fixed bytes, then fields, an end marker, padding and a checksum. */
 import { toNumber } from "../../common/bytes.js";
 import { hex } from "../../common/text.js";
-import { type Extent, type Reading, sumsToZero, UNIT } from "./fru-reading.js";
+import { type Extent, type ImageReads, sumsToZero, UNIT } from "./fru-reading.js";
 import { decodeValue, type FruValue } from "./fru-text.js";
 import { byteAt, type Findings, isBlank } from "./image.js";
 
@@ -42,7 +42,10 @@ const ALWAYS_ENGLISH = ["serialNumber", "fileId"];
 const EPOCH_MS = Date.UTC(1996, 0, 1);
 
 /** The area's bytes, if they pass its checks. */
-export function* readArea({ offset, limit, imageBytes }: Extent, findings: Findings): Reading<Uint8Array | undefined> {
+export function* readArea(
+  { offset, limit, imageBytes }: Extent,
+  findings: Findings,
+): ImageReads<Uint8Array | undefined> {
   if (offset + 2 > imageBytes) return findings.cutOff(offset + UNIT, imageBytes);
   const start = yield { offset, length: 2 };
   if (isBlank(start)) return findings.add("corrupt", "the header points to it, but nothing is written there");

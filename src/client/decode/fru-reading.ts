@@ -2,7 +2,7 @@
  * A FRU image is a few small areas in what may be a large, slow EEPROM. So the decoder asks for each
  * run of bytes as it comes to need it, and the same code serves an array and a device.
  */
-export type Reading<T> = Generator<{ readonly offset: number; readonly length: number }, T, Uint8Array>;
+export type ImageReads<T> = Generator<{ readonly offset: number; readonly length: number }, T, Uint8Array>;
 
 /** Offsets and lengths of areas are stored in units of this many bytes. */
 export const UNIT = 8;

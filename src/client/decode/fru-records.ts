@@ -1,6 +1,6 @@
 /** The multi-record area: a chain of records, each with one checksum for its header and one for its data. */
 import { NO_BYTES } from "../../common/bytes.js";
-import { type Extent, type Reading, sumsToZero } from "./fru-reading.js";
+import { type Extent, type ImageReads, sumsToZero } from "./fru-reading.js";
 import { byteAt, type Findings } from "./image.js";
 
 /** One record of a FRU's multi-record area. */
@@ -21,7 +21,7 @@ function isGoodHeader(header: Uint8Array, findings: Findings): true | undefined 
 }
 
 /** The records that pass their checks. A bad header ends the chain, as it held the way to the next. */
-export function* readRecords({ offset, limit, imageBytes }: Extent, area: Findings): Reading<FruRecord[]> {
+export function* readRecords({ offset, limit, imageBytes }: Extent, area: Findings): ImageReads<FruRecord[]> {
   const records: FruRecord[] = [];
   for (let at = offset, number = 1; ; number++) {
     const findings = area.in(`record ${number}`);

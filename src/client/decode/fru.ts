@@ -9,7 +9,7 @@ import {
   type FruProduct,
   readArea,
 } from "./fru-areas.js";
-import { type Extent, type Reading, sumsToZero, UNIT } from "./fru-reading.js";
+import { type Extent, type ImageReads, sumsToZero, UNIT } from "./fru-reading.js";
 import { type FruRecord, readRecords } from "./fru-records.js";
 import { blankMessage, byteAt, Findings, isBlank, known, type Verdict } from "./image.js";
 
@@ -33,7 +33,7 @@ export interface Fru extends Verdict {
 const HEADER_BYTES = 8;
 
 /** The five areas in the header's order, with a gap for each that is absent. */
-function* readHeader(imageBytes: number, findings: Findings): Reading<(Extent | undefined)[] | undefined> {
+function* readHeader(imageBytes: number, findings: Findings): ImageReads<(Extent | undefined)[] | undefined> {
   if (imageBytes < HEADER_BYTES) return findings.cutOff(HEADER_BYTES, imageBytes);
   const header = yield { offset: 0, length: HEADER_BYTES };
   if (isBlank(header)) return findings.add("blank", blankMessage(header));
@@ -49,7 +49,7 @@ function* readHeader(imageBytes: number, findings: Findings): Reading<(Extent | 
   );
 }
 
-function* readImage(imageBytes: number): Reading<Fru> {
+function* readImage(imageBytes: number): ImageReads<Fru> {
   const findings = new Findings("header");
   const [internal, chassis, board, product, records] = (yield* readHeader(imageBytes, findings)) ?? [];
 
