@@ -1,7 +1,7 @@
 /** Checks the structure of what users write, and words every fault for them. */
 import * as v from "valibot";
 import { NAME_PATTERN, NAME_RULE } from "./path.js";
-import { list, quote, suggestion } from "./text.js";
+import { count, list, quote, suggestion } from "./text.js";
 
 /** The keys and indexes that lead to a value in a document. */
 export type KeyPath = readonly (string | number)[];
@@ -11,11 +11,27 @@ export interface Problem {
   readonly message: string;
 }
 
+/** A file's faults are looked for until there are more than this. */
+export const MAX_PROBLEMS = 200;
+/** Valibot keeps some hundred bytes for each fault, so in a value with more parts than this it stops at the first. */
+const MAX_THOROUGH_PARTS = 5000;
+
 export type Fields = v.ObjectEntries;
 export type Values<F extends Fields> = v.InferOutput<v.ObjectSchema<F, undefined>>;
 
 export function isMapping(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+function isLarge(value: unknown): boolean {
+  const parts = [value];
+  for (const part of parts) {
+    if (typeof part !== "object" || part === null) continue;
+    const inner = Array.isArray(part) ? part : Object.values(part);
+    if (parts.length + inner.length > MAX_THOROUGH_PARTS) return true;
+    parts.push(...inner);
+  }
+  return false;
 }
 
 /** Like `v.strictObject`, but it reports every unknown key, with the nearest known one. */
@@ -27,14 +43,15 @@ export function fields<F extends Fields>(entries: F): v.GenericSchema<unknown, V
       addIssue({ message: `expected a mapping with keys such as ${list(known.slice(0, 3))}, not ${describe(value)}` });
       return NEVER;
     }
-    for (const key of Object.keys(value).filter((name) => !known.includes(name))) {
+    const unknown = Object.keys(value).filter((name) => !known.includes(name));
+    for (const key of unknown.slice(0, MAX_PROBLEMS + 1)) {
       const hint = suggestion(key, known) || ` (keys: ${known.join(", ") || "none"})`;
       addIssue({
         message: `unknown key${hint}`,
         path: [{ type: "object", origin: "key", input: value, key, value: value[key] }],
       });
     }
-    const result = v.safeParse(object, value, { message: explain });
+    const result = v.safeParse(object, value, { message: explain, abortEarly: isLarge(value) });
     for (const { message, path } of result.issues ?? []) addIssue({ message, path });
     return result.success ? result.output : NEVER;
   });
@@ -134,4 +151,10 @@ export function check<T>(
 export function formatProblem({ at, message }: Problem): string {
   const keys = at.map((key) => (typeof key === "string" && !/^[\w./@,+:-]{1,80}$/.test(key) ? quote(key) : key));
   return [...keys, message].join(": ");
+}
+
+/** The message that refuses a file, given a line for each fault. */
+export function formatRefusal(name: string, lines: readonly string[]): string {
+  const total = lines.length > MAX_PROBLEMS ? `more than ${MAX_PROBLEMS} errors` : count(lines.length, "error");
+  return [`${name} has ${total}:`, ...lines.slice(0, MAX_PROBLEMS)].join("\n");
 }

@@ -27,7 +27,7 @@ export async function imported(blob: Buffer) {
   const { board, warnings } = await importDeviceTree("test.dtb", blob);
   const texts = warnings.map(({ text }) => text);
   const yaml = toYaml(board, texts);
-  const document = parseText("test.yaml", yaml);
+  const document = await parseText("test.yaml", yaml);
   await (await loadBoard(document, { simulate: true, warn() {} })).close();
   if (JSON.stringify(document.value) !== JSON.stringify(board)) throw new Error(`the YAML differs:\n${yaml}`);
   return { ...board, paths: Object.keys(board.devices), warnings: texts, yaml };
