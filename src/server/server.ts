@@ -5,7 +5,8 @@ import { type Endpoint, formatEndpoint, isLocal, parseEndpoint } from "../common
 import { invalid } from "../common/errors.js";
 import { methodPath } from "../common/grpc.js";
 import { atMost } from "../common/lifetime.js";
-import type { Reloader } from "./access/reload.js";
+import type { Reloader } from "./access/file-watcher.js";
+import { type Handshake, loadAccess, loadTls } from "./access/load.js";
 import { Tenants } from "./access/tenants.js";
 import type { TlsFiles } from "./access/tls.js";
 import type { Board } from "./board/board.js";
@@ -18,7 +19,6 @@ import { ServerGate } from "./rpc/transport/gate.js";
 import { type Listener, listen } from "./rpc/transport/listener.js";
 import { turnAway } from "./rpc/transport/overflow.js";
 import type { RawCall } from "./rpc/transport/raw-call.js";
-import { type Handshake, loadAccess, loadTls } from "./security.js";
 import { DEFAULT_AUDIT_BYTES, DEFAULT_SETTINGS, overSetting, type Settings } from "./settings.js";
 
 export interface ServerOptions {
@@ -104,7 +104,12 @@ export async function startServer(options: ServerOptions): Promise<Server> {
       ? undefined
       : await AuditLog.open(options.auditLog, options.auditBytes ?? DEFAULT_AUDIT_BYTES, log);
 
-  const board = await loadBoard(await boardDocument(options), { simulate, stateDirectory, warn: log });
+  const board = await loadBoard(await boardDocument(options), {
+    simulate,
+    stateDirectory,
+    limits: settings,
+    warn: log,
+  });
   audit?.follow(board.tree);
   const tenants = new Tenants(board.tree, settings);
   const gate = new ServerGate(board, tenants, audit ?? NO_AUDIT);

@@ -16,6 +16,16 @@ export const ADJUSTABLE = {
     value: 48 * MEBIBYTE,
     what: "bytes waiting in all tenants' requests and replies",
   },
+  tenantAddedBytes: {
+    name: "tenant-added-bytes",
+    value: 8 * MEBIBYTE,
+    what: "bytes of memory for the devices and DPIOs that a tenant has added",
+  },
+  addedBytes: {
+    name: "added-bytes",
+    value: 16 * MEBIBYTE,
+    what: "bytes of memory for the devices and DPIOs that all tenants have added",
+  },
   connections: { name: "connections", value: 512, what: "connections" },
   hostConnections: { name: "host-connections", value: 256, what: "connections from one host" },
 } as const;

@@ -87,7 +87,8 @@ function cutPiece(open: Collection, offset: number): CST.Token | undefined {
   const piece = { ...open, items: open.items.splice(0, open.items.length - 1) } as Collection;
   open.offset = (last.start[0] ?? last.key ?? last.sep?.[0])?.offset ?? offset;
   if (piece.type === "flow-collection") {
-    const [type, source] = piece.start.source === "[" ? (["flow-seq-end", "]"] as const) : (["flow-map-end", "}"] as const);
+    const [type, source] =
+      piece.start.source === "[" ? (["flow-seq-end", "]"] as const) : (["flow-map-end", "}"] as const);
     piece.end = [{ type, source, offset: open.offset, indent: piece.indent }];
   }
   // A parser of its own closes the piece, as the first would have.
@@ -118,8 +119,11 @@ class Reader {
     let count = 0;
     let isScalar = false;
     for (const lexeme of new Lexer().lex(this.text)) {
-      if (isScalar || !isIdle(lexeme)) this.#feed(...idle.release(), lexeme);
-      else if (!idle.holds(lexeme)) this.#feed(lexeme);
+      if (isScalar || !isIdle(lexeme)) {
+        this.#feed(...idle.release());
+        this.#checkLength(lexeme);
+        this.#feed(lexeme);
+      } else if (!idle.holds(lexeme)) this.#feed(lexeme);
       isScalar = !isScalar && lexeme === CST.SCALAR;
       if (++count % TOKENS_PER_PIECE > 0) continue;
       this.#cutPieces();
@@ -133,11 +137,14 @@ class Reader {
     return { value, faults: values.faults, locate: (at) => values.locate(value, offset, at) };
   }
 
+  #checkLength({ length }: string): void {
+    if (length > MAX_SCALAR_LENGTH)
+      throw new FatalFault(this.#parser.offset, `a value here is longer than ${MAX_SCALAR_LENGTH} characters`);
+  }
+
   #feed(...lexemes: string[]): void {
     const parser = this.#parser;
     for (const lexeme of lexemes) {
-      if (lexeme.length > MAX_SCALAR_LENGTH && !lexeme.startsWith("#"))
-        throw new FatalFault(parser.offset, `a value here is longer than ${MAX_SCALAR_LENGTH} characters`);
       for (const token of parser.next(lexeme)) this.#keep(token);
       if (parser.stack.length > MAX_DEPTH)
         throw new FatalFault(parser.offset, `lists and mappings are nested more than ${MAX_DEPTH} deep here`);
@@ -186,6 +193,7 @@ export async function readYaml(name: string, text: string): Promise<Reading> {
     if (!(error instanceof FatalFault)) throw error;
     fatal.push(error);
   }
-  const faults = reader.syntaxFaults.length > 0 ? [...likelyCauses(text), ...reader.syntaxFaults] : reader.values.faults;
+  const faults =
+    reader.syntaxFaults.length > 0 ? [...likelyCauses(text), ...reader.syntaxFaults] : reader.values.faults;
   throw refusalOf(name, text, [...faults, ...fatal]);
 }

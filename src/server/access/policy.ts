@@ -9,7 +9,7 @@ import { isUnder } from "../../common/path.js";
 import { quote } from "../../common/text.js";
 import { Pin } from "../gpio/controller.js";
 import { Dpio } from "../gpio/dpio.js";
-import type { GpioView } from "../gpio/gpio.js";
+import { exactTarget, type GpioView } from "../gpio/pin-directory.js";
 import type { Authorize } from "../i2c/lock/caller.js";
 import type { Message } from "../i2c/protocol/backend.js";
 import { reached, sourceOf } from "../i2c/tree/addresses.js";
@@ -17,20 +17,19 @@ import type { Place } from "../i2c/tree/resolve.js";
 import { type Controller, type Device, type Port, pathAt, type Tree } from "../i2c/tree/tree.js";
 import type { Access } from "../i2c/wire/admit.js";
 import { EVERYTHING, type Right } from "./format.js";
-
-export interface Grant {
-  readonly kind: "path" | "dpio" | "gpio";
-  /** As the server writes it. */
-  readonly name: string;
-  readonly allow: readonly Right[];
-  readonly undeclared: boolean;
-  readonly registers: readonly number[] | undefined;
-}
+import { type AccessGrant, covers, type GrantKind, type Grants } from "./grants.js";
 
 export type Thing = Place | Pin | Dpio;
 
-function covers({ name }: Grant, path: string): boolean {
-  return name === EVERYTHING || isUnder(path, name);
+function nameOf(thing: Thing): string {
+  if (thing instanceof Dpio) return thing.name;
+  return thing instanceof Pin ? thing.target : thing.path;
+}
+
+/** What went wrong, in words that name nobody and nothing. */
+function vaguely(owner: LockOwner | undefined, hop: string | undefined): string {
+  if (owner) return `is held by another tenant, since ${owner.since.toISOString()}`;
+  return hop ? "cannot be reached, because of a fault elsewhere on its bus" : "needs an address that is taken";
 }
 
 /** The registers that a write changes, or undefined if that cannot be told. */
@@ -46,11 +45,15 @@ function registersOf(device: Device, address: Address, data: Uint8Array): number
 }
 
 export class Policy implements GpioView {
-  /** @param grants Undefined without an access file, when everything is allowed. They may grow, but never shrink. */
+  /**
+   * @param grants Undefined without an access file, when everything is allowed. They may grow, but never shrink.
+   * @param isGrantedDpio Whether any tenant's grant names a DPIO.
+   */
   constructor(
     readonly tree: Tree,
     readonly tenant: string,
-    public grants: readonly Grant[] | undefined,
+    public grants: Grants | undefined,
+    private readonly isGrantedDpio: (name: string) => boolean = () => false,
   ) {}
 
   get authorize(): Authorize | undefined {
@@ -59,13 +62,11 @@ export class Policy implements GpioView {
 
   /** What is granted, and the controllers, ports and muxes on the way to it. */
   sees({ path }: { readonly path: string }): boolean {
-    return (
-      this.grants?.some((grant) => grant.kind === "path" && (covers(grant, path) || isUnder(grant.name, path))) ?? true
-    );
+    return this.grants?.touches(path) ?? true;
   }
 
   seesAllOf(node: { readonly path: string } | undefined): boolean {
-    return this.grants?.some((grant) => grant.kind === "path" && covers(grant, node?.path ?? EVERYTHING)) ?? true;
+    return !this.grants || this.grants.over("path", node?.path ?? EVERYTHING).length > 0;
   }
 
   seesPin(pin: Pin): boolean {
@@ -77,8 +78,8 @@ export class Policy implements GpioView {
   }
 
   /** The same for what is hidden and for what does not exist. */
-  hidden(kind: Grant["kind"], name: string): BuswayError | undefined {
-    const seesAll = this.grants?.some((grant) => grant.kind === kind && grant.name === EVERYTHING) ?? true;
+  hidden(kind: GrantKind, name: string): BuswayError | undefined {
+    const seesAll = !this.grants || this.grants.over(kind, EVERYTHING).length > 0;
     return seesAll ? undefined : this.#denied(`has no grant that reaches ${quote(name)}`, name);
   }
 
@@ -88,21 +89,21 @@ export class Policy implements GpioView {
 
   require(right: Right, thing: Thing): void {
     if (this.allows(right, thing)) return;
-    const name = thing instanceof Dpio ? thing.name : thing instanceof Pin ? thing.target : thing.path;
+    const name = nameOf(thing);
     throw this.#denied(`is not granted ${right} on ${name}`, name);
   }
 
   /** For writes that will meet no list of registers: those of a DPIO, a mux or a kernel driver. */
   requireUnlimitedWrite(thing: Pin | Device): void {
     if (!this.grants || this.#over(thing).some(({ allow, registers }) => allow.includes("write") && !registers)) return;
-    const name = thing instanceof Pin ? thing.target : thing.path;
+    const name = nameOf(thing);
     throw this.#denied(`is not granted write on all of ${name}`, name);
   }
 
   /** For what concerns a whole port or controller, such as a hold: the right on any part of it will do. */
   requireWithin(right: Right, { path }: Controller | Port | Device): void {
-    const touches = (grant: Grant): boolean =>
-      grant.kind === "path" && (covers(grant, path) || isUnder(grant.name, path));
+    const touches = (grant: AccessGrant): boolean =>
+      grant.subject.kind === "path" && (covers(grant, path) || isUnder(grant.subject.name, path));
     if (this.grants?.some((grant) => touches(grant) && grant.allow.includes(right)) === false)
       throw this.#denied(`is not granted ${right} on anything in ${path}`, path);
   }
@@ -115,12 +116,34 @@ export class Policy implements GpioView {
     if (!this.grants) return;
     const { port, path, spec } = device;
     const grants = this.#over({ path }).filter(({ allow }) => allow.includes("configure"));
-    const fits = (grant: Grant): boolean =>
+    const fits = (grant: AccessGrant): boolean =>
       spec.claims.every(({ address }) => this.#reachesUndeclared(grant, port, address)) &&
       (spec.claims.length > 0 || covers(grant, port.path));
     if (!grants.some(fits))
       throw this.#denied(`needs configure to add ${path} and, below a mux, undeclared: true`, path);
     this.requireUnlimitedWrite(device);
+  }
+
+  /** Other clients know a label by what the board file says, so only one who could remove that device may move it. */
+  requireLabel(device: Device, declared: Device | undefined): void {
+    if (!declared || declared.path === device.path || this.allows("configure", declared)) return;
+    const label = quote(device.spec.label ?? "");
+    throw this.#denied(`may not take the label ${label}: that needs configure on the board file's device`, device.path);
+  }
+
+  /**
+   * Whoever defines a DPIO decides which pin its users move. So a name that the operator's files use is only for one
+   * who is trusted with that name, with the pin that the board file gives it, or with every pin.
+   */
+  requireDpioName(name: string, pin: Pin, declared: Pin | undefined): void {
+    const { grants } = this;
+    const isOperators = declared ? exactTarget(declared) !== exactTarget(pin) : this.isGrantedDpio(name);
+    if (!grants || !isOperators || grants.over("dpio", name).length > 0) return;
+    const everywhere = [...grants.over("gpio", EVERYTHING), ...grants.over("path", EVERYTHING)];
+    if ([...everywhere, ...(declared ? this.#over(declared) : [])].some(({ allow }) => allow.includes("configure")))
+      return;
+    const why = "the board file or the access file uses that name, so it needs a grant with that dpio";
+    throw this.#denied(`may not define a DPIO called ${quote(name)}: ${why}`, name);
   }
 
   owner(owner: LockOwner, controller: { readonly path: string }): LockOwner {
@@ -134,27 +157,24 @@ export class Policy implements GpioView {
     const owner = holder && this.owner(holder, { path: path.split("/")[0] ?? "" });
     const unseen = [hop, conflict].some((other) => other !== undefined && !this.sees({ path: other }));
     if (owner === holder && !unseen) return error;
-    const why = owner
-      ? `is held by another tenant, since ${owner.since.toISOString()}`
-      : hop
-        ? "cannot be reached, because of a fault elsewhere on its bus"
-        : "needs an address that is taken";
-    return new BuswayError(reason, `${path} ${why}`, { path, wireTouched, holder: owner, bytesWritten, failedStep });
+    const message = `${path} ${vaguely(owner, hop)}`;
+    return new BuswayError(reason, message, { path, wireTouched, holder: owner, bytesWritten, failedStep });
   }
 
-  #over(thing: Thing | { readonly path: string }): Grant[] {
-    return (this.grants ?? []).filter((grant) => {
-      if (thing instanceof Dpio) return grant.kind === "dpio" && covers(grant, thing.name);
-      if (!(thing instanceof Pin)) return grant.kind === "path" && covers(grant, thing.path);
-      const { provider } = thing.controller;
-      return provider.kind === "local"
-        ? grant.kind === "gpio" && covers(grant, thing.target)
-        : grant.kind === "path" && covers(grant, provider.device.path);
-    });
+  #over(thing: Thing | { readonly path: string }): AccessGrant[] {
+    const { grants } = this;
+    if (!grants) return [];
+    if (thing instanceof Dpio) {
+      const isOnItsPin = ({ subject }: AccessGrant): boolean => !subject.pin || subject.pin === exactTarget(thing.pin);
+      return grants.over("dpio", thing.name).filter(isOnItsPin);
+    }
+    if (!(thing instanceof Pin)) return grants.over("path", thing.path);
+    const { provider } = thing.controller;
+    return provider.kind === "local" ? grants.over("gpio", thing.target) : grants.over("path", provider.device.path);
   }
 
   /** Where nothing is declared, the answer may come from any segment on the route. */
-  #reachesUndeclared(grant: Grant, port: Port, address: Address): boolean {
+  #reachesUndeclared(grant: AccessGrant, port: Port, address: Address): boolean {
     if (covers(grant, port.root.path)) return true;
     return !isReserved(address) && covers(grant, pathAt(port, address)) && (grant.undeclared || !port.mux);
   }
@@ -190,7 +210,7 @@ export class Policy implements GpioView {
     if (device && device.port !== port && !this.seesAllOf(port)) return false;
     const grants = device
       ? this.#over(device)
-      : (this.grants ?? []).filter((grant) => grant.kind === "path" && this.#reachesUndeclared(grant, port, address));
+      : this.#over({ path: pathAt(port, address) }).filter((grant) => this.#reachesUndeclared(grant, port, address));
     const has = (right: Right): boolean => grants.some(({ allow }) => allow.includes(right));
     if ((force || (address === GENERAL_CALL && intent !== "probe")) && !has("admin")) return false;
 

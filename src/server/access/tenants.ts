@@ -3,10 +3,11 @@ import { createHash } from "node:crypto";
 import { BuswayError } from "../../common/errors.js";
 import { Lifetime } from "../../common/lifetime.js";
 import { quote } from "../../common/text.js";
+import { TimeSlices } from "../../common/time-slices.js";
 import type { Tree } from "../i2c/tree/tree.js";
 import type { Settings } from "../settings.js";
-import type { TenantEntry } from "./access-file.js";
-import { type Grant, Policy } from "./policy.js";
+import type { AccessFile, TenantEntry } from "./access-file.js";
+import { Policy } from "./policy.js";
 import { Pool, Quota } from "./quota.js";
 
 export interface Tenant {
@@ -29,17 +30,7 @@ export interface Session {
   readonly lifetime: Lifetime;
 }
 
-function includes(wide: Grant, narrow: Grant): boolean {
-  const sameThing = wide.kind === narrow.kind && wide.name === narrow.name;
-  const registers =
-    !wide.registers || (narrow.registers?.every((register) => wide.registers?.includes(register)) ?? false);
-  return (
-    sameThing &&
-    registers &&
-    (wide.undeclared || !narrow.undeclared) &&
-    narrow.allow.every((right) => wide.allow.includes(right))
-  );
-}
+type HoldLimits = Pick<Settings, "holdCeilingMs" | "maxHoldMs" | "idleMs">;
 
 function refusal(message: string): BuswayError {
   return new BuswayError("UNAUTHENTICATED", message);
@@ -49,8 +40,13 @@ export class Tenants {
   /** Everyone, until there is an access file. */
   readonly anyone: Session;
   readonly #pool: Pool;
-  #byName = new Map<string, Tenant>();
-  #byCredential: Map<string, Session> | undefined;
+  #file: AccessFile | undefined;
+  /** Only those that have called, so a long file costs little more than its grants. */
+  readonly #tenants = new Map<string, Tenant>();
+  /** By credential. */
+  readonly #sessions = new Map<string, Session>();
+  /** By tenant. One outlasts a change of grants, as the calls that are ending still count against it. */
+  readonly #quotas = new Map<string, Quota>();
 
   constructor(
     private readonly tree: Tree,
@@ -68,14 +64,13 @@ export class Tenants {
 
   /** A token, if one is given, decides. A wrong one is never made good by a certificate. */
   authenticate({ token, names }: Credentials): Session {
-    const known = this.#byCredential;
-    if (!known) return this.anyone;
+    if (!this.#file) return this.anyone;
     // Only a hash is looked up, so the time that this takes says nothing about a token.
     const keys =
       token === undefined
         ? names.map((name) => `certificate:${name}`)
         : [`token:${createHash("sha256").update(token).digest("hex")}`];
-    const [session, ...others] = keys.flatMap((key) => known.get(key) ?? []);
+    const [session, ...others] = keys.flatMap((key) => this.#sessionOf(key) ?? []);
     if (others.some(({ tenant }) => tenant !== session?.tenant))
       throw refusal("the certificate's names belong to more than one tenant");
     if (session) return session;
@@ -87,50 +82,72 @@ export class Tenants {
     );
   }
 
-  replace(entries: readonly TenantEntry[]): void {
-    const [oldTenants, oldSessions] = [this.#byName, this.#byCredential ?? new Map<string, Session>()];
-    this.#byName = new Map();
-    this.#byCredential = new Map();
-    for (const entry of entries) {
-      const tenant = this.#update(oldTenants.get(entry.name), entry);
-      this.#byName.set(entry.name, tenant);
-      for (const key of entry.credentials) {
-        const old = oldSessions.get(key);
-        this.#byCredential.set(key, old?.tenant === tenant ? old : { tenant, lifetime: new Lifetime() });
+  /** A tenant that has only gained is kept, with its calls. The new file takes effect all at once. */
+  async replace(file: AccessFile): Promise<void> {
+    const slices = new TimeSlices();
+    const kept = new Set<Tenant>();
+    // A tenant that first calls during a pause is added to the map, and so is still met by this loop.
+    for (const [name, tenant] of this.#tenants) {
+      const entry = file.byName.get(name);
+      const { policy, settings } = tenant;
+      if (!entry || !policy.grants || this.#holdLimits(entry).holdCeilingMs < settings.holdCeilingMs) continue;
+      if (await entry.grants.keepAll(policy.grants, slices)) kept.add(tenant);
+    }
+
+    this.#file = file;
+    for (const [name, tenant] of [...this.#tenants]) {
+      const entry = file.byName.get(name);
+      if (!entry || !kept.has(tenant)) this.#end(name, tenant, entry !== undefined);
+      else {
+        tenant.policy.grants = entry.grants;
+        Object.assign(tenant.settings, this.#holdLimits(entry));
       }
     }
-    for (const [name, old] of oldTenants) {
-      if (this.#byName.get(name) === old) continue;
-      old.lifetime.end(
-        this.#byName.has(name)
-          ? new BuswayError("PERMISSION_DENIED", `tenant ${quote(name)} has lost a grant, or some of its hold time`)
-          : refusal(`tenant ${quote(name)} was removed`),
-      );
+    for (const [key, { tenant, lifetime }] of [...this.#sessions]) {
+      if (kept.has(tenant) && file.byCredential.get(key)?.name === tenant.policy.tenant) continue;
+      this.#sessions.delete(key);
+      lifetime.end(refusal(`the ${key.split(":")[0]} was withdrawn`));
     }
-    for (const [key, old] of oldSessions)
-      if (this.#byCredential.get(key) !== old) old.lifetime.end(refusal(`the ${key.split(":")[0]} was withdrawn`));
   }
 
-  /** A tenant that has only gained is kept, with its calls. */
-  #update(old: Tenant | undefined, { name, grants, maxHoldMs = this.settings.maxHoldMs }: TenantEntry): Tenant {
+  #end(name: string, { lifetime }: Tenant, isStillListed: boolean): void {
+    this.#tenants.delete(name);
+    if (!isStillListed) this.#quotas.delete(name);
+    lifetime.end(
+      isStillListed
+        ? new BuswayError("PERMISSION_DENIED", `tenant ${quote(name)} has lost a grant, or some of its hold time`)
+        : refusal(`tenant ${quote(name)} was removed`),
+    );
+  }
+
+  #sessionOf(credential: string): Session | undefined {
+    const known = this.#sessions.get(credential);
+    const entry = this.#file?.byCredential.get(credential);
+    if (known || !entry) return known;
+    const session = { tenant: this.#tenants.get(entry.name) ?? this.#admit(entry), lifetime: new Lifetime() };
+    this.#sessions.set(credential, session);
+    return session;
+  }
+
+  #admit(entry: TenantEntry): Tenant {
+    const { name, grants } = entry;
+    const tenant = {
+      policy: new Policy(this.tree, name, grants, (dpio) => this.#file?.dpioNames.has(dpio) ?? false),
+      quota: this.#quotas.get(name) ?? new Quota(this.#pool),
+      settings: { ...this.settings, ...this.#holdLimits(entry) },
+      lifetime: new Lifetime(),
+    };
+    this.#quotas.set(name, tenant.quota);
+    this.#tenants.set(name, tenant);
+    return tenant;
+  }
+
+  #holdLimits({ maxHoldMs = this.settings.maxHoldMs }: TenantEntry): HoldLimits {
     const holdCeilingMs = Math.min(maxHoldMs, this.settings.holdCeilingMs);
-    const limits = {
+    return {
       holdCeilingMs,
       maxHoldMs: Math.min(this.settings.maxHoldMs, holdCeilingMs),
       idleMs: Math.min(this.settings.idleMs, holdCeilingMs),
     };
-    const keepsAll =
-      old?.policy.grants?.every((had) => grants.some((grant) => includes(grant, had))) &&
-      holdCeilingMs >= old.settings.holdCeilingMs;
-    if (!old || !keepsAll)
-      return {
-        policy: new Policy(this.tree, name, grants),
-        quota: old?.quota ?? new Quota(this.#pool),
-        settings: { ...this.settings, ...limits },
-        lifetime: new Lifetime(),
-      };
-    old.policy.grants = grants;
-    Object.assign(old.settings, limits);
-    return old;
   }
 }

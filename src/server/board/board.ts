@@ -1,65 +1,44 @@
 /** The running board: the tree, with each device's driver and, on the simulator, its model. */
 
-import { type Address, formatAddress } from "../../common/address.js";
 import { BuswayError, invalid, messageOf } from "../../common/errors.js";
-import { NAME_PATTERN, NAME_RULE, parseDeviceComponent, splitPath } from "../../common/path.js";
+import { splitPath } from "../../common/path.js";
 import type { PropertyValue } from "../../common/property-value.js";
-import { formatProblem, type KeyPath, type Problem } from "../../common/schema.js";
+import { formatProblem, type Problem } from "../../common/schema.js";
 import { quote } from "../../common/text.js";
 import { Policy } from "../access/policy.js";
-import type { Chip } from "../backends/sim/chip.js";
 import type { Simulation } from "../backends/sim/simulation.js";
 import { Eeproms } from "../devices/eeprom.js";
 import { deviceSetOf } from "../devices/order.js";
 import { SensorFeed, type Watcher } from "../devices/sensor-feed.js";
-import { BoundDevice } from "../drivers/driver.js";
-import { gpioMux, kernelMux } from "../drivers/gpio-mux.js";
-import { bareName } from "../drivers/table.js";
 import { Gpio } from "../gpio/gpio.js";
+import { exactTarget } from "../gpio/pin-directory.js";
 import { type Caller, serverCaller } from "../i2c/lock/caller.js";
 import { prepareProperty } from "../i2c/properties.js";
 import { Holds } from "../i2c/transaction/hold.js";
 import { restMuxes, restMuxesWhenIdle } from "../i2c/transaction/idle.js";
 import { type Transaction, transact } from "../i2c/transaction/transaction.js";
 import type { Mux } from "../i2c/tree/mux.js";
-import { asTarget, resolve, resolveController, resolveDevice, resolvePort, type View } from "../i2c/tree/resolve.js";
-import { type Controller, type Device, type DeviceSpec, devicesUnder, type Port, Tree } from "../i2c/tree/tree.js";
+import { resolveController, resolveDevice } from "../i2c/tree/resolve.js";
+import { type Controller, type Device, devicesUnder, Tree } from "../i2c/tree/tree.js";
 import { RecentFailures } from "../i2c/wire/failures.js";
 import { Sequencer } from "../i2c/wire/sequencer.js";
-import { type Declaration, parseDeclaration } from "./declaration.js";
-import type { Adoption, Kernel } from "./kernel.js";
+import { Baseline } from "./baseline.js";
+import { type Candidate, makeCandidate } from "./candidate.js";
+import { parseDeclaration } from "./declaration.js";
+import { type AdditionLimits, Additions, type Charge, footprintOfEntry } from "./footprint.js";
+import type { Kernel } from "./kernel.js";
+import type { AddedDevice } from "./state-format.js";
 import type { Store } from "./store.js";
-import { Wiring } from "./wiring.js";
+import type { PinLookup } from "./wiring.js";
 
-/** A device that is ready to be added. */
-export interface Candidate {
-  readonly device: Device;
-  readonly declaration: Declaration;
-  readonly wiring: Wiring;
-  readonly chip: Chip | undefined;
+/** What is stored of an addition: what its path and its pins came to, as the same words may later mean others. */
+export function entryOf({ device, wiring }: Candidate, declaration: unknown, tenant: string): AddedDevice {
+  const pins = [...wiring.found].map(([name, pin]) => ({ name, pin: exactTarget(pin) }));
+  return { path: device.path, declaration, ...(pins.length > 0 && { pins }), ...(tenant && { tenant }) };
 }
 
-/** Where a new device would sit. A mux that is not an I2C device has a name in place of an address. */
-function locate(
-  view: View,
-  path: string,
-  { part, match }: Declaration,
-): { port: Port; name: string; address: Address | undefined } {
-  const components = splitPath(path);
-  const [above, last = ""] = [components.slice(0, -1).join("/"), components.at(-1)];
-  if (match?.driver === gpioMux || match?.driver === kernelMux) {
-    if (!above || !NAME_PATTERN.test(last))
-      throw invalid(
-        `a ${match.driver.name} has a name in place of an address, as in i2c1/0/riser: use ${NAME_RULE}`,
-        path,
-      );
-    return { port: resolvePort(view, above), name: last, address: undefined };
-  }
-  const spelt = above ? parseDeviceComponent(last) : undefined;
-  if (spelt?.part !== undefined && spelt.part !== part)
-    throw invalid(`the path says ${quote(spelt.part)}, but the part is ${quote(part)}`, path);
-  const { port, address } = asTarget(resolve(view, spelt ? `${above}/${formatAddress(spelt.address)}` : path), path);
-  return { port, name: formatAddress(address), address };
+export function chargeOf({ footprint }: Candidate, entry: AddedDevice): Charge {
+  return { tenant: entry.tenant ?? "", bytes: footprint + footprintOfEntry(entry) };
 }
 
 function mayNeedClosing({ spec, state }: Mux): boolean {
@@ -75,85 +54,79 @@ export class Board {
   /** Everything is visible in it. */
   readonly view = new Policy(this.tree, "", undefined);
   readonly failures = new RecentFailures(this.tree);
-  /** Loaded only if a controller is simulated. */
-  simulation: Simulation | undefined;
-  /** Loaded only if a controller is on Linux. */
-  kernel: Kernel | undefined;
-  /** The paths of the board file's labels, whatever has been added or removed since. */
-  declaredLabels: ReadonlyMap<string, string> = new Map();
+  readonly additions: Additions;
   readonly #poller = serverCaller("polling the sensors");
+  readonly #installed = new Map<Device, Candidate>();
+  #simulation: Simulation | undefined;
+  #kernel: Kernel | undefined;
+  #baseline = new Baseline(this.tree, this.gpio);
   #isStarted = false;
-  readonly #installed = new WeakMap<Device, Candidate>();
 
+  /** @param limits Without them, anything can be added. */
   constructor(
     readonly store: Store,
     readonly warn: (message: string) => void,
-  ) {}
-
-  /** Throws if the path is wrong, and adds faults in the declaration to `problems`. */
-  candidate(view: Policy, path: string, declaration: Declaration, at: KeyPath, problems: Problem[]): Candidate {
-    const { match, settings, part, label, compatible, pec, optional, allowReserved, delayMs } = declaration;
-    const { port, name, address } = locate(view, path, declaration);
-    const wiring = new Wiring(this.gpio, view, port, label ?? `${port.controller.name}.${name}`, settings);
-    const { binding, whileBound } = this.#bind(port, name, address, declaration, wiring);
-    const spec: DeviceSpec = {
-      name,
-      part,
-      label,
-      compatible,
-      pec,
-      optional,
-      allowReserved,
-      delayMs,
-      claims: address === undefined ? [] : [{ address, source: "declared" }, ...(binding.claims ?? [])],
-      driver: match?.driver.name,
-      registerBytes: binding.registerBytes ?? 1,
-      writeSpan: binding.writeSpan ?? (match ? 1 : 256),
-      mux: binding.mux && wiring.completeMux(binding.mux),
-    };
-    const device = new BoundDevice(port, spec, binding, whileBound);
-    if (binding.expander) wiring.addExpander(device, binding.expander);
-    const chip = this.simulation?.makeChip(
-      device,
-      match?.part ?? bareName(part),
-      settings,
-      wiring.pins,
-      [...at, "sim"],
-      problems,
-    );
-    return { device, declaration, wiring, chip };
+    limits?: AdditionLimits,
+  ) {
+    this.additions = new Additions(limits);
   }
 
-  #bind(
-    port: Port,
-    name: string,
-    address: Address | undefined,
-    { match, settings }: Declaration,
-    wiring: Wiring,
-  ): Adoption {
-    if (address !== undefined) {
-      const own = match?.driver.bind(match.part, address, settings) ?? {};
-      return this.kernel?.adopt(port, address, own) ?? { binding: own };
-    }
-    if (match?.driver === gpioMux) return { binding: { mux: wiring.gpioMux() } };
-    if (!this.kernel) throw invalid("a kernel-mux exists only on Linux; describe it as a gpio-mux to simulate it");
-    return { binding: { mux: this.kernel.platformMux(port, name) } };
+  /** Present only if a controller is simulated. */
+  get simulation(): Simulation | undefined {
+    return this.#simulation;
   }
 
-  /** As `candidate`, for a request: any fault is thrown, and so is the lack of a grant. */
-  requested(view: Policy, path: string, source: unknown): Candidate {
+  /** Present only if a controller is on Linux. */
+  get kernel(): Kernel | undefined {
+    return this.#kernel;
+  }
+
+  get baseline(): Baseline {
+    return this.#baseline;
+  }
+
+  async loadSimulation(): Promise<Simulation> {
+    const { Simulation } = await import("../backends/sim/simulation.js");
+    this.#simulation ??= new Simulation();
+    return this.#simulation;
+  }
+
+  async loadKernel(): Promise<Kernel> {
+    const { Kernel } = await import("./kernel.js");
+    this.#kernel ??= new Kernel();
+    return this.#kernel;
+  }
+
+  /** All that is here now came from the board file, and all that comes later is a client's change. */
+  markDeclared(): void {
+    this.gpio.markDeclared();
+    this.#baseline = new Baseline(this.tree, this.gpio);
+  }
+
+  /** Any fault is thrown. */
+  candidate(lookup: PinLookup, path: string, source: unknown): Candidate {
     const problems: Problem[] = [];
     const declaration = parseDeclaration(source, [], problems);
-    const candidate = declaration && this.candidate(view, path, declaration, [], problems);
+    const candidate = declaration && makeCandidate(this, lookup, path, declaration, [], problems);
     if (!candidate || problems.length > 0) throw invalid(problems.map(formatProblem).join("; "), path);
-    view.requirePlacement(candidate.device);
-    for (const pin of candidate.wiring.pins) view.require("configure", pin);
-    for (const { pin } of candidate.wiring.lines) view.requireUnlimitedWrite(pin);
     return candidate;
   }
 
-  declarationOf(device: Device): Declaration | undefined {
-    return this.#installed.get(device)?.declaration;
+  /** As `candidate`, for a request: the lack of a grant is thrown too. */
+  requested(policy: Policy, path: string, source: unknown): Candidate {
+    const candidate = this.candidate({ view: policy }, path, source);
+    const { device, wiring } = candidate;
+    // By way of a label, a request can reach a place whose path, or whose pins' paths, are too long to read back.
+    splitPath(`${device.path}/00`);
+    policy.requirePlacement(device);
+    policy.requireLabel(device, this.#baseline.labels.get(device.spec.label ?? ""));
+    for (const pin of wiring.pins) policy.require("configure", pin);
+    for (const { pin } of wiring.lines) policy.requireUnlimitedWrite(pin);
+    return candidate;
+  }
+
+  installed(device: Device): Candidate | undefined {
+    return this.#installed.get(device);
   }
 
   /** Everything that stands in the way of adding the device. */
@@ -197,21 +170,29 @@ export class Board {
     this.checkRemovable(device);
     this.tree.remove(transaction, device);
     this.#installed.get(device)?.wiring.undo(device);
+    this.#installed.delete(device);
+    this.additions.remove(device);
     this.simulation?.unplug(device);
   }
 
-  addDevice(caller: Caller, view: Policy, path: string, source: unknown): Promise<Device> {
-    return transact(caller, resolveController(view, path), (transaction) =>
-      this.store.change(() => {
-        const candidate = this.requested(view, path, source);
+  addDevice(caller: Caller, policy: Policy, path: string, source: unknown): Promise<Device> {
+    // What is checked must be what the next start will read, and JSON has no NaN.
+    const stored: unknown = JSON.parse(JSON.stringify(source));
+    return transact(caller, resolveController(policy, path), (transaction) =>
+      this.store.change(caller, () => {
+        const candidate = this.requested(policy, path, stored);
         const { device } = candidate;
         transaction.checkCovers(device.port);
         for (const pin of candidate.wiring.pins) pin.checkPad(false);
         this.checkFits(candidate);
+        const entry = entryOf(candidate, stored, caller.identity.tenant);
+        const charge = chargeOf(candidate, entry);
+        this.additions.check(charge, device.path);
         return {
-          update: (state) => ({ ...state, added: [...state.added, { path: device.path, declaration: source }] }),
+          update: (state) => ({ ...state, added: [...state.added, entry] }),
           apply: () => {
             this.install(transaction, candidate);
+            this.additions.add(device, charge);
             return device;
           },
         };
@@ -219,14 +200,14 @@ export class Board {
     );
   }
 
-  removeDevice(caller: Caller, view: Policy, path: string): Promise<Device> {
-    return transact(caller, resolveController(view, path), async (transaction) => {
-      const device = resolveDevice(view, path);
-      view.require("configure", device);
+  removeDevice(caller: Caller, policy: Policy, path: string): Promise<Device> {
+    return transact(caller, resolveController(policy, path), async (transaction) => {
+      const device = resolveDevice(policy, path);
+      policy.require("configure", device);
       this.checkRemovable(device);
       // Nothing will close a mux once it is forgotten. If this fails the mux is dead, and must still be removable.
       if (device.mux && mayNeedClosing(device.mux)) await transaction.connect(device.port);
-      return this.store.change(() => {
+      return this.store.change(caller, () => {
         transaction.checkCovers(device.port);
         this.checkRemovable(device);
         return {
@@ -246,7 +227,7 @@ export class Board {
 
   setProperty(caller: Caller, controller: Controller, name: string, value: PropertyValue): Promise<void> {
     return transact(caller, controller, (transaction) =>
-      this.store.change(() => ({
+      this.store.change(caller, () => ({
         apply: prepareProperty(transaction, name, value),
         update(state) {
           const others = state.properties.filter(

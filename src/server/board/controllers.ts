@@ -3,7 +3,6 @@ import type * as v from "valibot";
 import { BuswayError } from "../../common/errors.js";
 import { check, type KeyPath, type Problem } from "../../common/schema.js";
 import { quote } from "../../common/text.js";
-import type { Simulation } from "../backends/sim/simulation.js";
 import { BACKENDS, type BackendName, type BackendRow, type SimulatedSettings } from "../backends/table.js";
 import type { LocalProvider } from "../gpio/provider.js";
 import { forgetMuxesUnder } from "../i2c/tree/mux.js";
@@ -36,12 +35,6 @@ export function report(error: unknown, at: Problem["at"], problems: Problem[]): 
   return undefined;
 }
 
-async function simulationOf(board: Board): Promise<Simulation> {
-  const { Simulation } = await import("../backends/sim/simulation.js");
-  board.simulation ??= new Simulation();
-  return board.simulation;
-}
-
 /** Who has each piece of hardware. Two locks on one wire would be no lock at all. */
 class Owners {
   readonly #names = new Map<string, string>();
@@ -65,7 +58,7 @@ async function addController(board: Board, name: string, choice: Choice, declare
   const { row, settings } = choice;
   const opened = await row.open(settings, {
     name,
-    simulation: () => simulationOf(board),
+    simulation: () => board.loadSimulation(),
     optional: declared.optional,
     timeoutMs: declared["timeout-ms"],
     allowShared: declared["allow-shared"],
@@ -76,7 +69,7 @@ async function addController(board: Board, name: string, choice: Choice, declare
       tree.version++;
     },
   });
-  if (row.isInKernel) board.kernel ??= new (await import("./kernel.js")).Kernel();
+  if (row.isInKernel) await board.loadKernel();
   if ("channelBus" in opened) {
     tree.aliases.set(name, opened.channelBus);
     return;
@@ -169,7 +162,7 @@ async function openChip(chip: number | string, declared: DeclaredGpio): Promise<
 async function simulatePins(board: Board, name: string, declared: DeclaredGpio | undefined): Promise<LocalProvider> {
   const isStandIn = !declared || (declared.linux ?? declared.label) !== undefined;
   const { pins = isStandIn ? STAND_IN_PINS : SIMULATED_PINS, kinds } = declared?.simulated ?? {};
-  return (await simulationOf(board)).addPins(name, pins, kinds);
+  return (await board.loadSimulation()).addPins(name, pins, kinds);
 }
 
 export async function openGpio(

@@ -2,55 +2,60 @@
 
 import type { Document } from "../../common/document.js";
 import { BuswayError } from "../../common/errors.js";
-import { check, fields, isMapping, type KeyPath, type Problem } from "../../common/schema.js";
+import { MemoryBudget } from "../../common/memory-budget.js";
+import { check, fields, isMapping, type KeyPath, MAX_PROBLEMS, type Problem } from "../../common/schema.js";
 import { suggestion } from "../../common/text.js";
 import { KNOWN_PARTS } from "../drivers/table.js";
 import { serverCaller } from "../i2c/lock/caller.js";
 import { transact } from "../i2c/transaction/transaction.js";
-import { runInAnyOrder } from "./attempts.js";
 import { Board } from "./board.js";
+import { makeCandidate } from "./candidate.js";
 import { openControllers, openGpio, report } from "./controllers.js";
 import { type Declaration, parseDeclaration } from "./declaration.js";
 import type { Discovery } from "./discover.js";
 import { installDpio } from "./dpios.js";
+import { type AdditionLimits, FOOTPRINT } from "./footprint.js";
 import { BOARD_FIELDS, DPIO_FIELDS } from "./format.js";
-import { restore } from "./restore.js";
+import { missingForDevice, missingForPin, namesOf, runWhenReady, type Task } from "./load-order.js";
 import { Store } from "./store.js";
 
 export interface LoadOptions {
   /** Put every controller on the simulator. */
   readonly simulate: boolean;
   readonly stateDirectory?: string | undefined;
+  /** On what clients add. */
+  readonly limits?: AdditionLimits | undefined;
   readonly warn: (message: string) => void;
 }
 
 interface Entry {
   readonly path: string;
+  /** Undefined if it has faults, which have been reported. */
   readonly declaration: Declaration | undefined;
-  /** It was discovered, so it gives way to what is declared. */
-  readonly found?: true;
+  /** It gives way to what is declared, and if it cannot be added that is only a warning. */
+  readonly isDiscovered: boolean;
 }
 
-interface Task {
-  readonly at: KeyPath;
-  /** How paths that depend on it begin, in lower case. */
-  readonly prefixes: readonly string[];
-  readonly found?: true | undefined;
-  run(): Promise<unknown>;
-}
+const BOARD = fields(BOARD_FIELDS);
+const DPIO = fields(DPIO_FIELDS);
 
-/** Its faults have been reported already, and it is not tried again. */
-const REPORTED = new BuswayError("CANCELLED", "");
+/** What each entry of a section costs at least. */
+const SECTIONS = {
+  controllers: FOOTPRINT.controller,
+  gpio: FOOTPRINT.gpioController,
+  dpios: FOOTPRINT.dpio,
+  devices: FOOTPRINT.device,
+};
 
 function entriesOf(section: unknown): [string, unknown][] {
   return isMapping(section) ? Object.entries(section) : [];
 }
 
-/** Parents before children, where a path may begin with the label of a device further down the file. */
+/** So that where two devices collide, the fault is the downstream one's. A path may begin with any device's label. */
 function parentsFirst(entries: readonly Entry[]): Entry[] {
   const labelled = new Map(entries.map((entry) => [entry.declaration?.label, entry]));
   const depth = ({ path }: Entry, hops: number): number => {
-    const components = path.split("/");
+    const components = path.split("/", 64);
     const parent = hops < 16 ? labelled.get(components[0]) : undefined;
     return components.length - 1 + (parent ? depth(parent, hops + 1) : 0);
   };
@@ -60,89 +65,137 @@ function parentsFirst(entries: readonly Entry[]): Entry[] {
     .map(({ entry }) => entry);
 }
 
-function deviceTask(board: Board, { path, declaration, found }: Entry, problems: Problem[]): Task {
-  const at = ["devices", path];
-  const run = async (): Promise<void> => {
-    if (!declaration) throw REPORTED;
-    const candidate = board.candidate(board.view, path, declaration, at, problems);
+/** Adds a file's devices and DPIOs to a board that has its controllers. */
+class Populator {
+  /** How the paths behind each device that could not be added begin, in lower case. */
+  readonly #failed = new Set<string>();
+  readonly #caller = serverCaller("loading the board");
+
+  constructor(
+    private readonly board: Board,
+    private readonly budget: MemoryBudget,
+    private readonly problems: Problem[],
+  ) {}
+
+  async run(file: Record<string, unknown>, discovered: Discovery["devices"]): Promise<void> {
+    const entries: Entry[] = [];
+    for (const [path, value] of entriesOf(file["devices"])) {
+      if (this.#isHopeless) return;
+      const declaration = parseDeclaration(value, ["devices", path], this.problems);
+      entries.push({ path, declaration, isDiscovered: false });
+    }
+    for (const { path, declaration } of discovered)
+      entries.push({ path, declaration: parseDeclaration(declaration, [], []), isDiscovered: true });
+    const dpios = entriesOf(file["dpios"]).flatMap(([name, value]) => this.#dpioTask(name, value) ?? []);
+    await runWhenReady([...dpios, ...parentsFirst(entries).map((entry) => this.#deviceTask(entry))]);
+  }
+
+  get #isHopeless(): boolean {
+    return this.problems.length > MAX_PROBLEMS || this.budget.refusal !== undefined;
+  }
+
+  #dpioTask(name: string, value: unknown): Task | undefined {
+    const { board, problems } = this;
+    const at = ["dpios", name];
+    const declared = this.#isHopeless ? undefined : check(DPIO, value, at, problems);
+    if (!declared) return undefined;
+    const { pin: target, ...definition } = declared;
+    const run = async (): Promise<string[]> => {
+      try {
+        if (!this.#isHopeless)
+          await installDpio(board, board.gpio.findPin(board.view, target), { name, ...definition });
+      } catch (error) {
+        report(error, at, problems);
+      }
+      return [name];
+    };
+    return { isUrgent: true, needsFirst: () => missingForPin(board, target), run };
+  }
+
+  #deviceTask(entry: Entry): Task {
+    const { path, declaration } = entry;
+    return {
+      needsFirst: () => (declaration && !this.#isHopeless ? missingForDevice(this.board, path, declaration) : []),
+      run: async () => {
+        if (!declaration || this.#isHopeless) return this.#fail(entry, []);
+        return this.#add(entry, declaration).catch((error: unknown) => {
+          if (error instanceof BuswayError) return this.#fail(entry, [error]);
+          throw error;
+        });
+      },
+    };
+  }
+
+  async #add(entry: Entry, declaration: Declaration): Promise<string[]> {
+    const { board } = this;
+    const { path, isDiscovered } = entry;
+    const candidate = makeCandidate(board, { view: board.view }, path, declaration, ["devices", path], this.problems);
+    const { device, footprint } = candidate;
+    if (isDiscovered && device.port.devices.has(device.spec.name)) return [];
     const obstacles = board.obstacles(candidate);
-    if (found && candidate.device.port.devices.has(candidate.device.spec.name)) return;
-    if (found && obstacles[0]) throw obstacles[0];
-    for (const obstacle of obstacles) report(obstacle, at, problems);
-    if (obstacles.length > 0) throw REPORTED;
-    await transact(serverCaller("loading the board"), candidate.device.port.controller, (transaction) =>
-      board.install(transaction, candidate),
-    );
-    const hint = declaration.match || found ? "" : suggestion(declaration.part, KNOWN_PARTS);
-    if (hint)
-      board.warn(`${candidate.device.path}: ${declaration.part} has no driver, so it takes only raw I/O${hint}`);
-  };
-  return {
-    at,
-    run,
-    found,
-    prefixes: [path, declaration?.label].flatMap((name) => (name ? `${name.toLowerCase()}/` : [])),
-  };
-}
+    if (obstacles.length > 0) return this.#fail(entry, obstacles);
+    if (!this.budget.take(footprint - FOOTPRINT.device)) throw this.budget.refusal;
+    await transact(this.#caller, device.port.controller, (transaction) => board.install(transaction, candidate));
+    const hint = declaration.match || isDiscovered ? "" : suggestion(declaration.part, KNOWN_PARTS);
+    if (hint) board.warn(`${device.path}: ${declaration.part} has no driver, so it takes only raw I/O${hint}`);
+    return [...namesOf(board, device), ...candidate.wiring.lines.map(({ name }) => name)];
+  }
 
-function dpioTask(board: Board, [name, value]: [string, unknown], problems: Problem[]): Task {
-  const at = ["dpios", name];
-  const declared = check(fields(DPIO_FIELDS), value, at, problems);
-  return {
-    at,
-    prefixes: [],
-    run: async () =>
-      declared && installDpio(board, board.gpio.findPin(board.view, declared.pin), { name, ...declared }),
-  };
-}
-
-async function populate(
-  board: Board,
-  file: Record<string, unknown>,
-  discovered: Discovery["devices"],
-  problems: Problem[],
-): Promise<void> {
-  const devices = entriesOf(file["devices"]).map(([path, value]) => ({
-    path,
-    declaration: parseDeclaration(value, ["devices", path], problems),
-  }));
-  const found = discovered.map(
-    ({ path, declaration }): Entry => ({ path, declaration: parseDeclaration(declaration, [], []), found: true }),
-  );
-  const tasks = [
-    ...entriesOf(file["dpios"]).map((entry) => dpioTask(board, entry, problems)),
-    ...parentsFirst([...devices, ...found]).map((entry) => deviceTask(board, entry, problems)),
-  ];
-  const failures = await runInAnyOrder(tasks, (task) => task.run());
-  const failed = new Set([...failures.keys()].flatMap(({ prefixes }) => prefixes));
-  for (const [{ at, found: isFound }, error] of failures) {
+  #fail({ path, declaration, isDiscovered }: Entry, errors: readonly BuswayError[]): [] {
+    const lowered = path.slice(0, 512).toLowerCase();
     // What is behind a device that could not be added is not also an error.
-    const path = String(at[1]).toLowerCase();
-    const isBehindFailure = [...path.matchAll(/\/(?=.)/g)].some(({ index }) => failed.has(path.slice(0, index + 1)));
-    if (isFound) board.warn(`${at[1]} is left out: ${error.message}`);
-    else if (error !== REPORTED && !isBehindFailure) report(error, at, problems);
+    const isBehindFailure = [...lowered.matchAll(/\/(?=.)/g)].some(({ index }) =>
+      this.#failed.has(lowered.slice(0, index)),
+    );
+    this.#failed.add(lowered).add(declaration?.label?.toLowerCase() ?? lowered);
+    if (isDiscovered && errors[0]) this.board.warn(`${path} is left out: ${errors[0].message}`);
+    else if (!isBehindFailure) for (const error of errors) report(error, ["devices", path], this.problems);
+    return [];
   }
 }
 
-export async function loadBoard(document: Document, { simulate, stateDirectory, warn }: LoadOptions): Promise<Board> {
+/** Before anything is made, so that a file with far too much in it is refused at no cost. */
+function chargeSections(file: Record<string, unknown>, budget: MemoryBudget): Problem | undefined {
+  for (const [section, bytes] of Object.entries(SECTIONS)) {
+    const entries = file[section];
+    for (const key of isMapping(entries) ? Object.keys(entries) : []) {
+      const at: KeyPath = [section, key];
+      if (!budget.take(bytes)) return { at, message: budget.refusal?.message ?? "" };
+    }
+  }
+  return undefined;
+}
+
+async function build(board: Board, document: Document, simulate: boolean): Promise<void> {
   const { value, problems } = document;
-  const board = new Board(stateDirectory === undefined ? new Store() : await Store.open(stateDirectory), warn);
+  const file = isMapping(value) ? value : {};
+  const budget = new MemoryBudget();
+  const excess = chargeSections(file, budget);
+  if (excess) {
+    problems.push(excess);
+    return;
+  }
+  check(BOARD, value, [], problems);
+  await openControllers(board, entriesOf(file["controllers"]), simulate, problems);
+  await openGpio(board, entriesOf(file["gpio"]), simulate, problems);
+  const everything = file["discover"] === true && !simulate;
+  const discovered =
+    everything || board.tree.aliases.size > 0
+      ? await (await import("./open-discovered.js")).openDiscovered(board, everything)
+      : [];
+  await new Populator(board, budget, problems).run(file, discovered);
+  if (board.tree.controllers.size + board.gpio.controllers.size + problems.length === 0)
+    problems.push({ at: [], message: "it declares no controllers" });
+}
+
+export async function loadBoard(document: Document, options: LoadOptions): Promise<Board> {
+  const { simulate, stateDirectory, limits, warn } = options;
+  const board = new Board(stateDirectory === undefined ? new Store() : await Store.open(stateDirectory), warn, limits);
   try {
-    check(fields(BOARD_FIELDS), value, [], problems);
-    const file = isMapping(value) ? value : {};
-    await openControllers(board, entriesOf(file["controllers"]), simulate, problems);
-    await openGpio(board, entriesOf(file["gpio"]), simulate, problems);
-    const everything = file["discover"] === true && !simulate;
-    const discovered =
-      everything || board.tree.aliases.size > 0
-        ? await (await import("./discovered.js")).openDiscovered(board, everything)
-        : [];
-    await populate(board, file, discovered, problems);
-    if (board.tree.controllers.size + board.gpio.controllers.size + problems.length === 0)
-      problems.push({ at: [], message: "it declares no controllers" });
+    await build(board, document, simulate);
     document.verify();
-    board.declaredLabels = new Map([...board.tree.labels].map(([label, { path }]) => [label, path]));
-    await restore(board, board.store);
+    board.markDeclared();
+    if (stateDirectory !== undefined) await (await import("./restore.js")).restore(board);
     return board;
   } catch (error) {
     await board.close();

@@ -3,33 +3,73 @@
 import { createHash } from "node:crypto";
 import * as v from "valibot";
 import { invalid, messageOf } from "../../common/errors.js";
+import { LIMITS } from "../../common/limits.js";
 import { check, fields, formatProblem, isMapping, type Problem } from "../../common/schema.js";
-import { printable } from "../../common/text.js";
+import { list, printable } from "../../common/text.js";
 import { DPIO_FIELDS } from "./format.js";
 
 const VERSION = 1;
+
+/** Whose limit an addition counts against. There is none without an access file. */
+const tenant = v.optional(v.string());
+
+const ADDED = fields({
+  path: v.string(),
+  /** As it was asked for. */
+  declaration: v.unknown(),
+  /**
+   * The pin that each name in the declaration came to, which other names may since have come to hide. busway 0.1.0
+   * left this out; `restore` fills it in.
+   */
+  pins: v.optional(v.array(fields({ name: v.string(), pin: v.string() }))),
+  tenant,
+});
 
 const STATE = fields({
   /** Devices of the board file that were removed. */
   removed: v.array(fields({ path: v.string(), part: v.string() })),
   /** In the order in which they were added, so parents come first. */
-  added: v.array(fields({ path: v.string(), declaration: v.unknown() })),
+  added: v.array(ADDED),
   properties: v.array(fields({ controller: v.string(), name: v.string(), value: v.number() })),
   /** DPIOs of the board file that were undefined. */
   undefined: v.array(v.string()),
-  defined: v.array(fields({ name: v.string(), ...DPIO_FIELDS })),
+  defined: v.array(fields({ name: v.string(), ...DPIO_FIELDS, tenant })),
 });
 
 export type State = v.InferOutput<typeof STATE>;
 
+export type AddedDevice = State["added"][number];
+export type DefinedDpio = State["defined"][number];
+
 export const EMPTY_STATE: State = { removed: [], added: [], properties: [], undefined: [], defined: [] };
+
+/** Far more than the server writes. Each costs `JSON.parse` up to 64 bytes, for as little as one character. */
+const MAX_COLLECTIONS = 400_000;
+/** Deeper than a request can be. `JSON.stringify` recurses. */
+const MAX_DEPTH = 256;
+
+function isTooIntricate(text: string): boolean {
+  let [collections, depth, isInString] = [0, 0, false];
+  for (let index = 0; index < text.length && depth <= MAX_DEPTH; index++) {
+    const character = text[index];
+    if (character === '"') isInString = !isInString;
+    else if (character === "\\") index++;
+    else if (isInString) continue;
+    if (character === "[" || character === "{") [collections, depth] = [collections + 1, depth + 1];
+    if (character === "]" || character === "}") depth--;
+  }
+  return collections > MAX_COLLECTIONS || depth > MAX_DEPTH;
+}
 
 function digest(state: unknown): string {
   return createHash("sha256").update(JSON.stringify(state)).digest("hex");
 }
 
+/** Indented, unless only the compact form is short enough for the next start to accept. */
 export function formatState(state: State): string {
-  return `${JSON.stringify({ version: VERSION, sha256: digest(state), ...state }, undefined, 2)}\n`;
+  const file = { version: VERSION, sha256: digest(state), ...state };
+  const indented = `${JSON.stringify(file, undefined, 2)}\n`;
+  return indented.length <= LIMITS.fileBytes ? indented : `${JSON.stringify(file)}\n`;
 }
 
 export function parseState(file: string, text: string): State {
@@ -37,6 +77,9 @@ export function parseState(file: string, text: string): State {
     invalid(
       `${printable(file)} is damaged: ${printable(why)}. It has been left as it is. Restore it, or move it away to start from the board file alone.`,
     );
+  if (text.length > LIMITS.fileBytes)
+    throw damaged(`it is larger than the limit on file size, ${LIMITS.fileBytes} bytes`);
+  if (isTooIntricate(text)) throw damaged("it has more lists and mappings, or deeper ones, than the server writes");
   let value: unknown;
   try {
     value = JSON.parse(text.replace(/^\ufeff/, ""));
@@ -54,6 +97,6 @@ export function parseState(file: string, text: string): State {
     throw damaged('it does not match its checksum (after editing it by hand, delete the "sha256" line)');
   const problems: Problem[] = [];
   const state = check(STATE, rest, [], problems);
-  if (!state) throw damaged(problems.map(formatProblem).join("; "));
+  if (!state) throw damaged(list(problems.map(formatProblem)));
   return state;
 }

@@ -1,9 +1,12 @@
 /** The state directory. A change is on disk before it is made in memory, and so before it is acknowledged. */
-import { mkdir, open, readFile, rename, rm } from "node:fs/promises";
+import { mkdir, open, rename, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { BuswayError, invalid, messageOf, overLimit } from "../../common/errors.js";
+import { readLimited } from "../../common/files.js";
 import { LIMITS } from "../../common/limits.js";
 import { printable } from "../../common/text.js";
+import type { Caller } from "../i2c/lock/caller.js";
+import { Lock } from "../i2c/lock/lock.js";
 import { lockDirectory } from "./directory-lock.js";
 import { EMPTY_STATE, formatState, parseState, type State } from "./state-format.js";
 
@@ -35,8 +38,18 @@ async function replace(file: string, text: string): Promise<void> {
   }
 }
 
+async function readState(file: string): Promise<State> {
+  const isMissing = await stat(file).then(
+    () => false,
+    (error: NodeJS.ErrnoException) => error.code === "ENOENT",
+  );
+  // The limit is counted in characters, and one takes up to three bytes.
+  return isMissing ? EMPTY_STATE : parseState(file, (await readLimited(file, 3 * LIMITS.fileBytes)).toString());
+}
+
 export class Store {
-  #last: Promise<unknown> = Promise.resolve();
+  /** Tenants take turns at the disk as they do at a bus, and a change whose caller leaves gives up its place. */
+  readonly #lock = new Lock("the stored state");
 
   /** With no file, changes are still made one at a time, but last only until the server stops. */
   constructor(
@@ -53,10 +66,7 @@ export class Store {
       if (made) await syncDirectory(dirname(made));
       unlock = await lockDirectory(directory);
       if (!unlock) throw invalid(`another busway server is using the state directory ${printable(directory)}`);
-      const text = await readFile(file, "utf8").catch((error: NodeJS.ErrnoException) =>
-        error.code === "ENOENT" ? undefined : Promise.reject(error),
-      );
-      return new Store(text === undefined ? EMPTY_STATE : parseState(file, text), file, unlock);
+      return new Store(await readState(file), file, unlock);
     } catch (error) {
       await unlock?.();
       throw error instanceof BuswayError
@@ -66,18 +76,20 @@ export class Store {
   }
 
   /** One at a time, across all controllers, so that what `prepare` checks is still true at `apply`. */
-  change<T>(prepare: () => Change<T>): Promise<T> {
-    const changing = this.#last.then(async () => {
+  async change<T>(caller: Caller, prepare: () => Change<T>): Promise<T> {
+    const turn = await this.#lock.acquire({ ...caller, waitUntil: undefined });
+    try {
+      caller.lifetime.check();
       const { update, apply } = prepare();
       if (this.file !== undefined) await this.#save(this.file, update(this.state));
       return apply();
-    });
-    this.#last = changing.catch(() => {});
-    return changing;
+    } finally {
+      turn.release();
+    }
   }
 
   async close(): Promise<void> {
-    await this.#last;
+    await this.#lock.close(new BuswayError("UNAVAILABLE", "the server is shutting down"));
     await this.unlock?.();
   }
 

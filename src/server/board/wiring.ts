@@ -10,8 +10,9 @@ import type { EXPANDER_SETTINGS, Expander } from "../drivers/expander.js";
 import type { GPIO_MUX_SETTINGS, MUX_SETTINGS } from "../drivers/gpio-mux.js";
 import { GpioController, type Pin } from "../gpio/controller.js";
 import { Dpio } from "../gpio/dpio.js";
-import type { Gpio, GpioView } from "../gpio/gpio.js";
-import type { Provider } from "../gpio/provider.js";
+import type { Gpio } from "../gpio/gpio.js";
+import type { GpioView } from "../gpio/pin-directory.js";
+import { levelOf, oppositeOf, type Pins, type Provider } from "../gpio/provider.js";
 import type { Wire } from "../i2c/transaction/transaction.js";
 import type { MuxSpec, ResetLine } from "../i2c/tree/mux.js";
 import { addressOf, type Device, type Port } from "../i2c/tree/tree.js";
@@ -21,12 +22,36 @@ export type PinSettings = Partial<
   Values<typeof MUX_SETTINGS> & Values<typeof GPIO_MUX_SETTINGS> & Values<typeof EXPANDER_SETTINGS>
 >;
 
-/** The DPIOs that were made for muxes, which go when the last of those does. */
-const MADE_FOR_MUXES = new WeakSet<Dpio>();
-/** Muxes that share a reset line share this too, so that one pulse does for all. */
-const RESET_LINES = new WeakMap<Dpio, ResetLine & { readonly active: Level }>();
+/** How the pins that a declaration names are found. */
+export interface PinLookup {
+  readonly view: GpioView;
+  /** The pin that a target is known to have meant, whatever it would be taken for now. */
+  readonly recall?: (target: string) => Pin | undefined;
+  /** Names that a mux's own DPIO must not take, as they are about to be defined. */
+  readonly reserved?: ReadonlySet<string>;
+}
 
-const opposite = (level: Level): Level => (level === "low" ? "high" : "low");
+/** Every pin that a declaration names, as it is written there. */
+export function pinTargetsOf({ select = [], enable, reset, interrupt }: PinSettings): string[] {
+  return [...select, enable, reset, interrupt].filter((target) => target !== undefined);
+}
+
+/** Reads each register once, so that the pins which share one are sampled together, in one transfer. */
+class SamplingIo extends DeviceIo {
+  readonly #read = new Map<number, Promise<number>>();
+
+  override readByte(register: number): Promise<number> {
+    const value = this.#read.get(register) ?? super.readByte(register);
+    this.#read.set(register, value);
+    return value;
+  }
+}
+
+async function levelsOf(pins: Pins, numbers: readonly number[]): Promise<Level[]> {
+  const levels: Level[] = [];
+  for (const number of numbers) levels.push(await pins.input(number));
+  return levels;
+}
 
 /** An open-drain pin goes high by letting go. */
 function outputFor(pin: Pin, level: Level): Level | "disabled" {
@@ -35,6 +60,10 @@ function outputFor(pin: Pin, level: Level): Level | "disabled" {
 
 function drive(wire: Wire, dpio: Dpio, level: Level): Promise<void> {
   return dpio.pin.useFrom(wire, (pins) => dpio.drive(pins, outputFor(dpio.pin, level)));
+}
+
+async function driveBits(wire: Wire, lines: readonly Dpio[], value: number): Promise<void> {
+  for (const [bit, line] of lines.entries()) await drive(wire, line, levelOf(value & (1 << bit)));
 }
 
 /** The values of a gpio-mux's select pins that are ports, and the one that connects nothing, if there is one. */
@@ -73,11 +102,14 @@ export function makeController(
 export class Wiring {
   /** The internal DPIOs that the mux drives, in the order in which its settings name them. */
   readonly lines: Dpio[] = [];
+  /** The pin that each target in the declaration came to. */
+  readonly found = new Map<string, Pin>();
   #controller: GpioController | undefined;
+  #reset: Dpio["reset"];
 
   constructor(
     private readonly gpio: Gpio,
-    private readonly view: GpioView,
+    private readonly lookup: PinLookup,
     private readonly port: Port,
     private readonly stem: string,
     private readonly settings: PinSettings,
@@ -90,9 +122,8 @@ export class Wiring {
     const enable = enableTarget === undefined ? undefined : this.#line(enableTarget, "enable", this.port.route);
     const set = async (wire: Wire, index: number | undefined): Promise<void> => {
       const value = index === undefined ? closed : values[index];
-      if (enable) await drive(wire, enable, opposite(active));
-      for (const [bit, line] of value === undefined ? [] : select.entries())
-        await drive(wire, line, (value ?? 0) & (1 << bit) ? "high" : "low");
+      if (enable) await drive(wire, enable, oppositeOf(active));
+      if (value !== undefined) await driveBits(wire, select, value);
       if (enable && index !== undefined) await drive(wire, enable, active);
     };
     const addresses = this.lines.flatMap(({ pin }): Address[] => {
@@ -120,7 +151,7 @@ export class Wiring {
     const { "reset-active": active = "low" } = this.settings;
     // After a fault, only the trunk is known to be connected.
     const line = this.#line(target, "reset", [this.port.root], active);
-    const reset = RESET_LINES.get(line) ?? {
+    this.#reset = line.reset ?? {
       active,
       lastPulse: Number.NEGATIVE_INFINITY,
       async pulse(wire: Wire) {
@@ -128,21 +159,22 @@ export class Wiring {
           await drive(wire, line, active);
           await setTimeout(2);
         } finally {
-          await drive(wire, line, opposite(active));
+          await drive(wire, line, oppositeOf(active));
         }
       },
     };
-    RESET_LINES.set(line, reset);
-    return reset;
+    return this.#reset;
   }
 
   addExpander(device: Device, { pinNames, outputs, pins }: Expander): void {
     const { interrupt: target, "poll-ms": pollMs = 50, pins: names } = this.settings;
-    const interrupt = target === undefined ? undefined : this.gpio.findPin(this.view, target);
+    const interrupt = target === undefined ? undefined : this.#findPin(target, false);
     if (interrupt && interrupt.controller.provider.kind !== "local")
       throw invalid(`the interrupt line ${interrupt.target} is itself on an expander, and could only be polled`);
-    const pinsOver = (wire: Wire, intent: "read" | "write"): ReturnType<Expander["pins"]> =>
-      pins(new DeviceIo(wire, device, intent));
+    const pinsOver = (wire: Wire, intent: "read" | "write"): Pins => ({
+      ...pins(new DeviceIo(wire, device, intent)),
+      inputs: (numbers) => levelsOf(pins(new SamplingIo(wire, device, intent)), numbers),
+    });
     this.#controller = makeController(
       device.spec.label ?? device.path,
       { kind: "expander", pinNames, outputs, device, pollMs, interrupt, pinsOver },
@@ -164,6 +196,7 @@ export class Wiring {
     for (const line of this.lines) {
       if (line.pin.dpio !== line) this.gpio.define(line);
       line.users.add(device);
+      line.reset = this.#reset;
     }
   }
 
@@ -171,15 +204,28 @@ export class Wiring {
     this.gpio.remove(device);
     for (const line of this.lines) {
       line.users.delete(device);
-      if (line.users.size === 0 && MADE_FOR_MUXES.has(line)) this.gpio.undefine(line);
+      if (line.users.size > 0) continue;
+      line.reset = undefined;
+      if (line.isMadeForMuxes) this.gpio.undefine(line);
     }
+  }
+
+  #findPin(target: string, mayBeDpio: boolean): Pin {
+    const { gpio } = this;
+    const { view, recall } = this.lookup;
+    const dpio = mayBeDpio ? gpio.dpios.get(target) : undefined;
+    // A DPIO that a client has defined does not take over the name of one of the board file's pins.
+    const isShadowing =
+      dpio && !gpio.isDeclaredDpio(dpio) && gpio.pinsCalled(target).some((pin) => gpio.isDeclared(pin));
+    const named = dpio?.definition.internal && view.seesDpio(dpio) && !isShadowing ? dpio.pin : undefined;
+    const pin = recall?.(target) ?? named ?? gpio.findPin(view, target);
+    this.found.set(target, pin);
+    return pin;
   }
 
   /** The internal DPIO that a target names, or that its pin has, or else a new one. */
   #line(target: string, role: string, allowedPorts: readonly Port[], resetLevel?: Level): Dpio {
-    const named = this.gpio.dpios.get(target);
-    const pin =
-      named?.definition.internal && this.view.seesDpio(named) ? named.pin : this.gpio.findPin(this.view, target);
+    const pin = this.#findPin(target, true);
     const { provider } = pin.controller;
     if (!pin.outputs.includes("low")) throw invalid(`${pin.target} is only an input`);
     if (
@@ -196,9 +242,7 @@ export class Wiring {
     const { dpio = this.#newLine(pin, role, resetLevel) } = pin;
     const shareable = [...dpio.users].every(
       (user) =>
-        user.port.controller === this.port.controller &&
-        resetLevel !== undefined &&
-        RESET_LINES.get(dpio)?.active === resetLevel,
+        user.port.controller === this.port.controller && resetLevel !== undefined && dpio.reset?.active === resetLevel,
     );
     if (!dpio.definition.internal || !shareable) {
       const rule = dpio.definition.internal
@@ -211,16 +255,11 @@ export class Wiring {
   }
 
   #newLine(pin: Pin, role: string, resetLevel: Level | undefined): Dpio {
+    const isTaken = (name: string): boolean =>
+      this.gpio.dpios.has(name) || this.lookup.reserved?.has(name) || this.lines.some((line) => line.name === name);
     let name = `${this.stem.replace(/[^\w.+-]/g, ".").slice(0, 30 - role.length)}.${role}`;
-    for (let n = 2; this.gpio.dpios.has(name); n++) name = `${name.slice(0, 24)}.${n}`;
-    const dpio = new Dpio(pin, {
-      name,
-      read: false,
-      write: false,
-      internal: true,
-      safe: resetLevel && outputFor(pin, opposite(resetLevel)),
-    });
-    MADE_FOR_MUXES.add(dpio);
-    return dpio;
+    for (let n = 2; isTaken(name); n++) name = `${name.slice(0, 24)}.${n}`;
+    const safe = resetLevel && outputFor(pin, oppositeOf(resetLevel));
+    return new Dpio(pin, { name, read: false, write: false, internal: true, safe }, true);
   }
 }

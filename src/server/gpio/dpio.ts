@@ -5,7 +5,9 @@ import { Lifetime } from "../../common/lifetime.js";
 import type { Level, Output } from "../../common/names.js";
 import { list, quote } from "../../common/text.js";
 import { type Caller, serverCaller } from "../i2c/lock/caller.js";
+import type { ResetLine } from "../i2c/tree/mux.js";
 import type { Device } from "../i2c/tree/tree.js";
+import { overHoldCeiling } from "../settings.js";
 import type { Pin } from "./controller.js";
 import type { Pins } from "./provider.js";
 
@@ -25,6 +27,8 @@ export interface Opening {
 
 const SAFE_ATTEMPTS = 5;
 const SAFE_RETRY_MS = 200;
+/** The most that a pulse takes on an expander: to read the output, to set it, and to set it back. */
+const PULSE_TRANSFERS = 13;
 
 /** A DPIO's own grant covers its expander's traffic, which the server chooses. */
 function trusted(caller: Caller): Caller {
@@ -37,7 +41,9 @@ export class Dpio {
   readonly lifetime = new Lifetime();
   /** The muxes that it selects or resets. */
   readonly users = new Set<Device>();
-  /** Why it can no longer be opened or written, while it is being undefined or the server is stopping. */
+  /** While its users are muxes that it resets. They share this, so that one pulse does for all. */
+  reset: (ResetLine & { readonly active: Level }) | undefined;
+  /** Why it cannot be opened or written: it awaits its first safe value, is being undefined, or the server is stopping. */
   withdrawn: BuswayError | undefined;
   lastWrite: Date | undefined;
   lastEdge: Date | undefined;
@@ -46,9 +52,11 @@ export class Dpio {
   readonly #opens = new Map<string, { readonly exclusive: boolean; closing?: Promise<void> }>();
   #pulse: { readonly over: Promise<unknown>; readonly cut: Lifetime } | undefined;
 
+  /** @param isMadeForMuxes Nobody defined it, and it goes when the last of its users does. */
   constructor(
     readonly pin: Pin,
     readonly definition: DpioDefinition,
+    readonly isMadeForMuxes = false,
   ) {
     const { name, write, internal, safe } = definition;
     this.name = name;
@@ -120,7 +128,7 @@ export class Dpio {
   pulse(caller: Caller, output: Output, durationMs: number, token: string): Promise<void> {
     // On an expander the controller is kept throughout, or another's hold could stretch a tap of a button into a long press.
     return this.#change(caller, output, token, (pins) => {
-      this.#checkFitsHold(caller, durationMs);
+      this.#checkFitsTurn(caller, durationMs);
       const cut = new Lifetime();
       const running = this.#runPulse(pins, output, durationMs, cut).finally(() => {
         this.#pulse = undefined;
@@ -156,7 +164,10 @@ export class Dpio {
         hold: owner?.hold?.lifetime.ended ? undefined : owner?.hold,
       };
       try {
-        return await this.pin.use(caller, "write", (_, pins) => this.drive(pins, safe));
+        return await this.pin.use(caller, "write", async (_, pins) => {
+          // It may have been undefined during the wait, and its pin given another use.
+          if (!this.lifetime.ended) await this.drive(pins, safe);
+        });
       } catch (error) {
         if (attempt >= attempts) throw error;
       }
@@ -199,12 +210,17 @@ export class Dpio {
     });
   }
 
-  /** A hold cannot end in the middle of a pulse on its controller, so one that began late would outstay its maximum time. */
-  #checkFitsHold({ hold }: Caller, durationMs: number): void {
+  /** Nothing takes the controller back in the middle of a pulse, so one that would outstay its turn must not begin. */
+  #checkFitsTurn({ hold, maxTurnMs }: Caller, durationMs: number): void {
     const { provider } = this.pin.controller;
-    if (provider.kind !== "expander" || !hold?.lockOn(provider.device.port.controller)) return;
+    if (provider.kind !== "expander") return;
+    const { port, spec } = provider.device;
+    const totalMs = durationMs + Math.ceil(PULSE_TRANSFERS * spec.delayMs);
+    if (totalMs > maxTurnMs)
+      throw overHoldCeiling("a pulse", maxTurnMs, `with its expander's delay-ms this takes ${totalMs}`, this.name);
+    if (!hold?.lockOn(port.controller)) return;
     const leftMs = Math.max(0, Math.floor(hold.leftMs));
-    if (durationMs <= leftMs) return;
+    if (totalMs <= leftMs) return;
     const message = `a pulse of ${durationMs} ms would outlast its hold, which has ${leftMs} ms left; ask for a longer maximum hold time, up to the tenant's max-hold-ms`;
     throw new BuswayError("LIMIT_EXCEEDED", message, { path: this.name });
   }

@@ -1,11 +1,10 @@
 /** One watcher's view of a DPIO's edges: numbered, debounced, and honest about what it missed. */
-import { asBuswayError, BuswayError } from "../../common/errors.js";
 import type { Lifetime } from "../../common/lifetime.js";
 import type { Level, PinEventKind } from "../../common/names.js";
 import type { Caller } from "../i2c/lock/caller.js";
-import type { Pin } from "./controller.js";
 import type { Dpio } from "./dpio.js";
-import type { Edge } from "./provider.js";
+import { listenTo, type PinWatcher, type Pollers } from "./poller.js";
+import { type Edge, oppositeOf } from "./provider.js";
 
 export interface PinEvent extends Edge {
   readonly kind: PinEventKind;
@@ -14,14 +13,21 @@ export interface PinEvent extends Edge {
 
 /** How many events wait for a slow watcher before the rest become a gap. */
 const BACKLOG = 1024;
-const DEFAULT_POLL_MS = 50;
-/** Any read of an expander's inputs clears its interrupt, so even one with an interrupt line is polled, slowly. */
-const BACKSTOP_MS = 1000;
-/** A poll that is this late has left a gap. */
-const PATIENCE_MS = 1000;
+
+/** The memory that a tenant has for events which wait, however many watchers it has. */
+export interface EventRoom {
+  /** Whether there was room for one more. */
+  take(): boolean;
+  give(events: number): void;
+}
+
+const UNLIMITED: EventRoom = { take: () => true, give() {} };
 
 export class EdgeLog {
   #events: PinEvent[] = [];
+  /** How many edges have room: those that wait, and those that `take` last gave, which are being sent. */
+  #waitingEdges = 0;
+  #takenEdges = 0;
   #sequence = 0;
   #level: Level;
   #settling: NodeJS.Timeout | undefined;
@@ -31,11 +37,14 @@ export class EdgeLog {
     level: Level,
     private readonly debounceMs: number,
     private readonly lifetime: Lifetime,
+    private readonly room = UNLIMITED,
   ) {
     this.#level = level;
     this.#events.push({ kind: "level", level, timeMs: Date.now(), lost: 0, sequence: 0 });
     lifetime.onEnd(() => {
       clearTimeout(this.#settling);
+      this.#events = [];
+      room.give(this.#waitingEdges + this.#takenEdges);
       this.#wake();
     });
   }
@@ -45,14 +54,17 @@ export class EdgeLog {
   }
 
   edge(edge: Edge): void {
+    if (this.lifetime.ended) return;
     if (edge.lost > 0) this.gap(edge.lost, edge.timeMs);
     const report = (): void => {
       if (edge.level === this.#level && this.debounceMs > 0) return;
       // The kernel reports only one edge of a very short pulse.
       if (edge.level === this.#level && edge.lost === 0) this.gap(1, edge.timeMs);
       this.#level = edge.level;
-      if (this.#events.length >= BACKLOG) this.gap(1, edge.timeMs);
-      else this.#push({ ...edge, kind: "edge", lost: 0, sequence: ++this.#sequence });
+      if (this.#events.length < BACKLOG && this.room.take()) {
+        this.#waitingEdges++;
+        this.#push({ ...edge, kind: "edge", lost: 0, sequence: ++this.#sequence });
+      } else this.gap(1, edge.timeMs);
     };
     clearTimeout(this.#settling);
     if (this.debounceMs === 0) report();
@@ -69,9 +81,13 @@ export class EdgeLog {
 
   /** Waits for at least one event. */
   async take(): Promise<PinEvent[]> {
+    this.lifetime.check();
+    this.room.give(this.#takenEdges);
+    this.#takenEdges = 0;
     while (this.#events.length === 0 && !this.lifetime.ended)
       await new Promise<void>((resolve) => (this.#wake = resolve));
     this.lifetime.check();
+    [this.#takenEdges, this.#waitingEdges] = [this.#waitingEdges, 0];
     return this.#events.splice(0);
   }
 
@@ -81,84 +97,69 @@ export class EdgeLog {
   }
 }
 
-function isUnsupported(error: unknown): boolean {
-  return error instanceof BuswayError && error.reason === "UNSUPPORTED";
-}
+/** Makes edges and gaps of a poller's samples. */
+class SampledPin implements PinWatcher {
+  #log: EdgeLog | undefined;
+  #last: Level | undefined;
+  #isBlind = false;
 
-/** Whether the pin reports its own edges, which then go to the listener until the lifetime ends. */
-async function listen(
-  pin: Pin,
-  lifetime: Lifetime,
-  onEdge: (edge: Edge) => void,
-  onUnsupported = (): void => {},
-): Promise<boolean> {
-  const { provider } = pin.controller;
-  if (provider.kind !== "local") return false;
-  // A line's lack of edge detection may show only once it has become an input.
-  const fail = (error: unknown): void => (isUnsupported(error) ? onUnsupported() : lifetime.end(asBuswayError(error)));
-  try {
-    lifetime.onEnd(await provider.listen(pin.number, onEdge, fail));
-    return true;
-  } catch (error) {
-    if (isUnsupported(error)) return false;
-    throw error;
+  constructor(
+    readonly caller: Caller,
+    private readonly dpio: Dpio,
+  ) {}
+
+  get pin(): Dpio["pin"] {
+    return this.dpio.pin;
+  }
+
+  /** Samples before this are dropped, as they are older than the level that the log begins with. */
+  start(log: EdgeLog): void {
+    this.#log = log;
+    this.#last = log.level;
+  }
+
+  sample(level: Level | undefined): void {
+    if (!this.#log) return;
+    if (level === undefined && !this.#isBlind) this.#log.gap(0);
+    this.#isBlind = level === undefined;
+    if (level === undefined || level === this.#last) return;
+    this.#last = level;
+    const timeMs = Date.now();
+    this.dpio.sawEdge(timeMs);
+    this.#log.edge({ level, timeMs, lost: 0 });
   }
 }
 
-async function poll(caller: Caller, dpio: Dpio, log: EdgeLog, pause: () => Promise<void>): Promise<void> {
-  let [last, blind] = [log.level, false];
-  while (!caller.lifetime.ended) {
-    await pause();
-    const level = await dpio.read({ ...caller, waitUntil: performance.now() + PATIENCE_MS }).catch(() => undefined);
-    if (level === undefined && !blind) log.gap(0);
-    blind = level === undefined;
-    if (level === undefined || level === last) continue;
-    last = level;
-    dpio.sawEdge(Date.now());
-    log.edge({ level, timeMs: Date.now(), lost: 0 });
-  }
+export interface WatchOptions {
+  readonly debounceMs: number;
+  readonly room: EventRoom;
 }
 
 /** Watches until the caller's lifetime ends. */
-export async function watchEdges(caller: Caller, dpio: Dpio, debounceMs: number): Promise<EdgeLog> {
+export async function watchEdges(
+  pollers: Pollers,
+  caller: Caller,
+  dpio: Dpio,
+  { debounceMs, room }: WatchOptions,
+): Promise<EdgeLog> {
   const { lifetime } = caller;
-  const { provider } = dpio.pin.controller;
-  const interrupt = provider.kind === "expander" ? provider.interrupt : undefined;
   dpio.checkAllows("read");
   lifetime.onEnd(dpio.lifetime.onEnd((reason) => lifetime.end(reason)));
 
   // Listening starts before the first read, so that no edge falls between them.
   const early: Edge[] = [];
-  let onEdge = (edge: Edge): void => void early.push(edge);
-  let [fired, wake] = [false, (): void => {}];
-  let startPolling = (): void => {};
-  const reported = await listen(
-    dpio.pin,
-    lifetime,
-    (edge) => onEdge(edge),
-    () => startPolling(),
-  );
-  const wired =
-    interrupt !== undefined &&
-    (await listen(interrupt, lifetime, ({ level }) => {
-      fired ||= level === "low";
-      if (fired) wake();
-    }));
-  const level = await dpio.read(caller);
-  const log = new EdgeLog(early[0] ? (early[0].level === "low" ? "high" : "low") : level, debounceMs, lifetime);
-  onEdge = (edge) => log.edge(edge);
-  early.forEach(onEdge);
-
-  const intervalMs = wired ? BACKSTOP_MS : provider.kind === "expander" ? provider.pollMs : DEFAULT_POLL_MS;
-  const pause = async (): Promise<void> => {
-    let timer: NodeJS.Timeout | undefined;
-    if (!fired)
-      await new Promise<void>((resolve) => ([wake, timer] = [resolve, setTimeout(resolve, intervalMs).unref()]));
-    clearTimeout(timer);
-    fired = false;
+  let log: EdgeLog | undefined;
+  const sampled = new SampledPin(caller, dpio);
+  const onEdge = (edge: Edge): void => (log ? log.edge(edge) : void early.push(edge));
+  const poll = (): Promise<void> => {
+    if (log) sampled.start(log);
+    return pollers.join(sampled);
   };
-  // It ends with the lifetime, which is what the watcher hears of.
-  startPolling = () => void poll(caller, dpio, log, pause).catch(() => {});
-  if (!reported) startPolling();
+  if (!(await listenTo(dpio.pin, lifetime, onEdge, poll))) await poll();
+  const level = await dpio.read(caller);
+  const [first] = early;
+  log = new EdgeLog(first ? oppositeOf(first.level) : level, debounceMs, lifetime, room);
+  early.splice(0).forEach(onEdge);
+  sampled.start(log);
   return log;
 }

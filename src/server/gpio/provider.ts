@@ -32,12 +32,18 @@ export function levelOf(high: boolean | number): Level {
   return high ? "high" : "low";
 }
 
+export function oppositeOf(level: Level): Level {
+  return level === "low" ? "high" : "low";
+}
+
 /** Every method throws a `BuswayError` if it fails. */
 export interface Pins {
   /** Read afresh, without changing the pin. */
   attributes(pin: number): Promise<Attribute[]>;
   /** The level on the pin itself, whatever its direction. */
   input(pin: number): Promise<Level>;
+  /** The same for several, where that costs less than one at a time. */
+  inputs?(pins: readonly number[]): Promise<Level[]>;
   /** Makes all of the changes, which have been checked, or none. A level is set before a direction. */
   apply(pin: number, changes: Readonly<Record<string, AttributeValue>>): Promise<void>;
 }

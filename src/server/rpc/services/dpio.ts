@@ -3,12 +3,12 @@ import { timestampFromDate } from "@bufbuild/protobuf/wkt";
 import { asBuswayError, BuswayError, checkRange, invalid } from "../../../common/errors.js";
 import { MAX_TIMER_MS } from "../../../common/limits.js";
 import { levels, type Output, outputs, pinEventKinds } from "../../../common/names.js";
-import { type DpioSchema, DpioService } from "../../../gen/busway/v1/dpio_pb.js";
+import { type DpioSchema, DpioService, type WatchDpioResponseSchema } from "../../../gen/busway/v1/dpio_pb.js";
 import { defineDpio, undefineDpio, unsafeWarning } from "../../board/dpios.js";
 import type { Dpio, Opening } from "../../gpio/dpio.js";
-import { watchEdges } from "../../gpio/edges.js";
+import { type EventRoom, type PinEvent, watchEdges } from "../../gpio/edges.js";
 import { overHoldCeiling } from "../../settings.js";
-import { type Call, errorFor, implement } from "../transport/call.js";
+import { type Call, errorFor, implement, type Replies } from "../transport/call.js";
 import { usablePin } from "./gpio.js";
 import { preciseTime } from "./tree-messages.js";
 
@@ -16,6 +16,9 @@ type Info = MessageInitShape<typeof DpioSchema>;
 
 /** A listing waits only this long for a held expander. */
 const LISTING_WAIT_MS = 1000;
+/** Roughly what each keeps in memory while it waits to be sent. An edge may have a gap after it. */
+const LISTED_BYTES = 512;
+const EDGE_BYTES = 256;
 
 function outputOf(value: number): Output {
   const output = outputs.name(value);
@@ -43,13 +46,59 @@ function describe(dpio: Dpio): Info {
   };
 }
 
-async function describeWithOutput(call: Call, dpio: Dpio): Promise<Info> {
+async function describeWithOutput(call: Call, dpio: Dpio, waitUntil: number): Promise<Info> {
   if (dpio.definition.internal) return describe(dpio);
-  const state = await dpio.output({ ...call, waitUntil: performance.now() + LISTING_WAIT_MS }).then(
+  const state = await dpio.output({ ...call, waitUntil }).then(
     (output) => ({ output: outputs.value(outputs.all.find((known) => known === output)) }),
     (error: unknown) => ({ error: errorFor(call, asBuswayError(error)) }),
   );
   return Object.assign(describe(dpio), state);
+}
+
+/** One at a time on each bus, so that a listing has one place in each queue and not one for every DPIO. */
+async function describeAll(call: Call, dpios: readonly Dpio[]): Promise<Info[]> {
+  const byBus = new Map<unknown, Dpio[]>();
+  for (const one of dpios) {
+    const { provider } = one.pin.controller;
+    const bus = provider.kind === "expander" ? provider.device.port.controller : provider;
+    const others = byBus.get(bus) ?? [];
+    others.push(one);
+    byBus.set(bus, others);
+  }
+  const infos = new Map<Dpio, Info>();
+  const describeInTurn = async (onOneBus: readonly Dpio[]): Promise<void> => {
+    let waitUntil = 0;
+    let hasAnswered = true;
+    for (const one of onOneBus) {
+      call.lifetime.check();
+      // The wait for a bus that is held is shared by all its DPIOs.
+      if (hasAnswered) waitUntil = performance.now() + LISTING_WAIT_MS;
+      const info = await describeWithOutput(call, one, waitUntil);
+      hasAnswered = "output" in info;
+      infos.set(one, info);
+    }
+  };
+  await Promise.all([...byBus.values()].map(describeInTurn));
+  return [...infos].sort(([a], [b]) => (a.name < b.name ? -1 : 1)).map(([, info]) => info);
+}
+
+function eventRoomOf({ quota }: Call): EventRoom {
+  return {
+    take: () => quota.takeForWatching(EDGE_BYTES),
+    give: (events) => quota.give("bytes", events * EDGE_BYTES),
+  };
+}
+
+function sendEvents(replies: Replies<typeof WatchDpioResponseSchema>, events: readonly PinEvent[]): void {
+  for (const { kind, level, timeMs, sequence, lost } of events) {
+    replies.send({
+      kind: pinEventKinds.value(kind),
+      level: levels.value(level),
+      time: preciseTime(timeMs),
+      sequence: BigInt(sequence),
+      lost: BigInt(lost),
+    });
+  }
 }
 
 /** A pulse on an expander keeps its controller throughout, so it is limited as a hold is. */
@@ -73,7 +122,7 @@ export const dpio = implement(DpioService, {
   },
 
   async undefineDpio({ name }, call) {
-    await undefineDpio(call.board, find(call, name));
+    await undefineDpio(call.board, call, find(call, name));
     return {};
   },
 
@@ -81,11 +130,9 @@ export const dpio = implement(DpioService, {
     const wanted = name
       ? [find(call, name)]
       : [...call.board.gpio.dpios.values()].filter((one) => call.view.seesDpio(one));
-    return {
-      dpios: await Promise.all(
-        wanted.sort((a, b) => (a.name < b.name ? -1 : 1)).map((one) => describeWithOutput(call, one)),
-      ),
-    };
+    const bytes = wanted.length * LISTED_BYTES;
+    call.quota.take("bytes", bytes);
+    return { dpios: await describeAll(call, wanted).finally(() => call.quota.give("bytes", bytes)) };
   },
 
   readDpio: async ({ name }, call) => ({ level: levels.value(await find(call, name).read(call)) }),
@@ -122,18 +169,12 @@ export const dpio = implement(DpioService, {
     }),
 
   async watchDpio({ name, debounceMs }, call, replies) {
-    const log = await watchEdges(call, find(call, name), checkRange("the debounce time", debounceMs, 0, MAX_TIMER_MS));
+    checkRange("the debounce time", debounceMs, 0, MAX_TIMER_MS);
+    const options = { debounceMs, room: eventRoomOf(call) };
+    const log = await watchEdges(call.board.gpio.pollers, call, find(call, name), options);
     for (;;) {
-      for (const { kind, level, timeMs, sequence, lost } of await log.take()) {
-        const time = preciseTime(timeMs);
-        replies.send({
-          kind: pinEventKinds.value(kind),
-          level: levels.value(level),
-          time,
-          sequence: BigInt(sequence),
-          lost: BigInt(lost),
-        });
-      }
+      const events = await log.take();
+      await call.quota.watchPacer.later(() => sendEvents(replies, events), call.lifetime);
       await replies.flushed();
     }
   },

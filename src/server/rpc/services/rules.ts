@@ -173,6 +173,7 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
       // A safe value drives the pin, and a DPIO's traffic is not checked again, so it must give no more than the pin did.
       if (read) view.require("read", pin);
       if (write || safe) view.requireUnlimitedWrite(pin);
+      view.requireDpioName(name, pin, board.baseline.dpios.get(name));
       return { dpio: name, pin: pin.target, read, write, internal, safe: outputs.name(safe) };
     },
     undefineDpio({ name }, { board, view }) {

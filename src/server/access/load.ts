@@ -1,14 +1,14 @@
 /** Loads the access file and the certificates, and keeps them current. */
 import type { Socket } from "node:net";
 import { createServer } from "node:tls";
-import { documentOf, readDocument } from "../common/document.js";
-import { messageOf } from "../common/errors.js";
-import { parseAccess } from "./access/access-file.js";
-import { loadAndWatch, type Reloader } from "./access/reload.js";
-import type { Tenants } from "./access/tenants.js";
-import { readTls, type TlsFiles } from "./access/tls.js";
-import type { Board } from "./board/board.js";
-import type { Audit } from "./observe/audit.js";
+import { documentOf, readDocument } from "../../common/document.js";
+import { messageOf } from "../../common/errors.js";
+import type { Board } from "../board/board.js";
+import type { Audit } from "../observe/audit.js";
+import { parseAccess } from "./access-file.js";
+import { loadAndWatch, type Reloader } from "./file-watcher.js";
+import type { Tenants } from "./tenants.js";
+import { readTls, type TlsFiles } from "./tls.js";
 
 /** Takes a new connection, and hands it on once it can be used. */
 export type Handshake = (protocol: "h2" | "http/1.1", accept: (socket: Socket) => void) => (socket: Socket) => void;
@@ -32,11 +32,11 @@ export async function loadAccess(
   if (typeof access === "string") {
     return loadAndWatch(
       [access],
-      async () => tenants.replace(parseAccess(board, await readDocument(access))),
+      async (isReload) => tenants.replace(await parseAccess(board, await readDocument(access), isReload)),
       reporter("access file", board, audit),
     );
   }
-  tenants.replace(parseAccess(board, documentOf("the access file", access)));
+  await tenants.replace(await parseAccess(board, documentOf("the access file", access), false));
   return undefined;
 }
 

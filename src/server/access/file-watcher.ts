@@ -1,8 +1,10 @@
+/** Keeps what was loaded from some files as current as they are. */
 import { createHash } from "node:crypto";
 import { realpathSync, watch } from "node:fs";
 import { basename, dirname } from "node:path";
 import { messageOf } from "../../common/errors.js";
 import { readLimited } from "../../common/files.js";
+import { Serial } from "../../common/serial.js";
 
 /** Long enough for an editor to finish, and for a key to follow its certificate. */
 const SETTLE_MS = 200;
@@ -30,16 +32,14 @@ export async function loadAndWatch(
 ): Promise<Reloader> {
   let seen = await fingerprint(files);
   await load(false);
-  let last = Promise.resolve();
-  const check = (always = false): Promise<void> => {
-    last = last.then(async () => {
+  const loads = new Serial();
+  const check = (always = false): Promise<void> =>
+    loads.run(async () => {
       const now = await fingerprint(files);
       if (now === seen && !always) return;
       seen = now;
       await load(true).then(() => report(undefined), report);
     });
-    return last;
-  };
 
   let timer: NodeJS.Timeout | undefined;
   const watchers = [...new Set(files.flatMap((file) => [file, realpathSync(file)]))].map((file) =>
