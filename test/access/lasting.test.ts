@@ -63,16 +63,25 @@ const step = fc.record({
 });
 type Step = typeof step extends fc.Arbitrary<infer Value> ? Value : never;
 
-async function take(client: Client, { board, tenants }: Server, { kind, isRoot, where, which, label, pinNames, dpioName, internal }: Step) {
+async function take(
+  client: Client,
+  { board, tenants }: Server,
+  { kind, isRoot, where, which, label, pinNames, dpioName, internal }: Step,
+) {
   const { policy } = tenants.authenticate({ token: isRoot ? "root" : "guest", names: [] }).tenant;
   const controllers = resolveScope(policy, "");
   const devices = controllers.flatMap(devicesUnder);
-  const ports = [...controllers.map(({ path }) => `${path}/0`), ...devices.flatMap(({ mux }) => mux?.ports.slice(0, 2).map(({ path }) => path) ?? [])];
+  const ports = [
+    ...controllers.map(({ path }) => `${path}/0`),
+    ...devices.flatMap(({ mux }) => mux?.ports.slice(0, 2).map(({ path }) => path) ?? []),
+  ];
   const port = pick(ports, where);
   const trunk = port.slice(0, 6);
-  const pins = board.gpio.visibleControllers(policy).flatMap(({ name, pins }) =>
-    pins.slice(0, 3).flatMap((pin) => [pin.name, pin.name, pin.target, `${name}/${pin.name}`]),
-  );
+  const pins = board.gpio
+    .visibleControllers(policy)
+    .flatMap(({ name, pins }) =>
+      pins.slice(0, 3).flatMap((pin) => [pin.name, pin.name, pin.target, `${name}/${pin.name}`]),
+    );
   const target = pick([...pins, dpioName], which);
   const named = label ? { label } : {};
   const actions = {
@@ -131,7 +140,10 @@ test("after any changes by tenants, a reload and a restart succeed, and every gr
       const fresh = contentsOf(server);
       // Twice, so that changes are also made on top of restored ones.
       for (const half of [taken.slice(0, 25), taken.slice(25)]) {
-        const [guest, root] = [await connect(server.address, { token: "guest" }), await connect(server.address, { token: "root" })];
+        const [guest, root] = [
+          await connect(server.address, { token: "guest" }),
+          await connect(server.address, { token: "root" }),
+        ];
         for (const one of half) {
           await take(one.isRoot ? root : guest, server, one).then(
             () => note(one.kind),
@@ -140,7 +152,10 @@ test("after any changes by tenants, a reload and a restart succeed, and every gr
         }
         const { gpio, tree, baseline } = server.board;
         note("a pin's name is repeated", gpio.pinsCalled("LED").length > 1);
-        note("a label has moved", [...baseline.labels].some(([name, { path }]) => (tree.labels.get(name)?.path ?? path) !== path));
+        note(
+          "a label has moved",
+          [...baseline.labels].some(([name, { path }]) => (tree.labels.get(name)?.path ?? path) !== path),
+        );
         note("a DPIO has moved", (gpio.dpios.get("power")?.pin.target ?? "soc/1") !== "soc/1");
 
         writeFileSync(access, JSON.stringify(accessOf({ ops: OPS, root: ROOT_GRANTS })));
@@ -183,7 +198,11 @@ test("a grant that does not resolve grants nothing and is reported, and the rest
   const { access, guest, server, logs, connect } = await setUp();
   await guest.addDevice("i2c2/0/0x49", { part: "lm75", label: "mine" });
   logs.length = 0;
-  const ops = [{ path: "mine", allow: USE }, { gpio: "NO_LED", allow: USE }, { path: "inlet", allow: USE }];
+  const ops = [
+    { path: "mine", allow: USE },
+    { gpio: "NO_LED", allow: USE },
+    { path: "inlet", allow: USE },
+  ];
   writeFileSync(access, JSON.stringify(accessOf({ ops })));
   await server.reload();
   expect(logs).toEqual([
@@ -212,7 +231,10 @@ test("a tenant cannot take over a label, a pin's name or a DPIO's name that the 
 });
 
 test("a device is refused where its path would be too long to read back", async () => {
-  const { root, restart } = await setUp(TENANTS, { ...BOARD, gpio: { soc: { simulated: { pins: 16 }, pins: { 0: "LED", 1: "POWER", 2: "aux/1" } } } });
+  const { root, restart } = await setUp(TENANTS, {
+    ...BOARD,
+    gpio: { soc: { simulated: { pins: 16 }, pins: { 0: "LED", 1: "POWER", 2: "aux/1" } } },
+  });
   const add = (depth: number) =>
     root.addDevice(`${depth === 0 ? "i2c2" : `m${depth - 1}`}/0/${"m".repeat(64)}`, {
       part: "gpio-mux",

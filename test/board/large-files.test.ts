@@ -40,7 +40,11 @@ test.each([
   ["deep nesting", "[".repeat(100_000), /nested more than 64 deep/],
   ["one huge value", `a: "${"x".repeat(600_000)}"`, /longer than 524288 characters/],
   ["an alias of itself", "a: &a [*a]", /"\*a" comes after no whole anchor/],
-  ["aliases of aliases", `a0: &a0 [x]\n${times(40, (n) => `a${n + 1}: &a${n + 1} [*a${n}, *a${n}]\n`).join("")}`, /limit on its memory/],
+  [
+    "aliases of aliases",
+    `a0: &a0 [x]\n${times(40, (n) => `a${n + 1}: &a${n + 1} [*a${n}, *a${n}]\n`).join("")}`,
+    /limit on its memory/,
+  ],
   ["no commas", `[${'"a" '.repeat(100_000)}]`, /is a comma missing/],
   ["a comma missing far in", `[${"1,\n".repeat(2000)}"a" "b",${"1,".repeat(2000)}]`, /x:2001: Missing ,/],
   ["a fault on every line", "a: 1\n".repeat(100_000), /more than 200 errors/],
@@ -52,7 +56,10 @@ test.each([
 
 test("the event loop turns while an access file is reloaded", async () => {
   const accessWith = (grants: number) =>
-    JSON.stringify({ version: 1, tenants: { a: { certificate: "a", grants: times(grants, (n) => ({ dpio: `d${n}`, allow: ["read"] })) } } });
+    JSON.stringify({
+      version: 1,
+      tenants: { a: { certificate: "a", grants: times(grants, (n) => ({ dpio: `d${n}`, allow: ["read"] })) } },
+    });
   const access = scratchFile("access.json", accessWith(1));
   const { server, logs } = await startRack(undefined, { access });
   writeFileSync(access, accessWith(3000));
@@ -79,9 +86,24 @@ const TENANT = `version: 1\ntenants:\n  a:\n    token-sha256: ${hashOf("a")}\n  
 const STATE = '{"version":1,"removed":[],"properties":[],"undefined":[],"defined":[],"added":[';
 
 test.each([
-  ["--access", "many grants", () => filled(TENANT, () => "      - { path: i2c1/0/0x72/0/0x48, allow: [read] }\n", ""), /listening on/],
-  ["--access", "a million errors", () => `${TENANT}      - { registers: [${"-1,".repeat(400_000)}] }`, /registers|allow/],
-  ["--board", "too many devices", () => JSON.stringify(boardOf(Object.fromEntries(times(30_000, (n) => [`i2c1/0/${n}`, "x"])))), /--max-old-space-size raises it/],
+  [
+    "--access",
+    "many grants",
+    () => filled(TENANT, () => "      - { path: i2c1/0/0x72/0/0x48, allow: [read] }\n", ""),
+    /listening on/,
+  ],
+  [
+    "--access",
+    "a million errors",
+    () => `${TENANT}      - { registers: [${"-1,".repeat(400_000)}] }`,
+    /registers|allow/,
+  ],
+  [
+    "--board",
+    "too many devices",
+    () => JSON.stringify(boardOf(Object.fromEntries(times(30_000, (n) => [`i2c1/0/${n}`, "x"])))),
+    /--max-old-space-size raises it/,
+  ],
   ["--state-dir", "deep nesting", () => "[".repeat(LIMITS.fileBytes), /is damaged/],
   ["--state-dir", "a million errors", () => filled(STATE, () => "1,", "1]}"), /is damaged/],
 ])("with a 128 MB heap, %s with %s loads or is refused", { timeout: 180_000 }, async (flag, _, make, outcome) => {

@@ -83,9 +83,15 @@ test("a pulse, with its expander's delays, must fit in the tenant's max-hold-ms"
 test("edges that a tenant has no room for become a gap, and the room is given back", async () => {
   let room = 3;
   const lifetime = new Lifetime();
-  const log = new EdgeLog("low", 0, lifetime, { take: () => room > 0 && room-- > 0, give: (events) => (room += events) });
+  const log = new EdgeLog("low", 0, lifetime, {
+    take: () => room > 0 && room-- > 0,
+    give: (events) => (room += events),
+  });
   for (let count = 0; count < 10; count++) log.edge({ level: count % 2 ? "low" : "high", timeMs: 0, lost: 0 });
-  expect((await log.take()).slice(3)).toMatchObject([{ kind: "edge", sequence: 3 }, { kind: "gap", lost: 7 }]);
+  expect((await log.take()).slice(3)).toMatchObject([
+    { kind: "edge", sequence: 3 },
+    { kind: "gap", lost: 7 },
+  ]);
   expect(room).toBe(0);
   lifetime.end(new BuswayError("CANCELLED", "gone"));
   expect(room).toBe(3);
