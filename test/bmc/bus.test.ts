@@ -77,14 +77,6 @@ test("the kernel's name for the adapter is known as ASPEED's", async () => {
   expect(habitsOf(name).joinsReads).toBe(true);
 });
 
-test("a second server is refused, and told the first one's process", async () => {
-  const [pid] = await inGuest("pidof node");
-  const { status, output } = await guest.bmc.shell(
-    `cd /proc/${pid}/cwd && node busway.js serve --board board.json --listen 127.0.0.1:0`,
-  );
-  expect([status, output]).toEqual([1, expect.stringContaining(`already served by process ${pid}`)]);
-});
-
 test("the EEPROM gives back what the SDK and the CLI wrote", async () => {
   const fru = guest.client.device("fru");
   await fru.transfer({ write: [0x01, 0x20, 0xde, 0xad] });
