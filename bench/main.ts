@@ -3,7 +3,7 @@ import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { join, relative } from "node:path";
 import { parseArgs } from "node:util";
-import { PROJECT } from "../scripts/bundle.js";
+import { PROJECT } from "../scripts/project.js";
 import { chart } from "./chart.js";
 import { type Figure, figuresOf, formatValue, type Measurements } from "./figures.js";
 import { type Job, jobsNamed } from "./jobs/table.js";
@@ -64,8 +64,8 @@ async function profile(jobs: Jobs): Promise<void> {
   rmSync(folder, { recursive: true, force: true });
   const rig = new Rig(folder);
   await runOnce(rig, jobs);
+  console.error(`The whole profiles, warm-up included, are in ${relative(process.cwd(), folder)}.`);
   console.log(profileReport(folder, rig.turns));
-  console.log(`\nThe whole profiles, warm-up included, are in ${relative(process.cwd(), folder)}.`);
 }
 
 async function main(): Promise<void> {

@@ -3,7 +3,8 @@ import { execFileSync } from "node:child_process";
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
-import { archOf, bundle, PROJECT } from "../scripts/bundle.js";
+import { archOf, bundle } from "../scripts/bundle.js";
+import { PROJECT } from "../scripts/project.js";
 
 export const WORK = join(PROJECT, "build/bench");
 const BUNDLE = join(WORK, "bundle");
@@ -11,7 +12,7 @@ const BUNDLE = join(WORK, "bundle");
 export const PROGRAM = {
   bundle: join(BUNDLE, "busway.js"),
   addon: join(BUNDLE, `i2c-runner-${process.arch}.node`),
-  package: join(PROJECT, "dist/cli/main.js"),
+  unbundled: join(PROJECT, "dist/cli/run.js"),
   local: join(WORK, "local"),
   link: join(WORK, "link"),
   floor: join(WORK, "floor.cjs"),

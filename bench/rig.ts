@@ -14,6 +14,8 @@ import { interleave, type Schedule, type Side, type Timing, type Turn, timed } f
 
 export const TOKEN = "bench";
 export const LINK_ROUND_TRIP_US = 1000;
+/** The main thread mostly waits for the wire, so a job of the usual length gives a profile too few samples. */
+const PROFILE_LENGTHENING = 4;
 
 /** The arguments that serve a board, with a tenant whose grants are checked on every message. */
 export function serveArguments(board: Board): string[] {
@@ -88,7 +90,7 @@ export class Rig {
 
   /** For a profile the server runs unbundled, so that each frame names its file. */
   serve(args: readonly string[], wire?: WireOptions): Promise<Listener> {
-    return this.#listen(this.busway(args, this.#profileFolder ? PROGRAM.package : PROGRAM.bundle), environment(wire));
+    return this.#listen(this.busway(args, this.#profileFolder ? PROGRAM.unbundled : PROGRAM.bundle), environment(wire));
   }
 
   async connect(server: Listener): Promise<Client> {
@@ -98,7 +100,8 @@ export class Rig {
   }
 
   interleave<Name extends string>(sides: Record<Name, Side>, schedule: Schedule): Promise<Record<Name, Timing>> {
-    return interleave(sides, schedule, (turn) => this.turns.push(turn));
+    const turns = schedule.turns * (this.#profileFolder ? PROFILE_LENGTHENING : 1);
+    return interleave(sides, { ...schedule, turns }, (turn) => this.turns.push(turn));
   }
 
   async close(): Promise<void> {

@@ -66,7 +66,6 @@ export const ROWS = {
   wordAgainstLocal: ratio("One word at a time, with no hold", LOCAL_C),
   startAgainstBundled: ratio("Start to `listening`, with 500 devices", BUNDLED_BARE),
   getAgainstBundled: ratio("`busway get`, start to exit", BUNDLED_BARE),
-  getFromPackage: ratio("`busway get` from the npm package", BARE),
 } satisfies Record<string, Row>;
 
 export type RowName = keyof typeof ROWS;

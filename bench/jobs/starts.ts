@@ -49,19 +49,14 @@ export async function get(rig: Rig): Promise<Measurements> {
   const answering = (command: Command): Side => timed(async () => equal(await outputOf(command, env), answer));
   const echo = await listen([process.execPath, PROGRAM.bareServer], environment());
   const args = ["get", REGULATOR, String(READ_VIN), "w"];
-  const { bare, bundledBare, busway, buswayPackage } = await rig.interleave(
+  const { bare, bundledBare, busway } = await rig.interleave(
     {
       bare: answering([process.execPath, PROGRAM.bareClient, echo.address, answer]),
       bundledBare: answering([process.execPath, PROGRAM.bundledBareClient, echo.address, answer]),
       busway: answering(rig.busway(args)),
-      buswayPackage: answering(rig.busway(args, PROGRAM.package)),
     },
     { warmUp: 1, turns: 7, jobsPerTurn: 1 },
   );
   await echo.stop();
-  return {
-    get: compareMedians(busway, bare),
-    getAgainstBundled: compareMedians(busway, bundledBare),
-    getFromPackage: compareMedians(buswayPackage, bare),
-  };
+  return { get: compareMedians(busway, bare), getAgainstBundled: compareMedians(busway, bundledBare) };
 }
