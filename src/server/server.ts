@@ -60,6 +60,7 @@ function grpcServer(gate: Gate, { keepaliveMs, tenantStreams }: Settings): GrpcS
     // A dead client is noticed after the time between pings plus the wait for the answer. An eighth is left to spare.
     "grpc.keepalive_time_ms": Math.ceil(keepaliveMs / 4),
     "grpc.keepalive_timeout_ms": Math.ceil((keepaliveMs * 5) / 8),
+    "grpc.enable_channelz": 0,
     // Past this a client queues in silence, so the tenant's own limit, which is named, comes first.
     "grpc.max_concurrent_streams": tenantStreams + 64,
   });

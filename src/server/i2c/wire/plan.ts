@@ -1,13 +1,12 @@
 /** Turns the jobs that are waiting into the next list for the backend, with the mux writes that they need. */
 import type { BuswayError } from "../../../common/errors.js";
-import type { Step, Transfer } from "../protocol/backend.js";
-import { writeRead } from "../protocol/smbus.js";
-import { translate } from "../protocol/translate.js";
+import type { Step } from "../protocol/backend.js";
 import type { ConnectionCheck, Knowledge, Mux, PinSwitch, RegisterSwitch } from "../tree/mux.js";
 import { quarantineRefusal } from "../tree/quarantine.js";
 import type { Device, Port } from "../tree/tree.js";
 import type { Admitted } from "./admit.js";
 import type { Item, Job } from "./job.js";
+import type { MuxSteps } from "./mux-steps.js";
 import { type Blockage, type MuxWrite, type Route, routeFor, routeTo, stateAfter } from "./route.js";
 import type { Horizon, Trust } from "./trust.js";
 
@@ -43,12 +42,6 @@ export type Obstacle =
 
 const NO_WRITES: Route = { kind: "ready", writes: [], isExact: true };
 
-function muxStep({ device }: Mux, transfer: Transfer): Step {
-  const { port, path } = device;
-  const fitted = translate(port.controller.backend.capabilities, transfer, path).transfer;
-  return { channel: port.channel, via: port.via, transfer: fitted, force: false };
-}
-
 /** A kernel mux's channels get new numbers whenever its driver is bound again. */
 function currentStep({ step, access }: Admitted): Step {
   const { channel } = access.port;
@@ -74,6 +67,7 @@ export class Planner {
   /** @param behindMs How long the list that is now on the wire should take. */
   constructor(
     private readonly trust: Trust,
+    private readonly muxSteps: MuxSteps,
     private readonly hasFailed: (mux: Mux) => boolean,
     private readonly behindMs = 0,
   ) {
@@ -160,15 +154,11 @@ export class Planner {
   }
 
   #addSelect(job: Job, write: MuxWrite, how: RegisterSwitch): void {
-    const { mux, to } = write;
-    const knowledge = this.trust.plan(mux, stateAfter(write), this.#now);
-    const select = muxStep(mux, writeRead(how.address, how.select(to?.index)));
+    const { select, checks } = this.muxSteps.of(write, how);
+    const knowledge = this.trust.plan(write.mux, stateAfter(write), this.#now);
     this.#push(select, { kind: "select", job, write, knowledge }, MUX_WRITE_CYCLES);
-    if (!to || !how.checks || !mux.device.port.controller.muxesCanMove) return;
-    for (const check of how.checks(to.index)) {
-      const read = muxStep(mux, writeRead(how.address, Uint8Array.of(check.register), 1));
-      this.#push(read, { kind: "check", job, write, check }, 2 * MUX_WRITE_CYCLES);
-    }
+    if (checks.length === 0) return;
+    for (const { step, check } of checks) this.#push(step, { kind: "check", job, write, check }, 2 * MUX_WRITE_CYCLES);
     // The backend does not look at the answers, so the list goes no further than the transfer that they vouch for.
     this.#list.isLast = true;
   }

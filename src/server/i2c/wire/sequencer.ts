@@ -16,6 +16,7 @@ import type { Controller } from "../tree/tree.js";
 import { cyclesPerMs } from "./admit.js";
 import { asidesOf } from "./asides.js";
 import type { Job } from "./job.js";
+import { MuxSteps } from "./mux-steps.js";
 import { type List, type Obstacle, Planner, type Purpose } from "./plan.js";
 import { type Asides, Recovery } from "./recover.js";
 import { settle } from "./settle.js";
@@ -42,6 +43,7 @@ export class Sequencer {
   readonly #trust: Trust;
   readonly #asides: Asides;
   readonly #queue: Queue = { jobs: [], recoveries: new Map() };
+  readonly #muxSteps = new MuxSteps();
   #isRunning = false;
 
   constructor(private readonly controller: Controller) {
@@ -79,7 +81,7 @@ export class Sequencer {
     try {
       for (let first = this.#firstJob(queue); first; first = this.#firstJob(queue)) {
         const hasFailed = queue.recoveries.get(first)?.hasFailed ?? NONE_FAILED;
-        const plan = new Planner(this.#trust, hasFailed).plan(queue.jobs);
+        const plan = new Planner(this.#trust, this.#muxSteps, hasFailed).plan(queue.jobs);
         if (!plan) first.finish();
         else if (plan.kind === "list") await this.#fly(queue, plan);
         else await this.#overcome(queue, first, plan);
@@ -145,7 +147,8 @@ export class Sequencer {
     // A job that must stop is left to finish what is on its way, and nothing may overtake the rest of it.
     const current = queue.jobs.find((job) => job.planned < job.items.length);
     if (current?.owner.whyStop(current.planned > 0)) return undefined;
-    const plan = new Planner(this.#trust, NONE_FAILED, list.cycles / cyclesPerMs(this.controller)).plan(queue.jobs);
+    const behindMs = list.cycles / cyclesPerMs(this.controller);
+    const plan = new Planner(this.#trust, this.#muxSteps, NONE_FAILED, behindMs).plan(queue.jobs);
     return plan?.kind === "list" ? this.#send(plan, true) : undefined;
   }
 
