@@ -1,5 +1,5 @@
 /** How `busway serve` tunes V8 for a BMC, which has little memory and a slow core. */
-import { setFlagsFromString } from "node:v8";
+import { getHeapSpaceStatistics, setFlagsFromString } from "node:v8";
 import { SAVE_VARIABLE } from "./code-cache.js";
 
 function setFlags(...flags: readonly string[]): void {
@@ -10,6 +10,24 @@ function setFlags(...flags: readonly string[]): void {
 /** V8 would otherwise let its heap grow by 100 MB under load. */
 export function limitHeapGrowth(): void {
   setFlags("--semi-space-growth-factor=1", "--heap-growing-percent=20");
+}
+
+/** Both halves together. What a sweep of a thousand sensors makes then dies young, and is never copied to the old space. */
+const YOUNG_SPACE_BYTES = 8 * 1024 * 1024;
+
+/**
+ * Lets the young generation grow under load, but only so far. V8 takes a size for it only from the command line,
+ * so its growth is turned on and off as it collects.
+ */
+export function allowSomeYoungSpace(): void {
+  let mayGrow = false;
+  new PerformanceObserver(() => {
+    const size = getHeapSpaceStatistics().find(({ space_name }) => space_name === "new_space")?.space_size ?? 0;
+    // It doubles, so whatever is over half the limit has reached it.
+    const isSmall = size <= YOUNG_SPACE_BYTES / 2;
+    if (isSmall !== mayGrow) setFlags(`--semi-space-growth-factor=${isSmall ? 2 : 1}`);
+    mayGrow = isSmall;
+  }).observe({ type: "gc" });
 }
 
 /** Optimising code that runs only at the start, such as the YAML parser, costs more time and memory than it saves. */

@@ -10,7 +10,7 @@ import {
   type MessageInitShape,
   type MessageShape,
 } from "@bufbuild/protobuf";
-import type { MethodDefinition } from "@grpc/grpc-js";
+import { Metadata, type MethodDefinition } from "@grpc/grpc-js";
 import { toStatus } from "../../../common/error-message.js";
 import { asBuswayError, BuswayError, invalid, messageOf, overLimit } from "../../../common/errors.js";
 import { serializer } from "../../../common/grpc.js";
@@ -95,6 +95,8 @@ class Exchange {
         return reply instanceof Promise ? reply.then((message) => this.#reply(message)) : this.#reply(reply);
       });
     }
+    // The SDK opens a stream before it needs one, so whatever is sent now is off the path of its first request.
+    if (method.methodKind === "bidi_streaming") raw.sendMetadata(new Metadata());
     const replies = new Outbox(raw, method.output, call.lifetime, this.#tab);
     const running =
       method.methodKind === "server_streaming"
