@@ -99,6 +99,28 @@ async function take(
   await actions[kind]();
 }
 
+/** Resolves to the kinds of those that were accepted. */
+async function takeAll(server: Server, guest: Client, root: Client, steps: readonly Step[]) {
+  const accepted: string[] = [];
+  for (const one of steps) {
+    await take(one.isRoot ? root : guest, server, one).then(
+      () => accepted.push(one.kind),
+      ({ reason, message }) => expect(reason, message).toMatch(/^(?!INTERNAL)/),
+    );
+  }
+  return accepted;
+}
+
+/** The ways in which the operator's names have come to be used for other things. */
+function collisionsOn({ board: { gpio, tree, baseline } }: Server) {
+  const collisions = {
+    "pin name": gpio.pinsCalled("LED").length > 1,
+    label: [...baseline.labels].some(([name, { path }]) => (tree.labels.get(name)?.path ?? path) !== path),
+    "DPIO name": (gpio.dpios.get("power")?.pin.target ?? "soc/1") !== "soc/1",
+  };
+  return Object.entries(collisions).flatMap(([name, isSo]) => (isSo ? name : []));
+}
+
 /** Every device with the pins that it is wired to, and every DPIO with its pin. */
 function contentsOf({ board }: Server) {
   const controllers = [...board.tree.controllers.values()];
@@ -126,8 +148,7 @@ function expectSameMeaning({ board, tenants }: Server) {
 test("after any changes by tenants, a reload and a restart succeed, and every grant means what it meant", {
   timeout: 120_000,
 }, async () => {
-  const made = new Map<string, number>();
-  const note = (what: string, isSo = true) => made.set(what, (made.get(what) ?? 0) + Number(isSo));
+  const made = new Set<string>();
   const steps = fc.array(step, { minLength: 40, maxLength: 40 });
   const property = fc.asyncProperty(steps, fc.nat(3), async (taken, stored) => {
     const access = scratchFile("access.json", accessOf(TENANTS));
@@ -144,19 +165,8 @@ test("after any changes by tenants, a reload and a restart succeed, and every gr
           await connect(server.address, { token: "guest" }),
           await connect(server.address, { token: "root" }),
         ];
-        for (const one of half) {
-          await take(one.isRoot ? root : guest, server, one).then(
-            () => note(one.kind),
-            ({ reason, message }) => expect(reason, message).toMatch(/^(?!INTERNAL)/),
-          );
-        }
-        const { gpio, tree, baseline } = server.board;
-        note("a pin's name is repeated", gpio.pinsCalled("LED").length > 1);
-        note(
-          "a label has moved",
-          [...baseline.labels].some(([name, { path }]) => (tree.labels.get(name)?.path ?? path) !== path),
-        );
-        note("a DPIO has moved", (gpio.dpios.get("power")?.pin.target ?? "soc/1") !== "soc/1");
+        for (const kind of await takeAll(server, guest, root, half)) made.add(kind);
+        for (const collision of collisionsOn(server)) made.add(collision);
 
         writeFileSync(access, JSON.stringify(accessOf({ ops: OPS, root: ROOT_GRANTS })));
         await server.reload();
@@ -177,8 +187,8 @@ test("after any changes by tenants, a reload and a restart succeed, and every gr
     }
   });
   await fc.assert(property, { ...SEED, numRuns: 15, endOnFailure: true });
-  expect(made.size).toBe(12);
-  expect([...made].filter(([, times]) => times === 0)).toEqual([]);
+  // Every kind of step was accepted at some time, and every kind of collision came about.
+  expect(made.size).toBe(9 + 3);
 });
 
 async function setUp(tenants: Record<string, object[]> = TENANTS, board: object = BOARD) {

@@ -4,6 +4,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { toAddress } from "../../src/common/address.js";
 import { makeChip } from "../../src/server/backends/sim/chip.js";
+import type { Message } from "../../src/server/i2c/protocol/backend.js";
 import { startServer } from "../../src/server/server.js";
 import { pick, portOf, randomTree, SEED } from "../support/core.js";
 import { boardOf } from "../support/rack.js";
@@ -140,27 +141,25 @@ test("whatever a tenant asks for, nothing on the wire reaches a device outside i
     await server.close();
 
     expect(isServers).toHaveLength(traffic.length);
+    const judge = (chip: string, message: Message | undefined, connected: readonly string[]) => {
+      // Only a grant that says so takes the risk of an undeclared part, and then not of the general call.
+      const risks = (grant: (typeof grants)[number]) =>
+        chip === stowaways[1] &&
+        grant.undeclared &&
+        connected.some((port) => under(port, grant.path) || port === portOf(grant.path));
+      const over = grants.filter((grant) => under(chip, grant.path) || risks(grant));
+      const registerBytes = tree.muxes.includes(chip) && devices[chip]?.part !== "ltc4305" ? 0 : 1;
+      const changes = message?.kind === "write" && message.data.length > registerBytes;
+      expect(
+        over.flatMap(({ allow }) => allow),
+        `${chip} by ${JSON.stringify(grants)}`,
+      ).toEqual(expect.arrayContaining([changes ? "write" : expect.any(String)]));
+      seen[changes ? "written" : "reached"]++;
+    };
     for (const [index, { messages, answered, connected }] of traffic.entries()) {
-      for (const [position, chips] of answered.entries()) {
-        const message = messages[position];
-        for (const chip of chips) {
-          if (isServers[index] && tree.muxes.includes(chip)) continue;
-          // Only a grant that says so takes the risk of an undeclared part, and then not of the general call.
-          const risks = (grant: (typeof grants)[number]) =>
-            chip === stowaways[1] &&
-            grant.undeclared &&
-            connected.some((port) => under(port, grant.path) || port === portOf(grant.path));
-          const over = grants.filter((grant) => under(chip, grant.path) || risks(grant));
-          const changes =
-            message?.kind === "write" &&
-            message.data.length > (tree.muxes.includes(chip) && devices[chip]?.part !== "ltc4305" ? 0 : 1);
-          expect(
-            over.flatMap(({ allow }) => allow),
-            `${chip} by ${JSON.stringify(grants)}`,
-          ).toEqual(expect.arrayContaining([changes ? "write" : expect.any(String)]));
-          seen[changes ? "written" : "reached"]++;
-        }
-      }
+      const isClients = (chip: string) => !(isServers[index] && tree.muxes.includes(chip));
+      for (const [position, chips] of answered.entries())
+        for (const chip of chips.filter(isClients)) judge(chip, messages[position], connected);
     }
   });
   await fc.assert(property, { ...SEED, numRuns: 60, endOnFailure: true });

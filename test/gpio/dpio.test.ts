@@ -3,6 +3,7 @@ import { connect } from "busway";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { Lifetime } from "../../src/common/lifetime.js";
 import { EdgeLog } from "../../src/server/gpio/edges.js";
+import { levelOf } from "../../src/server/gpio/provider.js";
 import { busway, CLI, scratch, scratchFile, serve, start } from "../support/process.js";
 import { boardOf, startRack } from "../support/rack.js";
 
@@ -21,7 +22,7 @@ async function setUp(expander = {}, dpios = {}) {
   if (!pins) throw new Error("there is no sim0");
   const { model } = rack.chip(EXPANDER);
   /** As seen from outside the server. */
-  const level = (target: string) => (target === "x/0" ? (model.driven?.(0) === false ? "low" : "high") : pins.level(0));
+  const level = (target: string) => (target === "x/0" ? levelOf(model.driven?.(0) !== false) : pins.level(0));
   return { ...rack, pins, model, level, client: await rack.connect() };
 }
 

@@ -34,11 +34,21 @@ function ancestorsOf(path: string): string[] {
 }
 
 /** All that a grant allows on its subject, in pieces that can be looked for in other grants. */
-function powersOf({ allow, undeclared, registers }: AccessGrant): string[] {
+function powersOf({ subject: { kind }, allow, undeclared, registers }: AccessGrant): string[] {
   return allow.flatMap((right) => {
-    if (right === "write" && registers) return registers.map((register) => `write ${register}`);
-    return undeclared ? [right, `${right} undeclared`] : [right];
+    const power = `${kind} ${right}`;
+    if (right === "write" && registers) return registers.map((register) => `${power} ${register}`);
+    return undeclared ? [power, `${power} undeclared`] : [power];
   });
+}
+
+async function powersIn(grants: readonly AccessGrant[], slices: TimeSlices): Promise<Set<string>> {
+  const powers = new Set<string>();
+  for (const grant of grants) {
+    if (slices.isSpent) await slices.pause();
+    for (const power of powersOf(grant)) powers.add(power);
+  }
+  return powers;
 }
 
 export class Grants {
@@ -84,30 +94,17 @@ export class Grants {
 
   /** Whether these allow, name for name, all that the old ones did. */
   async keepAll(old: Grants, slices: TimeSlices): Promise<boolean> {
-    const groups = old.#index?.byName.values() ?? old.#all.map((grant) => [grant]);
-    for (const group of groups) {
-      for (const kind of new Set(group.map(({ subject }) => subject.kind))) {
-        const had = group.filter(({ subject }) => subject.kind === kind);
-        if (!(await this.#keep(had, slices))) return false;
-      }
+    for (const name of old.#index?.byName.keys() ?? old.#all.map(({ subject }) => subject.name)) {
+      const had = await powersIn(old.#named(name), slices);
+      const has = await powersIn(this.#named(name), slices);
+      // Writing anywhere includes writing to any one register.
+      for (const power of had) if (!has.has(power) && !has.has(power.replace(/ \d+$/, ""))) return false;
     }
     return true;
   }
 
-  /** @param had Grants on one subject. */
-  async #keep(had: readonly AccessGrant[], slices: TimeSlices): Promise<boolean> {
-    const { kind, name } = had[0]?.subject ?? {};
-    const powers = new Set<string>();
-    for (const grant of this.#index ? (this.#index.byName.get(name ?? "") ?? []) : this.#all) {
-      if (slices.isSpent) await slices.pause();
-      if (grant.subject.kind === kind && grant.subject.name === name)
-        for (const power of powersOf(grant)) powers.add(power);
-    }
-    const isKept = (power: string): boolean => powers.has(power) || (/^write \d/.test(power) && powers.has("write"));
-    for (const grant of had) {
-      if (slices.isSpent) await slices.pause();
-      if (!powersOf(grant).every(isKept)) return false;
-    }
-    return true;
+  #named(name: string): readonly AccessGrant[] {
+    if (this.#index) return this.#index.byName.get(name) ?? [];
+    return this.#all.filter(({ subject }) => subject.name === name);
   }
 }
