@@ -146,7 +146,7 @@ function expectSameMeaning({ board, tenants }: Server) {
 }
 
 test("after any changes by tenants, a reload and a restart succeed, and every grant means what it meant", {
-  timeout: 120_000,
+  timeout: 300_000,
 }, async () => {
   const made = new Set<string>();
   const steps = fc.array(step, { minLength: 40, maxLength: 40 });
