@@ -8,12 +8,7 @@ const source = (path: string): string => fileURLToPath(new URL(`src/${path}`, im
 const LINUX_ONLY =
   process.platform === "linux"
     ? []
-    : [
-        "test/linux/**",
-        "test/cli/{terminal,i2c-tools,lock}*.test.ts",
-        "test/install/unit.test.ts",
-        "test/soak/**",
-      ];
+    : ["test/linux/**", "test/cli/{terminal,i2c-tools,lock}*.test.ts", "test/install/unit.test.ts", "test/soak/**"];
 
 export default defineConfig({
   resolve: { alias: [{ find: /^busway$/, replacement: source("client/index.ts") }] },

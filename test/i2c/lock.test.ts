@@ -84,19 +84,18 @@ test("holds on several controllers, ended at random, never overlap on a wire and
         holders.set(name, id);
       }
     };
+    const leave = (names: string[], id: number) => {
+      for (const name of names) if (holders.get(name) === id) holders.delete(name);
+    };
+    const cutShort = (caller, hold) =>
+      hold ? hold.end("broken") : caller.lifetime.end(new BuswayError("CANCELLED", ""));
     const work = async ({ names, tenant, held, startAt, endAt }: (typeof clients)[number], id: number) => {
       await ticks(startAt);
       const caller = callerOf(String(id), { tenant });
       const controllers = names.flatMap((name) => board.tree.controllers.get(name) ?? []);
       const hold: Hold | undefined = held ? board.holds.open(caller, { ...TERMS, controllers }) : undefined;
-      const leave = () => {
-        for (const name of names) if (holders.get(name) === id) holders.delete(name);
-      };
-      hold?.lifetime.onEnd(leave);
-      if (endAt !== null)
-        void ticks(endAt).then(() =>
-          hold ? hold.end("broken") : caller.lifetime.end(new BuswayError("CANCELLED", "")),
-        );
+      hold?.lifetime.onEnd(() => leave(names, id));
+      if (endAt !== null) void ticks(endAt).then(() => cutShort(caller, hold));
       try {
         await hold?.acquire(() => {});
         if (hold && !hold.lifetime.ended) enter(names, id);

@@ -149,6 +149,15 @@ function isChange({ port, intent }: Access, messages: readonly Message[]): boole
   });
 }
 
+function slowDevicesOf(port: Port, messages: readonly Message[]): Device[] {
+  const slow: Device[] = [];
+  for (const { address } of messages) {
+    for (const device of reached(port, address))
+      if (device.spec.delayMs > 0 && !slow.includes(device)) slow.push(device);
+  }
+  return slow;
+}
+
 /** Throws if the caller may not make the access, or the controller cannot. */
 export function admit(caller: Caller, access: Access): Admitted {
   const { port, transfer, intent, force = false } = access;
@@ -162,17 +171,14 @@ export function admit(caller: Caller, access: Access): Admitted {
   const quarantined = quarantineRefusal(port, path);
   if (quarantined) throw quarantined;
   const disturbs: Mux[] = [];
-  const slowDevices: Device[] = [];
   for (const [index, message] of messages.entries()) {
     checkAddress(access, message, path);
-    for (const device of reached(port, message.address)) {
-      if (device.spec.delayMs > 0 && !slowDevices.includes(device)) slowDevices.push(device);
-    }
     if (message.kind !== "write") continue;
     if (intent === "raw") disturbs.push(...checkRaw(access, message, path));
     disturbs.push(...checkMassWrite(access, message, index === messages.length - 1, path));
   }
   const { transfer: fitted, decode } = translate(port.controller.backend.capabilities, transfer, path);
+  const slowDevices = slowDevicesOf(port, messages);
   const joinable = access.joinable === true && access.repeatable === true && slowDevices.length === 0;
   return {
     kind: "access",
