@@ -116,7 +116,8 @@ describe("cancelled calls cost a client neither its hold nor its DPIO", () => {
     const hold = await client.lock("i2c2", { idleMs: 60_000 });
     const reset = await client.dpio("host-reset").open({ exclusive: true });
     await reset.write("low");
-    const waiting = async () => (await other.locks("i2c1"))[0].waiters.length;
+    // Not asked over the network: another tenant at work would have the server slow this one's calls.
+    const waiting = () => rack.server.board.tree.controllers.get("i2c1").lock.waiters.length;
     for (let round = 0; round < rounds; round++) {
       const aborts = Array.from({ length: size }, () => new AbortController());
       const calls = Promise.allSettled(aborts.map(({ signal }) => client.scan("i2c1", { signal })));

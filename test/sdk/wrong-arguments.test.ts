@@ -179,7 +179,13 @@ describe.each(Object.entries(SUBJECTS))("every method of a %s", (kind, [make, ca
 
   test("refuses wrong options before it does anything", async () => {
     const { rack, client, subject, calls, escaped } = await setUp();
-    const state = () => Promise.all([client.tree(), client.dpios(), client.pin("sim0/1").get(), client.locks()]);
+    const state = async () => [
+      await client.tree(),
+      // One of the demo rack's inputs changes by itself.
+      (await client.dpios()).map(({ lastEdge: _, ...dpio }) => dpio),
+      await client.pin("sim0/1").get(),
+      (await client.locks()).map(({ holder, waiters }) => [holder?.grantId, waiters.length]),
+    ];
     const before = await state();
     rack.wire("i2c2");
     for (const [name, args] of calls.filter(([, args]) => args.includes(OPTIONS))) {
