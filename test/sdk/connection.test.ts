@@ -1,9 +1,11 @@
 /** The connection under a client: addresses, keepalive, cancelled calls, and the LockBus call that is kept ready. */
 import { once } from "node:events";
 import * as http2 from "node:http2";
+import * as net from "node:net";
 import { networkInterfaces } from "node:os";
 import { connect } from "busway";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { Channel } from "../../src/client/transport/channel.js";
 import { Connection } from "../../src/client/transport/connection.js";
 import { formatEndpoint, isLocal, parseEndpoint } from "../../src/common/endpoint.js";
 import { startScript } from "../rpc/support.js";
@@ -129,6 +131,31 @@ describe("cancelled calls cost a client neither its hold nor its DPIO", () => {
     expect(await hold.device("cpld").readByte(0)).toBe(0xc1);
     expect([reset.signal.aborted, await client.dpio("host-reset").read()]).toEqual([false, "low"]);
   });
+});
+
+test("calls wait for a busy server to take the connection that relieves a crowded one", async () => {
+  const port = Number((await startRack()).address.split(":")[1]);
+  const pass = (front: net.Socket) => {
+    const back = net.connect(port, "127.0.0.1").on("error", () => {});
+    front
+      .on("error", () => {})
+      .pipe(back)
+      .pipe(front);
+  };
+  const relay = net.createServer().once("connection", pass);
+  await once(relay.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void relay.close());
+  await using client = await connect(`127.0.0.1:${relay.address().port}`);
+
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+  const crowded = vi.spyOn(Channel.prototype, "isCrowded", "get").mockReturnValueOnce(true);
+  onTestFinished(() => crowded.mockRestore());
+  onTestFinished(() => void vi.useRealTimers());
+  const calls = Promise.all([client.serverInfo(), client.serverInfo(), client.serverInfo()]);
+  const [second] = await once(relay, "connection");
+  vi.advanceTimersByTime(10_000);
+  pass(second);
+  expect(await calls).toHaveLength(3);
 });
 
 describe("the LockBus call that is kept ready", () => {

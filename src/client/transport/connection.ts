@@ -25,6 +25,8 @@ export interface DuplexCall extends Duplex {
 
 /** How long a call waits for a lost connection to come back. */
 const RECONNECT_MS = 3000;
+/** How long it waits for one that relieves a crowded one. The server is known to be there, and to be busy. */
+const RELIEF_MS = 30_000;
 
 const same = (bytes: Buffer): Buffer => bytes;
 
@@ -62,6 +64,8 @@ export class Connection {
   readonly lifetime = new Lifetime();
   /** The channel that takes new calls. Earlier ones live on until their calls end. */
   #channel: Channel;
+  /** Until this time, by `Date.now`, the channel may still be on its way to relieve a crowded one. */
+  #reliefDue = 0;
 
   constructor(readonly options: ConnectionOptions) {
     this.#channel = new Channel(options, options.pingIntervalMs);
@@ -82,10 +86,12 @@ export class Connection {
     this.lifetime.check();
     if (signal?.aborted) throw cancelled(signal, false);
     if (this.isReady) return;
+    const now = Date.now();
+    const patienceMs = Math.max(RECONNECT_MS, this.#reliefDue - now);
     let forget = (): void => {};
     await new Promise<void>((resolve, reject) => {
       forget = onAbort(signal, () => reject(cancelled(signal, false)));
-      this.#channel.waitForReady(Date.now() + Math.min(timeoutMs ?? RECONNECT_MS, RECONNECT_MS), (error) => {
+      this.#channel.waitForReady(now + Math.min(timeoutMs ?? patienceMs, patienceMs), (error) => {
         if (error) reject(this.lifetime.ended ?? this.#unreachable());
         else resolve();
       });
@@ -219,7 +225,10 @@ export class Connection {
 
   #channelForCall(): Channel {
     this.lifetime.check();
-    if (this.#channel.isCrowded) this.#replaceChannel(this.#channel.pingIntervalMs);
+    if (this.#channel.isCrowded) {
+      this.#replaceChannel(this.#channel.pingIntervalMs);
+      this.#reliefDue = Date.now() + RELIEF_MS;
+    }
     return this.#channel;
   }
 
