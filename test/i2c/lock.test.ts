@@ -78,7 +78,8 @@ test("holds on several controllers, ended at random, never overlap on a wire and
     const ticks = async (count: number) => {
       for (let tick = 0; tick < count; tick++) await setImmediate();
     };
-    const enter = (names: string[], id: number) => {
+    const enter = (hold: Hold | undefined, names: string[], id: number) => {
+      if (!hold || hold.lifetime.ended) return;
       for (const name of names) {
         if (holders.has(name)) intruders.push(`${id} granted ${name}`);
         holders.set(name, id);
@@ -98,7 +99,7 @@ test("holds on several controllers, ended at random, never overlap on a wire and
       if (endAt !== null) void ticks(endAt).then(() => cutShort(caller, hold));
       try {
         await hold?.acquire(() => {});
-        if (hold && !hold.lifetime.ended) enter(names, id);
+        enter(hold, names, id);
         await Promise.all(
           [...names, ...names, ...names].map((name) => readByte(board, `${name}/0/${0x10 + id}`, { ...caller, hold })),
         );

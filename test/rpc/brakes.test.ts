@@ -10,7 +10,7 @@ import { stopClock } from "../support/clock.js";
 async function setUp() {
   const pool = new Pool(DEFAULT_SETTINGS);
   const quotas = { anyone: new Quota(pool, true), a: new Quota(pool), b: new Quota(pool) };
-  const brakes = new Brakes(quotas.anyone);
+  const brakes = new Brakes(quotas.anyone, 1000);
   const seen: string[] = [];
   const server = createServer().on("stream", (stream, { tenant, ms }) => {
     seen.push(tenant);
@@ -43,6 +43,17 @@ test.each(["a", "anyone"])(
     await next;
   },
 );
+
+test("however much it owes, a connection is read again before it would miss a keepalive", async () => {
+  const { seen, open } = await setUp();
+  const [flood, neighbour] = [open(), open()];
+  await neighbour("b");
+  await flood("a", 10_000);
+  const next = flood("a");
+  await vi.advanceTimersByTimeAsync(1000);
+  await next;
+  expect(seen).toEqual(["b", "a", "a"]);
+});
 
 test("a tenant that is alone but for health checks is never stopped", async () => {
   const { seen, open } = await setUp();

@@ -6,6 +6,8 @@ import type { Lifetime } from "../../common/lifetime.js";
 
 /** How long work may go on before it must let the event loop turn. */
 const SLICE_MS = 4;
+/** So that a source which has calmed down is soon served as before. */
+const LONGEST_DEBT_MS = 5000;
 
 export class Pacer {
   readonly #waiting = new Set<() => void>();
@@ -59,7 +61,8 @@ export class Pacer {
   charge(ms: number): number {
     const now = performance.now();
     const share = this.share(now);
-    this.#paidAt = share === 1 ? now : Math.max(this.#paidAt, now) + ms / share;
+    const paidAt = Math.min(Math.max(this.#paidAt, now) + ms / share, now + LONGEST_DEBT_MS);
+    this.#paidAt = share === 1 ? now : paidAt;
     return this.#paidAt - now;
   }
 

@@ -59,17 +59,21 @@ interface Entry {
   readonly tenant: string;
   /** When it began to wait or, once granted, when that was. On the clock of `performance.now()`. */
   since: number;
+  /** The same as a date, once it has been asked for. The two clocks drift, so it is worked out only once. */
+  sinceDate: Date | undefined;
   stopWaiting: (() => void) | undefined;
 }
 
 const TURN_OVER = new BuswayError("INTERNAL", "a transaction was used after its end");
 
-function ownerOf({ waiter: { caller, intention }, since }: Entry): LockOwner {
+function ownerOf(entry: Entry): LockOwner {
+  const { caller, intention } = entry.waiter;
+  entry.sinceDate ??= new Date(Date.now() - (performance.now() - entry.since));
   return {
     ...caller.identity,
     grantId: intention?.grantId ?? "",
     purpose: intention?.purpose ?? "",
-    since: new Date(Date.now() - (performance.now() - since)),
+    since: entry.sinceDate,
   };
 }
 
@@ -126,7 +130,8 @@ export class Lock {
       return;
     }
     const now = performance.now();
-    const entry: Entry = { waiter, tenant: caller.identity.tenant, since: now, stopWaiting: undefined };
+    const { tenant } = caller.identity;
+    const entry: Entry = { waiter, tenant, since: now, sinceDate: undefined, stopWaiting: undefined };
     const wasFree = this.isFree;
     this.#queue.add(entry.tenant, entry, now);
     // A hold that finds the lock free gets it, whatever time its tenant has had: a try must not fail for nothing.
@@ -225,6 +230,7 @@ export class Lock {
     this.hooks.onGrant?.(now - entry.since);
     entry.stopWaiting?.();
     entry.since = now;
+    entry.sinceDate = undefined;
     waiter.granted(new Lock.#Turn(this, entry));
   }
 

@@ -26,8 +26,14 @@ interface Connection {
 export class Brakes {
   readonly #connections = new WeakMap<Http2Session, Connection>();
 
-  /** @param anonymous What a call counts against unless a tenant is known for it. */
-  constructor(private readonly anonymous: Quota) {}
+  /**
+   * @param anonymous What a call counts against unless a tenant is known for it.
+   * @param longestStopMs Well inside the keepalive time: an answer to a ping that is not read ends the connection.
+   */
+  constructor(
+    private readonly anonymous: Quota,
+    private readonly longestStopMs: number,
+  ) {}
 
   /** Says whose the call is that is now being taken. */
   identify(session: Http2Session, quota: Quota): void {
@@ -48,11 +54,15 @@ export class Brakes {
     const reading = readingOf(session);
     connection.isStopped = true;
     reading.stop();
-    callPacer.run(() => {
+    const restart = (): void => {
+      clearTimeout(timer);
+      callPacer.cancel(restart);
       connection.isStopped = false;
       callPacer.charge(RESTART_MS);
       reading.start();
-    });
+    };
+    const timer = setTimeout(restart, this.longestStopMs);
+    callPacer.run(restart);
   }
 
   #connectionOf(session: Http2Session): Connection {

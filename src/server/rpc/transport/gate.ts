@@ -63,7 +63,8 @@ export class ServerGate implements Gate {
     private readonly tenants: Tenants,
     private readonly audit: Audit,
   ) {
-    this.#brakes = new Brakes(tenants.anyone.tenant.quota);
+    const { quota, settings } = tenants.anyone.tenant;
+    this.#brakes = new Brakes(quota, settings.keepaliveMs / 8);
   }
 
   open(method: DescMethod, raw: RawCall, lifetime: Lifetime): Call {
