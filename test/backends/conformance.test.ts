@@ -22,7 +22,7 @@ interface Subject {
 
 async function onLinux(way: Way, smbusOnly = false): Promise<Subject> {
   const remote = startRemote(sharedWire({ hz: 400_000, smbusOnly }), way);
-  const { capabilities } = await remote.call("open", 1);
+  const { capabilities } = await remote.call("open", 1, { joinReads: true });
   return {
     speaksI2c: capabilities.i2c,
     run: (steps) => remote.call("run", 1, steps),

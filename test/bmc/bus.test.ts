@@ -72,9 +72,9 @@ test.each([
   expect(await guest.client.device(move.label).readWord(0)).toBe(move.word);
 });
 
-test("the kernel's name for the adapter is known as ASPEED's", async () => {
+test("the kernel's name for the adapter is one whose errors are known", async () => {
   const [name] = await inGuest("cat /sys/bus/i2c/devices/i2c-1/name");
-  expect(habitsOf(name).joinsReads).toBe(true);
+  expect(habitsOf(name)).not.toBe(habitsOf(undefined));
 });
 
 test("the EEPROM gives back what the SDK and the CLI wrote", async () => {

@@ -14,7 +14,10 @@ async function twoPorts(options: WireOptions = {}, controller: object = {}, sens
     ADDRESSES.map((address) => [`i2c1/0/0x72/${port}/${address}`, { part: "lm75", ...sensor }]),
   );
   const devices = { "i2c1/0/0x72": "pca9548", ...Object.fromEntries(sensors) };
-  const { client } = await wire.serve({ controllers: { i2c1: { linux: 1, ...controller } }, devices }, { env });
+  const { client } = await wire.serve(
+    { controllers: { i2c1: { linux: 1, "join-reads": true, ...controller } }, devices },
+    { env },
+  );
   return {
     wire,
     client,
@@ -50,12 +53,11 @@ test("a client's own reads are never joined", async () => {
 });
 
 test.each<[string, WireOptions, object, object]>([
-  ["the board file says no", {}, { "join-reads": false }, {}],
+  ["the board file does not ask, even on ASPEED", {}, { "join-reads": undefined }, {}],
   ["the parts need a delay", {}, {}, { "delay-ms": 1 }],
-  ["the adapter is not known to take them", { adapter: "dw" }, {}, {}],
-  ["the adapter refuses them", { adapter: "npcm" }, { "join-reads": true }, {}],
-  ["the adapter gives up part-way", { adapter: "bcm" }, { "join-reads": true }, {}],
-  ["the adapter has only SMBus", { adapter: "i801" }, { "join-reads": true }, {}],
+  ["the adapter refuses them", { adapter: "npcm" }, {}, {}],
+  ["the adapter takes no read before the last message", { adapter: "bcm" }, {}, {}],
+  ["the adapter has only SMBus", { adapter: "i801" }, {}, {}],
 ])("reads go one by one where %s", async (_, options, controller, sensor) => {
   const { sweep, groups } = await twoPorts(options, controller, sensor);
   expect([await sweep(), await sweep()]).toEqual([RIGHT, RIGHT]);

@@ -14,7 +14,7 @@ export interface HardwareOptions {
   readonly timeoutMs?: number | undefined;
   /** Serve it even if another server does. */
   readonly allowShared?: boolean | undefined;
-  /** Whether `joinable` steps may share a transfer. By default, only where the hardware is known to do that right. */
+  /** Whether `joinable` steps may share a transfer. */
   readonly joinReads?: boolean | undefined;
   readonly warn?: (message: string) => void;
   /** It has come or gone since start. Its muxes are then unknown, and its capabilities and speed may be different. */

@@ -14,9 +14,8 @@ export const CONTROLLER = fields({
     v.optional(integer(TIMEOUT_MS.min, TIMEOUT_MS.max)),
   ),
   "allow-shared": flag("Serve it even if another server does. Each can then move the other's muxes unseen."),
-  "join-reads": described(
-    "Whether a sweep may read neighbouring sensors in one transfer. By default it does on ASPEED's adapters only.",
-    v.optional(v.boolean()),
+  "join-reads": flag(
+    "Let a sweep read neighbouring sensors in one transfer. Compare the readings first: some adapters then give wrong ones.",
   ),
   "trust-ms": described(
     "How long what is known of a mux is relied on: 100 on a real controller, and for ever on a simulated one. With 0, every transaction writes its muxes.",

@@ -20,8 +20,7 @@ export interface AttachOptions {
   readonly openRunner: OpenRunner;
   /** Go ahead even if another server has it. */
   readonly allowShared: boolean;
-  /** Undefined to leave it to what is known of the driver. */
-  readonly joinReads: boolean | undefined;
+  readonly joinReads: boolean;
 }
 
 /** Why there is no attachment. */
@@ -67,7 +66,7 @@ export class Attachment implements Planning {
     this.capabilities = toCapabilities(runner.funcs);
     this.habits = habitsOf(this.name);
     this.ownChannel = options.ownChannel;
-    this.joinsReads = this.capabilities.i2c && (options.joinReads ?? this.habits.joinsReads ?? false);
+    this.joinsReads = this.capabilities.i2c && options.joinReads;
     this.diagnosis = new Diagnosis(bus, this.habits, this.hz);
   }
 

@@ -78,7 +78,7 @@ export class LinuxBackend implements Backend {
       addon,
       openRunner: await loadRunner(addon, options.warn ?? (() => {})),
       allowShared: options.allowShared ?? false,
-      joinReads: options.joinReads,
+      joinReads: options.joinReads ?? false,
     });
     await backend.#start();
     return backend;

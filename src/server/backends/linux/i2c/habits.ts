@@ -15,11 +15,6 @@ export interface Habits {
   readonly likelyTimeouts?: readonly number[];
   /** It finds a change of address only once the messages before it have gone out. */
   readonly oneAddress?: true;
-  /**
-   * It sends each message of a long transfer to that message's own address. A driver that kept the first address would
-   * give one sensor's value for another's, so this is never presumed.
-   */
-  readonly joinsReads?: true;
 }
 
 /** The I2C core gives these before it calls the driver, and none of the drivers below gives them later. */
@@ -30,7 +25,7 @@ const EITHER_NACK: Meaning = ["ADDRESS_NACK", "no acknowledgement of the address
 /** By the name that each gives its adapters. */
 const KNOWN: readonly (readonly [RegExp, Habits])[] = [
   // i2c-aspeed.c. Its EINVAL comes from the interrupt handler, in the middle of a transfer.
-  [/^1e78a[\da-f]{3}\.i2c/, { refusals: BEFORE_SENDING, joinsReads: true }],
+  [/^1e78a[\da-f]{3}\.i2c/, { refusals: BEFORE_SENDING }],
   // i2c-npcm7xx.c. It recovers from lost arbitration itself, so the EAGAIN that gets out is its wait for a free bus.
   [
     /^npcm_i2c_\d+$/,

@@ -2,6 +2,9 @@
  * Sends neighbouring register reads as one transfer, with a repeated START in place of each STOP. That saves a system
  * call and a wake-up for each, which at 400 kHz take about a third as long as the read itself.
  *
+ * It is never the default. A controller that keeps its first device through a repeated START, as QEMU's ASPEED does,
+ * gives one sensor's value for another's with no error, and its name in sysfs is that of the real one.
+ *
  * Only steps that are `joinable` take part, so any other step, such as a mux's write, ends a group. Linux does not say
  * which message of a transfer failed, so after a failure the group's reads go one by one, for a good while.
  */
