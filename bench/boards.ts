@@ -9,12 +9,11 @@ export interface Board {
 }
 
 /** The modelled wire's board, with the regulator as a plain device, so that a sweep is the 64 sensors of local.c. */
-export function rackBoard(): Board {
+export function rackBoard(controllerKeys: object = {}): Board {
   const board: Board = wireBoard(BUSES);
   for (const bus of BUSES) {
     board.devices[`i2c${bus}/0/0x60`] = { part: "regulator" };
-    // The wire models ASPEED's adapter, on which this is the default. It has no sysfs to tell the server so.
-    board.controllers[`i2c${bus}`] = { linux: bus, "join-reads": true };
+    board.controllers[`i2c${bus}`] = { linux: bus, ...controllerKeys };
   }
   return board;
 }

@@ -64,10 +64,7 @@ export class Rig {
   /** The server that most jobs share, so that its peak memory covers them all. */
   readonly server = once(() => this.serve(serveArguments(rackBoard())));
   readonly nearClient = once(async () => this.connect(await this.server()));
-  readonly farClient = once(async () => {
-    const port = (await this.server()).address.replace(/.*:/, "");
-    return this.connect(await this.#listen([PROGRAM.link, port, String(LINK_ROUND_TRIP_US / 2)], environment()));
-  });
+  readonly farClient = once(async () => this.connectOverLink(await this.server()));
 
   readonly #floor = once(async () => {
     const env = { ...environment(), BUSWAY_ADDON: PROGRAM.addon };
@@ -97,6 +94,11 @@ export class Rig {
     const client = await openClient(server);
     this.#cleanUps.push(() => client.close());
     return client;
+  }
+
+  async connectOverLink({ address }: Listener): Promise<Client> {
+    const port = address.replace(/.*:/, "");
+    return this.connect(await this.#listen([PROGRAM.link, port, String(LINK_ROUND_TRIP_US / 2)], environment()));
   }
 
   interleave<Name extends string>(sides: Record<Name, Side>, schedule: Schedule): Promise<Record<Name, Timing>> {

@@ -60,6 +60,8 @@ export const ROWS = {
   scaleTree: ratio("Tree query of 5,000 devices", "500 devices", { atMost: 11 }),
   scaleSweep: ratio("Sweep of 5,000 devices", "500 devices", { atMost: 11 }),
 
+  sweepJoined: ratio("The sweep, with `join-reads`", LOCAL_C),
+  sweepJoinedOverLink: ratio("The sweep over the link, with `join-reads`", LOCAL_C),
   floorWord: ratio("The floor: one word", LOCAL_C),
   floorSweep: ratio("The floor: a sweep", LOCAL_C),
   floorParallel: ratio("The floor: rate of 16 controllers", "one controller"),

@@ -25,7 +25,7 @@ test("imports point one way", () => {
     ["server/i2c", "server/gpio", "client"],
     ["server/drivers", "server/backends"],
     ["server/devices"],
-    ["server/board", "server/access"],
+    ["server/board", "server/access", "server/observe/audit"],
   ];
   const layerOf = (path: string) => {
     const index = layers.findIndex((folders) => folders.some((folder) => new RegExp(`^${folder}[/.]`).test(path)));

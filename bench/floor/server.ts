@@ -1,40 +1,30 @@
 /**
- * The floor: the least that any server on grpc-js and the addon can do. Its lists are made before it listens, with
- * each port's reads in one ioctl. It has no protobuf, tree, lock or access check, and serves one request at a time.
+ * The floor: the least that any server on grpc-js and the addon can do. Its lists are made before it listens, and have
+ * the ioctls of local.c. It has no protobuf, tree, lock or access check, and serves one request at a time.
  */
 import { openSync } from "node:fs";
 import { Server, ServerCredentials, type ServerDuplexStream } from "@grpc/grpc-js";
 import { type Addon, loadAddon } from "../../src/server/backends/linux/addon.js";
 import { MESSAGE_FLAG } from "../../src/server/backends/linux/i2c/i2c-dev.js";
 import { NativeList } from "../../src/server/backends/linux/i2c/native-list.js";
-import { type KernelMessage, type KernelRequest, OWN_BUS } from "../../src/server/backends/linux/i2c/runner.js";
+import { type KernelRequest, OWN_BUS } from "../../src/server/backends/linux/i2c/runner.js";
 import { BUSES, FLOOR_JOB, FLOOR_METHOD } from "./protocol.js";
 
-function write(address: number, byte: number): KernelMessage {
-  return { address, flags: 0, length: 1, data: Uint8Array.of(byte) };
+/** Writes one byte, and then reads some, if any are asked for. */
+function exchange(address: number, byte: number, readBytes = 0): KernelRequest {
+  const messages = [{ address, flags: 0, length: 1, data: Uint8Array.of(byte) }];
+  if (readBytes > 0) messages.push({ address, flags: MESSAGE_FLAG.RD, length: readBytes, data: new Uint8Array() });
+  const ioctl = { kind: "rdwr", messages } as const;
+  return { bus: OWN_BUS, addresses: [], force: false, ioctl, bufferBytes: 1 + readBytes, readBytes };
 }
 
-function readWord(address: number, command: number): KernelMessage[] {
-  return [write(address, command), { address, flags: MESSAGE_FLAG.RD, length: 2, data: new Uint8Array() }];
-}
-
-function request(messages: readonly KernelMessage[]): KernelRequest {
-  const bytesOf = (some: readonly KernelMessage[]): number => some.reduce((bytes, { length }) => bytes + length, 0);
-  return {
-    bus: OWN_BUS,
-    addresses: [],
-    force: false,
-    ioctl: { kind: "rdwr", messages },
-    bufferBytes: bytesOf(messages),
-    readBytes: bytesOf(messages.filter(({ flags }) => flags === MESSAGE_FLAG.RD)),
-  };
-}
-
-const WORD = [request(readWord(0x60, 0x88))];
-const PORT_SENSORS = request([0x48, 0x49, 0x4a, 0x4b].flatMap((sensor) => readWord(sensor, 0)));
+const WORD = [exchange(0x60, 0x88, 2)];
 const SWEEP = [0x72, 0x73].flatMap((mux) => [
-  ...[0, 1, 2, 3, 4, 5, 6, 7].flatMap((port) => [request([write(mux, 1 << port)]), PORT_SENSORS]),
-  request([write(mux, 0)]),
+  ...[0, 1, 2, 3, 4, 5, 6, 7].flatMap((port) => [
+    exchange(mux, 1 << port),
+    ...[0x48, 0x49, 0x4a, 0x4b].map((sensor) => exchange(sensor, 0, 2)),
+  ]),
+  exchange(mux, 0),
 ]);
 
 interface ReadyList {

@@ -2,9 +2,10 @@
 import { deepStrictEqual, equal } from "node:assert/strict";
 import type { Client } from "busway";
 import { type WireSensor, wireSensors } from "../../test/rigs/wire/wire.js";
+import { rackBoard } from "../boards.js";
 import type { Measurement, Measurements } from "../figures.js";
 import { BUSES } from "../floor/protocol.js";
-import { localC, type Rig } from "../rig.js";
+import { localC, type Rig, serveArguments } from "../rig.js";
 import { compareDurations, compareTimings, type Timing, timed } from "../timing.js";
 import { readWord, WARM_UP_WORDS } from "./words.js";
 
@@ -47,6 +48,22 @@ export async function link(rig: Rig): Promise<Measurements> {
     { warmUp: 100, turns: 4, jobsPerTurn: 25 },
   );
   return { sweepOverLink: compareTimings(busway, local) };
+}
+
+/** What `join-reads` gains. It needs a server of its own. */
+export async function joined(rig: Rig): Promise<Measurements> {
+  const server = await rig.serve(serveArguments(rackBoard({ "join-reads": true })));
+  const [near, far] = [await rig.connect(server), await rig.connectOverLink(server)];
+  await timed(() => readWord(near)).run(WARM_UP_WORDS);
+  const { local, busway, buswayFar } = await rig.interleave(
+    {
+      local: localC("sweep"),
+      busway: timed(() => readSensors(near, "i2c1", ONE_BUS), server),
+      buswayFar: timed(() => readSensors(far, "i2c1", ONE_BUS), server),
+    },
+    { warmUp: 100, turns: 3, jobsPerTurn: 25 },
+  );
+  return { sweepJoined: compareTimings(busway, local), sweepJoinedOverLink: compareTimings(buswayFar, local) };
 }
 
 function compareRates(all: Timing, one: Timing): Measurement {
