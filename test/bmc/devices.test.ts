@@ -41,6 +41,20 @@ test("sensors shows the temperatures that were set from outside", async () => {
   );
 });
 
+test("QEMU keeps a transfer's first device through a repeated START, which is why reads are not joined by default", async () => {
+  await guest.bmc.set("temp-b", "temperature", 42_000);
+  await guest.bmc.set("temp-c", "temperature", 7000);
+  const { output } = await guest.client.withLock(
+    "i2c1",
+    async (hold) => {
+      expect(await hold.device("temp-c").readByte(0)).toBe(7);
+      return guest.bmc.shell("/usr/sbin/i2ctransfer -y 1 w1@0x48 0 r1 w1@0x49 0 r1");
+    },
+    { idleMs: 60_000 },
+  );
+  expect(output.trim().split(/\s+/).map(Number)).toEqual([42, 42]);
+});
+
 test("an unaligned EEPROM write reads back the same with i2ctransfer", async () => {
   const data = Uint8Array.from({ length: 75 }, (_, index) => 3 * index + 1);
   await guest.client.eeprom("fru").write(0x01f3, data);

@@ -2,7 +2,7 @@
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { type Client, connect } from "busway";
-import { afterAll, beforeAll } from "vitest";
+import { afterAll, beforeAll, vi } from "vitest";
 import { type Bmc, bootBmc, stageApp } from "../rigs/bmc/bmc.js";
 import { busway } from "../support/process.js";
 
@@ -56,7 +56,9 @@ export function serveOnBmc(
     const command = `node busway.js ${serve.map(quoted).join(" ")}`;
     bmc = await bootBmc({ app, command: before ? `${before} && ${command}` : command });
     await bmc.waitForLine(/listening on/);
-    client = await connect(bmc.address, { timeoutMs: TIMEOUT_S * 1000 });
+    // Connecting gives up after 10 s, and the guest's first answer can take longer on a busy host.
+    const [{ address }, timeoutMs] = [bmc, TIMEOUT_S * 1000];
+    client = await vi.waitFor(() => connect(address, { timeoutMs }), { timeout: timeoutMs });
   });
 
   afterAll(async () => {
