@@ -284,3 +284,14 @@ test("a tenant's slow expander does not hold up the start, and is not written be
   const write = (await again.connect({ token: "root" })).dpio("slow15").write("high");
   await expect(write).rejects.toMatchObject({ reason: "DPIO_BUSY", message: expect.stringContaining("safe value") });
 });
+
+test("a grant on a part that a client put in the board file's place is reported, if a restart would lose that part", async () => {
+  const access = scratchFile("access.json", accessOf({ guest: ROOT_GRANTS }));
+  const rack = await startRack(boardOf({ "i2c1/0/0x48": "lm75" }), { access });
+  const guest = await rack.connect({ token: "guest" });
+  await guest.removeDevice("i2c1/0/0x48");
+  await guest.addDevice("i2c1/0/0x48", { part: "tmp75" });
+  writeFileSync(access, JSON.stringify(accessOf({ ops: [{ path: "i2c1/0/tmp75@0x48", allow: USE }] })));
+  await rack.server.reload();
+  expect(rack.logs).toContainEqual(expect.stringMatching(/grants nothing.*there is no "tmp75@0x48"/));
+});

@@ -170,6 +170,16 @@ const STEPS: Record<string, (scene: Scene, which: number, value: number) => unkn
     rack.chip("i2c1/0/0x71").present = !rack.chip("i2c1/0/0x71").present;
     hardware.powerCycle("i2c1/0/0x71");
   },
+  // A mux can stop answering with a port still open, whoever opened it.
+  async deafenWhileOpen(scene, which, control) {
+    const riser = scene.rack.chip("i2c1/0/0x71");
+    scene.hardware.move("i2c1/0/0x71", control % 2 ? 0x04 : 0x07);
+    scene.skip(TRUST_MS);
+    riser.fault = "nack";
+    await STEPS.read(scene, which, control);
+    await write(scene, which, "raw");
+    riser.fault = undefined;
+  },
   // Even inside the trust window, a moved mux must not misdirect a write.
   async moveThenWrite(scene, which, control) {
     const { path } = pick(partsOf("at24c02"), which);

@@ -176,6 +176,29 @@ describe("an optional mux", () => {
     expect(await near.readByte(0)).toBe(10);
   });
 
+  test("that somebody else opened, and that then fell silent, gets neither a read nor a write meant for another", async () => {
+    const { near, chip, move, pass, simulator } = await setUp(undefined, OPTIONAL);
+    move("i2c1/0/0x71", 0x04);
+    chip("i2c1/0/0x71").fault = "nack";
+    const failure = { reason: "MUX_FAILED", hop: "i2c1/0/0x71" };
+    await expect(near.writeByte(1, 2)).rejects.toMatchObject(failure);
+    await pass(100);
+    await expect(near.readByte(0)).rejects.toMatchObject(failure);
+    const messages = simulator().traffic?.flatMap((transfer) => transfer.messages);
+    expect(messages?.filter(({ address, data }) => address === 0x40 && data?.length !== 0)).toEqual([]);
+  });
+
+  test("that is absent costs traffic once for each trust-ms, beside another that is absent too", async () => {
+    const second = { "i2c1/0/0x74": { part: "pca9543", optional: true }, "i2c1/0/0x74/0/0x40": thing(40) };
+    const { near, chip, wire, pass } = await setUp(undefined, { ...OPTIONAL, ...second });
+    for (const mux of ["0x71", "0x74"]) chip(`i2c1/0/${mux}`).present = false;
+    await pass(100);
+    expect(await near.readByte(0)).toBe(10);
+    wire();
+    await near.readByte(0);
+    expect(wire()).toEqual([READ]);
+  });
+
   test("that falls silent while open is not taken for absent until what is behind it has gone too", async () => {
     const { client, near, chip } = await setUp(undefined, OPTIONAL);
     await client.device("other").readByte(0);

@@ -170,3 +170,15 @@ test("import --live writes what discovery finds as a board file that serves", as
   });
   expect(await (await start(JSON.parse(stdout))).client.tree("3")).toMatchObject({ devices: [{ part: "lm75" }] });
 });
+
+test("readings that only the kernel's driver gave become an error when it is unbound, and come back with it", async () => {
+  const { at, put, bind, start } = machine();
+  put("1-002f/name", "acme-fan\n");
+  put("1-002f/hwmon/hwmon3/fan1_input", "4800\n");
+  bind("1-002f", "acme");
+  const { client } = await start();
+  rmSync(at("1-002f/driver"));
+  expect(await client.readSensors()).toMatchObject([{ name: "fan1", error: { reason: "KERNEL_DRIVER_FAILED" } }]);
+  bind("1-002f", "acme");
+  expect(await client.readSensors()).toMatchObject([{ name: "fan1", value: 4800 }]);
+});

@@ -204,3 +204,14 @@ test("discovery honours a device's properties as import does", () => {
     { part: "at24c32-raw" },
   ]);
 });
+
+test.each(["aspeed", "npcm", "bcm", "i801"] as const)(
+  "on %s, an optional part that refuses its command is an error, and only an absent one is left out",
+  async (adapter) => {
+    const wrongPart = { part: "tmp421", optional: true };
+    const { client } = await sharedWire({ adapter }).serve({
+      devices: { "i2c1/0/0x62": wrongPart, "i2c1/0/0x63": wrongPart },
+    });
+    expect(await client.readSensors()).toMatchObject([{ path: "i2c1/0/0x62", error: expect.any(Error) }]);
+  },
+);

@@ -24,7 +24,7 @@ async function setUp() {
   const open = () => {
     const session = connect(`http://127.0.0.1:${server.address().port}`).on("error", () => {});
     onTestFinished(() => session.destroy());
-    return (tenant: string, ms = 0) => once(session.request({ tenant, ms }), "response");
+    return (tenant: string, ms = 0, padding = "") => once(session.request({ tenant, ms, padding }), "response");
   };
   return { seen, open };
 }
@@ -49,10 +49,13 @@ test("however much it owes, a connection is read again before it would miss a ke
   const [flood, neighbour] = [open(), open()];
   await neighbour("b");
   await flood("a", 10_000);
-  const next = flood("a");
-  await vi.advanceTimersByTimeAsync(1000);
-  await next;
-  expect(seen).toEqual(["b", "a", "a"]);
+  // More than one read's worth, so that a second stop would leave some of it waiting.
+  const backlog = Array.from({ length: 40 }, (_, index) => flood("a", 10_000, `${index}`.padEnd(8000, "~")));
+  await vi.advanceTimersByTimeAsync(500);
+  for (let count = 0; count < 20; count++) await neighbour("b");
+  expect(seen.filter((tenant) => tenant === "a")).toHaveLength(1);
+  await vi.advanceTimersByTimeAsync(500);
+  await Promise.all(backlog);
 });
 
 test("a tenant that is alone but for health checks is never stopped", async () => {

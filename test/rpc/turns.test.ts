@@ -86,3 +86,10 @@ test("a clean-up whose device stretches the clock is left undone at twice that b
   expect((await a.lock("i2c1")).previous).toMatchObject([{ cleanupFailed: true }]);
   expect(wire().length).toBeOneOf([1, 2, 3]);
 });
+
+test("a tenant cannot declare a delay that would make putting back a change keep the bus", async () => {
+  const { a } = await setUp(1000);
+  const add = (delayMs: number) => a.addDevice("i2c1/0/0x27", { part: "pca9555", "delay-ms": delayMs });
+  await expect(add(26)).rejects.toMatchObject(named("--limit cleanup-wire-ms=N"));
+  expect(await add(25)).toMatchObject({ path: "i2c1/0/0x27" });
+});

@@ -138,8 +138,11 @@ export class Subjects {
     throw noSuchPort(node, rest[0] ?? "");
   }
 
-  /** Another part may then be in its place. No client can undo a removal, so none can turn a good file bad by this. */
+  /**
+   * Another part may then be in its place. Only a stored removal counts: neither a client nor a restart can undo that,
+   * so neither can turn a good file bad.
+   */
   #wasRemoved(device: Device): boolean {
-    return device.port.devices.get(device.spec.name) !== device;
+    return this.board.store.file !== undefined && device.port.devices.get(device.spec.name) !== device;
   }
 }

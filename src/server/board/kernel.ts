@@ -3,7 +3,7 @@
 import type { Address } from "../../common/address.js";
 import { BuswayError, invalid } from "../../common/errors.js";
 import { list, quote } from "../../common/text.js";
-import { kernelBinding } from "../backends/linux/sysfs/binding.js";
+import { followKernelDriver } from "../backends/linux/sysfs/binding.js";
 import { hasAdapter, KernelDevice, platformMuxes } from "../backends/linux/sysfs/devices.js";
 import type { Binding } from "../drivers/driver.js";
 import { neighbour } from "../i2c/tree/addresses.js";
@@ -60,7 +60,7 @@ export class Kernel {
     let binding = own;
     if (isMux) binding = { ...rest, mux: kernelMux(device, own.mux) };
     else if (device().driver) binding = rest;
-    return { binding, whileBound: () => kernelBinding(device(), binding) };
+    return { binding, whileBound: followKernelDriver(device, binding) };
   }
 
   /** Says so if a kernel mux that stays open makes the device's address ambiguous. */

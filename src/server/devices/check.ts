@@ -4,11 +4,11 @@ import type { CheckResult } from "../../common/names.js";
 import { type DeviceIo, isUnsupported } from "../drivers/device-io.js";
 import { bindingOf } from "../drivers/driver.js";
 import type { Caller } from "../i2c/lock/caller.js";
-import { defaultProbe } from "../i2c/protocol/probe.js";
 import { withSecondTry } from "../i2c/transaction/second-try.js";
 import type { Controller, Device } from "../i2c/tree/tree.js";
+import { isExcusedAbsence, knock } from "./absence.js";
 import { visitingOrder } from "./order.js";
-import { isExcusedAbsence, round, useDevice } from "./use.js";
+import { round, useDevice } from "./use.js";
 import { afterWriteCycle } from "./write-cycle.js";
 
 interface Finding {
@@ -20,20 +20,6 @@ interface Finding {
 export interface DeviceCheck extends Finding {
   readonly device: Device;
   readonly required: boolean;
-}
-
-/** With no PEC, which a part that is asked nothing in particular need not send. */
-async function knock(io: DeviceIo): Promise<void> {
-  const { address } = io;
-  // A write can corrupt some EEPROMs, so they are read. A part that uses PEC takes commands, and may refuse a bare read.
-  if (!bindingOf(io.device).memory && (io.device.spec.pec || defaultProbe(address) === "quick-write")) {
-    try {
-      return void (await io.smbus("quick-write"));
-    } catch (error) {
-      if (!isUnsupported(error)) throw error;
-    }
-  }
-  await io.run([{ kind: "i2c", messages: [{ kind: "read", address, length: 1 }] }], { repeatable: true });
 }
 
 async function look(io: DeviceIo): Promise<Finding> {

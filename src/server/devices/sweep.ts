@@ -8,8 +8,9 @@ import { submit } from "../i2c/transaction/transaction.js";
 import type { Controller, Device } from "../i2c/tree/tree.js";
 import { type Admitted, cyclesPerMs } from "../i2c/wire/admit.js";
 import type { Outcome } from "../i2c/wire/job.js";
+import { isExcusedAbsence, staysSilent } from "./absence.js";
 import type { ListSensors, SweepPlans } from "./sweep-plans.js";
-import { isExcusedAbsence, round, useDevice } from "./use.js";
+import { round, useDevice } from "./use.js";
 
 /** What one device gave, at one time. */
 export interface Sample {
@@ -37,6 +38,8 @@ class Sweep {
   readonly samples: Sample[] = [];
   /** To be read again, once all that is now queued has been. */
   #again: Visit[] = [];
+  /** Optional devices that seem absent, and whose samples wait until that has been confirmed. */
+  readonly #confirming: Promise<void>[] = [];
 
   /** @param note Told of each device's outcome. */
   constructor(
@@ -61,6 +64,7 @@ class Sweep {
     }
     await Promise.all([...turns, ...this.#queue(visits)]);
     while (this.#again.length > 0) await Promise.all(this.#queue(this.#again.splice(0)));
+    if (this.#confirming.length > 0) await Promise.all(this.#confirming.splice(0));
   }
 
   async #askDriver(device: Device, sensors: Exclude<Sensors, ListSensors>): Promise<void> {
@@ -164,8 +168,16 @@ class Sweep {
   /** @param hasAnswered It took part of the read, so it is there, and its NACK is a failure even if it is optional. */
   #fail(device: Device, sensors: Sensors, thrown: BuswayError, hasAnswered: boolean): void {
     const error = located(device, thrown);
-    const isAbsent = !hasAnswered && isExcusedAbsence(device, error);
-    this.samples.push({ device, measurements: isAbsent ? [] : [{ ...sensors.failureName, error }], time: Date.now() });
+    const record = (isAbsent: boolean): void => {
+      const measurements = isAbsent ? [] : [{ ...sensors.failureName, error }];
+      this.samples.push({ device, measurements, time: Date.now() });
+    };
+    const seemsAbsent = !hasAnswered && isExcusedAbsence(device, error);
+    const isOwnNack = error.reason === "ADDRESS_NACK" && error.hop === undefined;
+    // The simulator's NACKs are exact, and it has no traffic that a test did not ask for.
+    if (seemsAbsent && isOwnNack && this.controller.muxesCanMove)
+      this.#confirming.push(staysSilent(this.caller, device).then(record));
+    else record(seemsAbsent);
     this.note(error);
   }
 }

@@ -39,18 +39,6 @@ export function lacks(device: Device, what: string): BuswayError {
   );
 }
 
-/** Whether the failure only means that something which may be missing is. */
-export function isExcusedAbsence(device: Device, error: BuswayError): boolean {
-  if (error.reason === "CONTROLLER_UNAVAILABLE") {
-    // A controller's being optional lets the server start. Only a device's own, or its mux's, excuses its silence.
-    const { controller, route } = device.port;
-    const mayBeMissing = device.spec.optional || route.some(({ mux }) => mux?.device.spec.optional);
-    return mayBeMissing && controller.backend.isOptionalAndAbsent === true;
-  }
-  if (error.hop === undefined) return device.spec.optional && error.reason === "ADDRESS_NACK";
-  return device.port.route.some(({ mux }) => mux?.knowledge.state.kind === "absent" && mux.device.path === error.hop);
-}
-
 /** In a row, after which the bus is stuck and not just one device. Each can take a second. */
 const MAX_TIMEOUTS = 4;
 

@@ -49,7 +49,7 @@ interface Trouble {
   readonly attempts: number;
   readonly failure: Failure;
   readonly onlyNacks: boolean;
-  /** It was absent, and that could still be relied on, when the first of them was made. */
+  /** It was absent when the first of them was made. */
   readonly wasAbsent: boolean;
 }
 
@@ -67,7 +67,6 @@ function troubleAfter(before: Trouble | undefined, mux: Mux, failure: Failure): 
 export class Recovery {
   readonly #trouble = new Map<Mux, Trouble>();
   readonly #pulsed = new Set<ResetLine>();
-  readonly #probed = new Set<Mux>();
   #timeouts = 0;
   #repeats = { item: 0, count: 0 };
 
@@ -97,6 +96,7 @@ export class Recovery {
     const wasReset = await this.#noteFailure(job, mux.device.port, failure, false);
     if (wasReset) return;
     this.#countAttempt(job, write, failure);
+    if (this.#mayBeAbsent(mux) && !job.isFinished) await this.#lookForAbsence(job, mux);
     const isDue = performance.now() - (mux.spec.reset?.lastPulse ?? 0) > RESET_INTERVAL_MS;
     const isDead = this.hasFailed(mux) && mux.knowledge.state.kind === "unknown";
     if (isDead && failure.wireTouched && isDue) await this.#reset(job, [mux]);
@@ -125,17 +125,8 @@ export class Recovery {
     }
   }
 
-  /** Fails the job, unless the mux that is in its way turns out to be absent. */
-  async blocked(job: Job, blockage: Blockage): Promise<void> {
-    const { mux } = blockage;
-    if (this.#mayBeAbsent(mux) && mux.knowledge.state.kind !== "absent" && !this.#probed.has(mux)) {
-      // It fell silent while it was open. It is gone only if all that was behind it has gone too.
-      this.#probed.add(mux);
-      const behind = new Set(mux.ports.flatMap(({ addresses }) => [...addresses.counts.keys()]));
-      if (!(await this.asides.anyAnswers(job, this, mux.device.port, [...behind]))) this.#markAbsent(mux);
-      return;
-    }
-    job.finish(this.#hopError(mux, describe(blockage), job.path));
+  blocked(job: Job, blockage: Blockage): void {
+    job.finish(this.#hopError(blockage.mux, describe(blockage), job.path));
   }
 
   /** Whether a reset line was pulsed. */
@@ -188,7 +179,6 @@ export class Recovery {
     // A selection that failed after its address was acknowledged may have been made all the same.
     if (to && failure.wireTouched && !isNack) mux.disturb();
     else mux.forget();
-    if (this.#mayBeAbsent(mux) && (trouble.wasAbsent || !mux.wasLeftOpen)) this.#markAbsent(mux);
 
     const busIsStuck = failure.reason === "BUS_TIMEOUT" && ++this.#timeouts >= MUX_TIMEOUTS;
     if (busIsStuck || failure.reason === "CONTROLLER_UNAVAILABLE") {
@@ -200,7 +190,14 @@ export class Recovery {
     return mux.device.spec.optional && this.hasFailed(mux) && this.#trouble.get(mux)?.onlyNacks === true;
   }
 
-  #markAbsent(mux: Mux): void {
+  /**
+   * A mux can fall silent while it is open, and an earlier server or another process may have opened it. So it is
+   * gone only if all that is declared behind it has gone too. Where nothing else moves muxes, we know if it was closed.
+   */
+  async #lookForAbsence(job: Job, mux: Mux): Promise<void> {
+    const isKnownClosed = !this.controller.muxesCanMove && (this.#trouble.get(mux)?.wasAbsent || !mux.wasLeftOpen);
+    const behind = new Set(isKnownClosed ? [] : mux.ports.flatMap(({ addresses }) => [...addresses.counts.keys()]));
+    if (behind.size > 0 && (await this.asides.anyAnswers(job, this, mux.device.port, [...behind]))) return;
     forgetMuxesUnder(mux.ports);
     mux.learn(this.trust.stamp(ABSENT));
   }

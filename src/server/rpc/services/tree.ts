@@ -2,9 +2,20 @@ import { TreeService } from "../../../gen/busway/v1/tree_pb.js";
 import { retryPort } from "../../i2c/scan.js";
 import { transact } from "../../i2c/transaction/transaction.js";
 import { resolvePort, resolveScope } from "../../i2c/tree/resolve.js";
-import { implement } from "../transport/call.js";
+import { overSetting } from "../../settings.js";
+import { type Call, implement } from "../transport/call.js";
 import { watchTree } from "../watching/watch-tree.js";
 import { decodeDeclaration, encodeDevice, encodeTree } from "./tree-messages.js";
+
+/** Putting back a half-made change takes up to this many transfers, and cannot be cut short. */
+const UNDO_TRANSFERS = 10;
+
+/** Each of those transfers waits out the device's delay, so a tenant that chose it freely could keep the bus. */
+function checkDelay({ view, settings }: Call, delayMs: unknown, path: string): void {
+  if (!view.grants || typeof delayMs !== "number" || delayMs * UNDO_TRANSFERS <= settings.cleanupWireMs) return;
+  const need = `with a delay-ms of ${delayMs}, putting back a change could take ${delayMs * UNDO_TRANSFERS}`;
+  throw overSetting("cleanupWireMs", settings.cleanupWireMs, need, path);
+}
 
 export const tree = implement(TreeService, {
   getTree: ({ path }, { view }) => ({ tree: encodeTree(view, resolveScope(view, path)) }),
@@ -18,12 +29,9 @@ export const tree = implement(TreeService, {
   },
 
   async addDevice({ path, declaration }, call) {
-    return {
-      device: encodeDevice(
-        call.view,
-        await call.board.addDevice(call, call.view, path, decodeDeclaration(declaration)),
-      ),
-    };
+    const source = decodeDeclaration(declaration);
+    checkDelay(call, source["delay-ms"], path);
+    return { device: encodeDevice(call.view, await call.board.addDevice(call, call.view, path, source)) };
   },
 
   async removeDevice({ path }, call) {

@@ -20,7 +20,8 @@ interface Connection {
   isShared: boolean;
   /** Whom its latest call counts against. */
   payer: Quota;
-  isStopped: boolean;
+  /** It is stopped, or what gathered meanwhile is still being read. A keepalive's answer may be waiting behind that. */
+  isBehind: boolean;
 }
 
 export class Brakes {
@@ -50,16 +51,17 @@ export class Brakes {
     const { callPacer } = connection.payer;
     connection.payer = this.anonymous;
     const aheadMs = callPacer.charge(timedMs * COST_PER_TIMED_MS);
-    if (aheadMs < BURST_MS || connection.isStopped || connection.isShared) return;
+    if (aheadMs < BURST_MS || connection.isBehind || connection.isShared) return;
     const reading = readingOf(session);
-    connection.isStopped = true;
+    connection.isBehind = true;
     reading.stop();
     const restart = (): void => {
       clearTimeout(timer);
       callPacer.cancel(restart);
-      connection.isStopped = false;
       callPacer.charge(RESTART_MS);
       reading.start();
+      // The answer comes after all that the client had sent.
+      if (!session.destroyed) session.ping(() => (connection.isBehind = false));
     };
     const timer = setTimeout(restart, this.longestStopMs);
     callPacer.run(restart);
@@ -68,7 +70,7 @@ export class Brakes {
   #connectionOf(session: Http2Session): Connection {
     let connection = this.#connections.get(session);
     if (!connection) {
-      connection = { tenant: undefined, isShared: false, payer: this.anonymous, isStopped: false };
+      connection = { tenant: undefined, isShared: false, payer: this.anonymous, isBehind: false };
       this.#connections.set(session, connection);
     }
     return connection;

@@ -1,0 +1,48 @@
+/** Telling a device that is not there from one that is failing. */
+import { asBuswayError, type BuswayError } from "../../common/errors.js";
+import { type DeviceIo, isUnsupported } from "../drivers/device-io.js";
+import { bindingOf } from "../drivers/driver.js";
+import type { Caller } from "../i2c/lock/caller.js";
+import { defaultProbe } from "../i2c/protocol/probe.js";
+import type { Device } from "../i2c/tree/tree.js";
+import { useDevice } from "./use.js";
+
+/** Whether the failure only means that something which may be missing is. */
+export function isExcusedAbsence(device: Device, error: BuswayError): boolean {
+  if (error.reason === "CONTROLLER_UNAVAILABLE") {
+    // A controller's being optional lets the server start. Only a device's own, or its mux's, excuses its silence.
+    const { controller, route } = device.port;
+    const mayBeMissing = device.spec.optional || route.some(({ mux }) => mux?.device.spec.optional);
+    return mayBeMissing && controller.backend.isOptionalAndAbsent === true;
+  }
+  if (error.hop === undefined) return device.spec.optional && error.reason === "ADDRESS_NACK";
+  return device.port.route.some(({ mux }) => mux?.knowledge.state.kind === "absent" && mux.device.path === error.hop);
+}
+
+/** With no PEC, which a part that is asked nothing in particular need not send. */
+export async function knock(io: DeviceIo): Promise<void> {
+  const { address } = io;
+  // A write can corrupt some EEPROMs, so they are read. A part that uses PEC takes commands, and may refuse a bare read.
+  if (!bindingOf(io.device).memory && (io.device.spec.pec || defaultProbe(address) === "quick-write")) {
+    try {
+      return void (await io.smbus("quick-write"));
+    } catch (error) {
+      if (!isUnsupported(error)) throw error;
+    }
+  }
+  await io.run([{ kind: "i2c", messages: [{ kind: "read", address, length: 1 }] }], { repeatable: true });
+}
+
+/**
+ * For a device whose read failed with ADDRESS_NACK. Most real adapters give that for a refused command too, so the
+ * device is knocked on, with no command. One that the kernel drives cannot be, and its driver's word stands.
+ */
+export function staysSilent(caller: Caller, device: Device): Promise<boolean> {
+  return useDevice(caller, device, "read", (io) => knock(Object.assign(io, { mayBeBusy: true }))).then(
+    () => false,
+    (thrown: unknown) => {
+      const error = asBuswayError(thrown);
+      return error.reason === "KERNEL_OWNED" || isExcusedAbsence(device, error);
+    },
+  );
+}
