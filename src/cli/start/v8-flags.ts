@@ -1,4 +1,13 @@
 /** How `busway serve` tunes V8 for a BMC, which has little memory and a slow core. */
+// Once a flag has changed, V8 refuses the code cache of Node's own modules too. So those that a server needs come first.
+import "node:crypto";
+import "node:dns";
+import "node:fs/promises";
+import "node:http";
+import "node:http2";
+import "node:timers/promises";
+import "node:tls";
+import "node:zlib";
 import { getHeapSpaceStatistics, setFlagsFromString } from "node:v8";
 import { SAVE_VARIABLE } from "./code-cache.js";
 
@@ -10,6 +19,8 @@ function setFlags(...flags: readonly string[]): void {
 /** V8 would otherwise let its heap grow by 100 MB under load. */
 export function limitHeapGrowth(): void {
   setFlags("--semi-space-growth-factor=1", "--heap-growing-percent=20");
+  // So small a young generation is collected sooner than helper threads are woken, and they would delay the wires'.
+  setFlags("--no-parallel-scavenge");
 }
 
 /** Both halves together. What a sweep of a thousand sensors makes then dies young, and is never copied to the old space. */

@@ -73,6 +73,11 @@ export interface SimulatorOptions {
   readonly speed: number;
 }
 
+interface Plugged {
+  readonly path: string;
+  readonly chip: Chip;
+}
+
 export class Simulator implements Backend {
   readonly description = "simulator";
   readonly overlaps = true;
@@ -84,7 +89,7 @@ export class Simulator implements Backend {
   intercept: ((messages: readonly Message[]) => Fault | undefined | Promise<Fault | undefined>) | undefined;
 
   /** By the path of their port, then by their own. */
-  readonly #chips = new Map<string, Map<string, Chip>>();
+  readonly #chips = new Map<string, Map<string, Plugged>>();
   #hz: number;
   #interrupted = false;
   /** Whether the latest run did all its steps. */
@@ -110,7 +115,8 @@ export class Simulator implements Backend {
   }
 
   plug(path: string, chip: Chip): void {
-    this.#chips.set(portOf(path), (this.#chips.get(portOf(path)) ?? new Map<string, Chip>()).set(path, chip));
+    const onPort = this.#chips.get(portOf(path)) ?? new Map<string, Plugged>();
+    this.#chips.set(portOf(path), onPort.set(path, { path, chip }));
   }
 
   unplug(path: string): void {
@@ -118,7 +124,7 @@ export class Simulator implements Backend {
   }
 
   chip(path: string): Chip | undefined {
-    return this.#chips.get(portOf(path))?.get(path);
+    return this.#chips.get(portOf(path))?.get(path)?.chip;
   }
 
   run(steps: readonly Step[], follows = false): Promise<RunResult> {
@@ -154,15 +160,15 @@ export class Simulator implements Backend {
     return { replies, durationsUs };
   }
 
-  /** The ports that are connected to a channel, and the chips on them by path. */
-  #reach(channel: number): { connected: string[]; chips: Map<string, Chip> } {
+  /** The ports that are connected to a channel, and the chips on them. */
+  #reach(channel: number): { connected: string[]; chips: Plugged[] } {
     const connected = [`${this.name}/${channel}`];
-    const chips = new Map<string, Chip>();
+    const chips: Plugged[] = [];
     for (const port of connected) {
-      for (const [path, chip] of this.#chips.get(port) ?? []) {
-        if (!chip.present) continue;
-        chips.set(path, chip);
-        connected.push(...(chip.model.connected?.() ?? []).map((name) => `${path}/${name}`));
+      for (const plugged of this.#chips.get(port)?.values() ?? []) {
+        if (!plugged.chip.present) continue;
+        chips.push(plugged);
+        connected.push(...portsOpenedBy(plugged));
       }
     }
     return { connected, chips };
@@ -174,7 +180,7 @@ export class Simulator implements Backend {
     const record: Traffic = { messages, connected, answered: [] };
     this.traffic?.push(record);
 
-    const fault = [...chips.values()].some((chip) => chip.fault === "shorted") ? "timeout" : injected;
+    const fault = chips.some(({ chip }) => chip.fault === "shorted") ? "timeout" : injected;
     let result = fault && fault !== "glitch" ? FAILURES[fault] : exchange(chips, record);
     this.afterTransfer();
     if (fault === "glitch") result = NACK;
@@ -193,22 +199,29 @@ function replyTo(transfer: Transfer, read: Uint8Array): Uint8Array | Failure {
   }
 }
 
+const NO_PORTS: readonly string[] = [];
+
+function portsOpenedBy({ path, chip }: Plugged): readonly string[] {
+  const names = chip.model.connected?.();
+  return names?.length ? names.map((name) => `${path}/${name}`) : NO_PORTS;
+}
+
 function portOf(path: string): string {
   return path.slice(0, path.lastIndexOf("/"));
 }
 
-function exchange(chips: ReadonlyMap<string, Chip>, { messages, answered }: Traffic): Uint8Array | Failure {
+function exchange(chips: readonly Plugged[], { messages, answered }: Traffic): Uint8Array | Failure {
   const addressed = new Set<Chip>();
   const reply: number[] = [];
   try {
     for (const message of messages) {
-      const listeners = [...chips].filter(
-        ([, { model, fault }]) => fault !== "nack" && model.start(message.address, message.kind !== "write"),
+      const listeners = chips.filter(
+        ({ chip: { model, fault } }) => fault !== "nack" && model.start(message.address, message.kind !== "write"),
       );
-      answered.push(listeners.map(([path]) => path));
-      for (const [, chip] of listeners) addressed.add(chip);
+      answered.push(listeners.map(({ path }) => path));
+      for (const { chip } of listeners) addressed.add(chip);
       const failed = send(
-        listeners.map(([, chip]) => chip),
+        listeners.map(({ chip }) => chip),
         message,
         reply,
       );

@@ -1,7 +1,13 @@
 /** The sweep as an operation, and what it shares with watching sensors and checking devices. */
+import { create } from "@bufbuild/protobuf";
 import { timestampFromMs } from "@bufbuild/protobuf/wkt";
 import { sensorKinds } from "../../../common/names.js";
-import type { Reading, ReadSensorsRequest, ReadSensorsResponse } from "../../../gen/busway/v1/sensor_pb.js";
+import {
+  type Reading,
+  type ReadSensorsRequest,
+  type ReadSensorsResponse,
+  ReadSensorsResponseSchema,
+} from "../../../gen/busway/v1/sensor_pb.js";
 import { deviceSetOf } from "../../devices/order.js";
 import type { Sample } from "../../devices/sweep.js";
 import { lacks } from "../../devices/use.js";
@@ -9,6 +15,7 @@ import { bindingOf } from "../../drivers/driver.js";
 import { resolveScope } from "../../i2c/tree/resolve.js";
 import { Device, devicesUnder } from "../../i2c/tree/tree.js";
 import { type Call, errorFor } from "../transport/call.js";
+import { appendInPieces } from "../transport/pieces.js";
 import type { ReadableDevices } from "./memo.js";
 import type { ManyRow } from "./row.js";
 
@@ -87,6 +94,9 @@ export const readSensors: ManyRow<ReadSensorsRequest, ReadSensorsResponse> = {
     const samples = new Map<Device, Sample>();
     for (const round of rounds) for (const sample of round) samples.set(sample.device, sample);
     const inOrder = devices.all.map((device) => samples.get(device));
-    return { $typeName: "busway.v1.ReadSensorsResponse", readings: encodeSamples(call, inOrder) };
+    return appendInPieces(ReadSensorsResponseSchema, create(ReadSensorsResponseSchema), inOrder, (piece) => ({
+      $typeName: "busway.v1.ReadSensorsResponse" as const,
+      readings: encodeSamples(call, piece),
+    }));
   },
 };

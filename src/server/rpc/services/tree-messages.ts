@@ -1,14 +1,16 @@
-import type { MessageInitShape } from "@bufbuild/protobuf";
+import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { timestampFromDate, timestampFromMs } from "@bufbuild/protobuf/wkt";
 import { type Address, addressValue, isTenBit } from "../../../common/address.js";
 import { invalid } from "../../../common/errors.js";
 import { addressSources, controllerTypes, muxStates } from "../../../common/names.js";
 import { quote } from "../../../common/text.js";
 import type * as pb from "../../../gen/busway/v1/tree_pb.js";
+import { TreeSchema } from "../../../gen/busway/v1/tree_pb.js";
 import { bindingOf } from "../../drivers/driver.js";
 import { controllerType } from "../../i2c/properties.js";
 import { controllerOf, type Node, type View } from "../../i2c/tree/resolve.js";
 import { type Claim, Device, type Port, walk } from "../../i2c/tree/tree.js";
+import { appendInPieces } from "../transport/pieces.js";
 
 export function encodeAddress(address: Address): MessageInitShape<typeof pb.AddressSchema> {
   return { value: addressValue(address), tenBit: isTenBit(address) };
@@ -75,16 +77,18 @@ export function encodeTree(view: View, scope: readonly Node[]): MessageInitShape
   const devices: Device[] = [];
   for (const top of scope)
     walk(top, (node) => view.sees(node) && (node instanceof Device ? devices.push(node) : ports.push(node)));
-  return {
+  const tree = create(TreeSchema, {
     controllers: scope.map(controllerOf).map((controller) => ({
       name: controller.name,
       type: controllerTypes.value(controllerType(controller)),
       backend: controller.backend.description,
       ports: visiblePaths(view, controller.ports),
     })),
-    ports: ports.map((port) => encodePort(view, port)),
-    devices: devices.map((device) => encodeDevice(view, device)),
-  };
+  });
+  appendInPieces(TreeSchema, tree, ports, (piece) => ({ ports: piece.map((port) => encodePort(view, port)) }));
+  return appendInPieces(TreeSchema, tree, devices, (piece) => ({
+    devices: piece.map((device) => encodeDevice(view, device)),
+  }));
 }
 
 const OWN_FIELDS = ["part", "label", "compatible", "pec", "optional", "allow-reserved"];
