@@ -117,7 +117,7 @@ export class Client extends Scope implements AsyncDisposable {
     } = {},
   ): Promise<LockOwner> {
     return decodeOwner(
-      (await this.link.unary(LockService.method.breakLock, { grantId, reason: options.reason ?? "" }, options)).holder,
+      (await this.link.unary(LockService.method.breakLock, { grantId, reason: options?.reason ?? "" }, options)).holder,
     );
   }
 

@@ -2,11 +2,11 @@ import { hostname } from "node:os";
 import { basename } from "node:path";
 import { credentials } from "@grpc/grpc-js";
 import { type Endpoint, formatEndpoint, isLocal, parseEndpoint } from "../common/endpoint.js";
-import { asBuswayError, BuswayError, invalid } from "../common/errors.js";
+import { asBuswayError, BuswayError, checkFlag, invalid } from "../common/errors.js";
 import { CLIENT_HEADER, DEFAULT_ADDRESS } from "../common/grpc.js";
 import { ServerService } from "../gen/busway/v1/server_pb.js";
 import { Client } from "./client.js";
-import { cancelled, checkOptions, checkTimeout } from "./transport/call-options.js";
+import { cancelled, checkObject, checkOptions, checkTimeout } from "./transport/call-options.js";
 import { Connection } from "./transport/connection.js";
 import { grpcTarget } from "./transport/target.js";
 import { secureChannel, type TlsOptions, tlsFromEnvironment } from "./transport/tls.js";
@@ -99,7 +99,9 @@ function explainFailure(error: BuswayError, address: string, usesTls: boolean): 
  */
 export async function connect(address?: string, options: ConnectOptions = {}): Promise<Client> {
   const { env } = process;
-  const { signal } = checkOptions(options);
+  const { signal } = checkOptions(checkObject("the options", options));
+  checkFlag("insecure", options.insecure);
+  if (typeof options.tls !== "object") checkFlag("tls", options.tls);
   if (signal?.aborted) throw cancelled(signal, false);
   const endpoint = parseEndpoint(
     checkText("the address", address ?? undefined) ?? (env["BUSWAY_SERVER"] || DEFAULT_ADDRESS),

@@ -3,7 +3,7 @@
  * remotely and behind muxes. It loads neither that package nor any addon.
  */
 import { toNumber } from "../common/bytes.js";
-import { BuswayError, checkRange, invalid } from "../common/errors.js";
+import { BuswayError, checkFlag, checkRange, invalid } from "../common/errors.js";
 import type { SmbusProtocol } from "../common/names.js";
 import { hex, list } from "../common/text.js";
 import type { Device } from "./api/device.js";
@@ -89,7 +89,7 @@ class PromisifiedBus {
   constructor(scope: Scope, port: string, options: OpenOptions | undefined) {
     this.#scope = scope;
     this.#port = port;
-    this.#force = Boolean(options?.forceAccess);
+    this.#force = checkFlag("forceAccess", options?.forceAccess) ?? false;
   }
 
   /** The same bus with callbacks. */

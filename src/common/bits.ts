@@ -1,6 +1,6 @@
 /** Bit fields, as data sheets write them: the inclusive range `[high, low]`. */
 
-import { invalid } from "./errors.js";
+import { checkFlag, invalid } from "./errors.js";
 import { shown } from "./text.js";
 
 export type BitRange = readonly [high: number, low: number];
@@ -35,6 +35,7 @@ function open(
   range: BitRange,
   options: BitOptions,
 ): { all: bigint; mask: bigint; low: bigint; size: number } {
+  checkFlag("signed", options.signed);
   const { width = typeof value === "bigint" ? 64 : 32 } = options;
   if (![8, 16, 32, 64].includes(width)) throw invalid(`a value has 8, 16, 32 or 64 bits, not ${width}`);
   if (width === 64 && typeof value !== "bigint") throw invalid("a 64-bit value must be a bigint");

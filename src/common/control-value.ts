@@ -1,13 +1,16 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type * as pb from "../gen/busway/v1/driver_pb.js";
+import { invalid } from "./errors.js";
 
 /** An argument or a result of a device's control. */
 export type ControlValue = number | string | boolean | readonly string[];
 
 function encode(value: ControlValue): NonNullable<MessageInitShape<typeof pb.ControlValueSchema>["value"]> {
-  if (typeof value === "object") return { case: "list", value: { names: [...value] } };
   if (typeof value === "boolean") return { case: "flag", value };
-  return typeof value === "string" ? { case: "text", value } : { case: "number", value };
+  if (typeof value === "string") return { case: "text", value };
+  if (typeof value === "number") return { case: "number", value };
+  if (!Array.isArray(value)) throw invalid("a control's argument must be a number or a string");
+  return { case: "list", value: { names: [...value] } };
 }
 
 export function encodeFields(

@@ -214,3 +214,9 @@ export function checkRange(what: string, value: number, min: number, max: number
   if (Number.isInteger(value) && value >= min && value <= max) return value;
   throw invalid(`${what} must be a whole number from ${min} to ${max}, not ${shown(value)}`);
 }
+
+/** To JavaScript the text "false" is true, so a flag is never converted. */
+export function checkFlag(what: string, value: unknown): boolean | undefined {
+  if (value === undefined || typeof value === "boolean") return value;
+  throw invalid(`${what} must be true or false, not ${shown(value)}`);
+}

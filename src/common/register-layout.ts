@@ -1,5 +1,5 @@
 import type { ByteOrder } from "./bytes.js";
-import { checkRange, invalid } from "./errors.js";
+import { checkFlag, checkRange, invalid } from "./errors.js";
 import { hex } from "./text.js";
 
 export type ValueBytes = 1 | 2 | 4 | 8;
@@ -37,7 +37,7 @@ export function checkLayout(layout: { readonly [Key in keyof RegisterLayout]?: u
     valueBytes: oneOf<ValueBytes>("a value's width", layout.valueBytes, [1, 2, 4, 8]),
     valueOrder: oneOf<ByteOrder>("a value's byte order", layout.valueOrder, ["big", "little"]),
     highest: checkRange("the highest address", Number(layout.highest ?? most), 0, most),
-    increments: layout.increments !== false,
+    increments: checkFlag("increments", layout.increments) ?? true,
   };
 }
 

@@ -1,5 +1,6 @@
 import { inspect } from "node:util";
-import { connect, defineRegisters } from "busway";
+import { connect, defineRegisters, getBits } from "busway";
+import { openPromisified } from "busway/i2c-bus";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { serializer } from "../../src/common/grpc.js";
 import { IoService } from "../../src/gen/busway/v1/io_pb.js";
@@ -198,6 +199,8 @@ describe.each(Object.entries(SUBJECTS))("every method of a %s", (kind, [make, ca
         const calling = finish(() => subject[name](...withOptions(args, wrong)));
         await expect(calling, name).rejects.toMatchObject({ reason: "INVALID_ARGUMENT", wireTouched: false });
       }
+      const withNumber = finish(() => subject[name](...args.map((arg) => (arg === OPTIONS ? 0 : arg))));
+      await expect(withNumber, name).rejects.toMatchObject({ reason: "INVALID_ARGUMENT", wireTouched: false });
     }
     expect([await state(), rack.wire("i2c2"), escaped]).toEqual([before, [], []]);
   });
@@ -214,7 +217,8 @@ describe.each(Object.entries(SUBJECTS))("every method of a %s", (kind, [make, ca
       const error = await finish(() => subject[name](...args)).catch((thrown) => thrown);
       // Behind it on the same connection, so whatever it sent has arrived.
       await client.serverInfo();
-      const wasRefused = error instanceof TypeError || error?.reason === "INVALID_ARGUMENT";
+      const wasRefused = error?.reason === "INVALID_ARGUMENT";
+      if (error instanceof TypeError) escaped.push(error);
       expect([escaped, wasRefused ? rack.wire("i2c2") : []], `${name}(${inspect(args)})`).toEqual([[], []]);
     }
   });
@@ -223,10 +227,83 @@ describe.each(Object.entries(SUBJECTS))("every method of a %s", (kind, [make, ca
 test("connect refuses wrong options", async () => {
   const { address } = await startRack();
   const escaped = escapes();
-  for (const wrong of [{ signal: new AbortController() }, { token: 5 }, { name: 5 }, { pingIntervalMs: 0 }]) {
+  for (const wrong of [
+    { signal: new AbortController() },
+    { token: 5 },
+    { name: 5 },
+    { pingIntervalMs: 0 },
+    null,
+    { insecure: "no" },
+    { tls: "no" },
+    { tls: { ca: 5 } },
+    { tls: { serverName: 5 } },
+  ]) {
     await expect(connect(address, wrong)).rejects.toMatchObject({ reason: "INVALID_ARGUMENT" });
   }
   expect(escaped).toEqual([]);
+});
+
+const refusal = (text: string) => ({ reason: "INVALID_ARGUMENT", message: expect.stringContaining(text) });
+
+test.each(["false", 1, null])("no flag can be %j", async (wrong) => {
+  const rack = await startRack();
+  const client = await rack.connect();
+  const cpld = client.device("cpld");
+  const pin = client.pin("sim0/1");
+  const uses = [
+    ["force allowReserved pec", (flag) => cpld.writeByte(0x10, 1, flag)],
+    ["force allowReserved pec", (flag) => client.device("cpld", flag).writeByte(0x10, 1)],
+    ["force allowReserved", (flag) => cpld.transfer({ read: 1 }, flag)],
+    ["force allowReserved", (flag) => client.device("cpld", flag).registers()],
+    ["tenBit", (flag) => cpld.transferMessages([{ read: 1, address: 0x30, ...flag }])],
+    ["increments", (flag) => cpld.registers(flag)],
+    ["allowReserved", (flag) => client.scan("i2c2/0", flag)],
+    ["pec optional", (flag) => client.addDevice("i2c2/0/0x31", { part: "thing", ...flag })],
+    ["read write internal", (flag) => client.defineDpio("sim0/0", "made", flag)],
+    ["force", (flag) => client.defineDpio("sim0/0", "made", {}, flag)],
+    ["force", (flag) => pin.get(flag)],
+    ["force", (flag) => pin.set({ output: "low" }, flag)],
+    ["exclusive", (flag) => client.dpio("host-reset").open(flag)],
+    ["forceAccess", (flag) => openPromisified(client, "i2c2/0", flag)],
+    ["signed", (flag) => getBits(1, [0, 0], flag)],
+    ["readOnly", (flag) => defineRegisters({ registers: { mode: { address: 0, ...flag } } })],
+  ];
+  rack.wire("i2c2");
+  for (const [names, use] of uses) {
+    for (const name of names.split(" ")) {
+      const calling = finish(() => use({ [name]: wrong }));
+      await expect(calling, String(use)).rejects.toMatchObject(refusal(`${name} must be true or false`));
+    }
+  }
+  expect(rack.wire("i2c2")).toEqual([]);
+});
+
+test("a misspelt key is refused, and a program's own keys are not", async () => {
+  const client = await (await startRack()).connect();
+  const cpld = client.device("cpld");
+  const slips = {
+    write: () => cpld.transfer({ wirte: [1], read: 1 }),
+    read: () => cpld.transfer({ write: [1], red: 1 }),
+    address: () => cpld.transferMessages([{ read: 1, adress: 0x48 }]),
+    pec: () => cpld.readByte(0, { PEC: true }),
+    valueBytes: () => cpld.registers({ value_bytes: 2 }),
+    safe: () => client.defineDpio("sim0/0", "made", { write: true, save: "low" }),
+    last: () => client.scan("i2c2/0", { lats: 0x20 }),
+  };
+  for (const [meant, call] of Object.entries(slips))
+    await expect(finish(call)).rejects.toMatchObject(refusal(`did you mean "${meant}"?`));
+  const row = { name: "id", write: [0], read: 1, reads: 7, writer: "me", pec: undefined };
+  expect([...(await cpld.transfer(row, row))]).toEqual([0xc1]);
+});
+
+test("data that cannot be sent is named", async () => {
+  const client = await (await startRack()).connect();
+  const cycle = { part: "thing" };
+  cycle.sim = cycle;
+  for (const declaration of [cycle, { part: "thing", sim: 1n }])
+    await expect(client.addDevice("i2c2/0/0x31", declaration)).rejects.toMatchObject(refusal("plain data"));
+  await expect(client.device("cpld", null).readByte(0)).rejects.toMatchObject(refusal("must be an object"));
+  await expect(client.runControl("psu0", "clear-faults", { page: null })).rejects.toMatchObject(refusal("argument"));
 });
 
 test("an operation that cannot be encoded fails alone", async () => {
@@ -273,6 +350,26 @@ describe.each([
       bytesWritten: expect.any(Number),
     });
     expect(escaped).toEqual([]);
+  });
+
+  test.each([
+    ["hold", (client) => client.lock("i2c1")],
+    ["DPIO", (client) => client.dpio("host-reset").open()],
+  ])("on the signal of a lost %s becomes a warning", async (_, open) => {
+    const rack = await startRack();
+    const { signal } = await open(await rack.connect());
+    const escaped = escapes();
+    const warn = vi.spyOn(process, "emitWarning").mockImplementation(ignore);
+    onTestFinished(() => warn.mockRestore());
+    const removed = vi.fn();
+    for (const listener of [callback, callback, { handleEvent: callback }, removed])
+      signal.addEventListener("abort", listener);
+    signal.removeEventListener("abort", removed);
+    signal.onabort = callback;
+    await rack.server.close();
+    const warning = ["a signal's listener threw: a slip", "BuswayWarning"];
+    await expect.poll(() => warn.mock.calls).toEqual([warning, warning, warning]);
+    expect([removed.mock.calls, escaped]).toEqual([[], []]);
   });
 
   test("on a link's stream ends that stream, or becomes a warning", async () => {

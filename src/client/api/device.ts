@@ -12,6 +12,7 @@ import {
   type Step,
   Steps,
   type WriteRead,
+  withDefaults,
 } from "./steps.js";
 
 /** A device, or a bare address, at a path. The server sets the muxes on the way to it. */
@@ -130,7 +131,7 @@ export class Device {
 
   /** Its registers, by address. */
   registers<Width extends ValueBytes = 1>(layout: RegisterLayout<Width> = {}): Registers<RegisterValue<Width>> {
-    if (this.defaults.pec !== undefined)
+    if (withDefaults(this.defaults).pec !== undefined)
       throw invalid("registers use PEC as the device is declared, so leave out the pec option", this.path);
     return new Registers(this.link, this.path, layout, this.defaults);
   }

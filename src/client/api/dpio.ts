@@ -5,9 +5,11 @@ import { MAX_TIMER_MS } from "../../common/limits.js";
 import { type Level, levels, type Output, outputs, type PinEventKind, pinEventKinds } from "../../common/names.js";
 import { type Dpio as DpioMessage, DpioService, OpenDpioRequestSchema } from "../../gen/busway/v1/dpio_pb.js";
 import { type CallOptions, checkOptions, waitFor } from "../transport/call-options.js";
+import { guardedController } from "../transport/callbacks.js";
 import { encode } from "../transport/connection.js";
 import type { Duplex, Link } from "../transport/link.js";
 import { present } from "./answers.js";
+import { checkShape } from "./arguments.js";
 
 /** What a new DPIO may be used for. */
 export interface DpioDefinition {
@@ -134,7 +136,7 @@ class DpioCalls {
     };
     await this.link.unary(DpioService.method.pulseDpio, request, {
       ...options,
-      timeoutMs: options?.timeoutMs ?? durationMs + MARGIN_MS,
+      timeoutMs: checkOptions(options).timeoutMs ?? durationMs + MARGIN_MS,
     });
   }
 
@@ -147,7 +149,7 @@ class DpioCalls {
   ): AsyncGenerator<PinEvent, void> {
     for await (const event of this.link.stream(
       DpioService.method.watchDpio,
-      { name: this.name, debounceMs: options.debounceMs ?? 0 },
+      { name: this.name, debounceMs: options?.debounceMs ?? 0 },
       options,
     )) {
       const time = present(event.time);
@@ -206,8 +208,9 @@ export class Dpio extends DpioCalls {
     } = {},
   ): Promise<OpenDpio> {
     const { link, name } = this;
-    const request = encode(OpenDpioRequestSchema, { open: { name, exclusive: options.exclusive === true } });
-    const lost = new AbortController();
+    const { exclusive = false } = checkShape("the options", options, { exclusive: "boolean" });
+    const request = encode(OpenDpioRequestSchema, { open: { name, exclusive } });
+    const lost = guardedController();
     let onToken = (_: string): void => {};
     let onEnd = (_: BuswayError | undefined): void => {};
     const over = new Promise<BuswayError | undefined>((resolve) => (onEnd = resolve));

@@ -1,9 +1,10 @@
 import { decodeValue, encodeValue } from "../../common/property-value.js";
 import { Permission } from "../../gen/busway/v1/controller_pb.js";
 import * as pb from "../../gen/busway/v1/gpio_pb.js";
-import type { CallOptions } from "../transport/call-options.js";
+import { type CallOptions, checkObject } from "../transport/call-options.js";
 import type { Link } from "../transport/link.js";
 import { present } from "./answers.js";
+import { checkShape } from "./arguments.js";
 
 /** An attribute's value is text or a number. */
 export type AttributeValue = string | number;
@@ -72,6 +73,10 @@ export interface PinOptions extends CallOptions {
   readonly force?: boolean | undefined;
 }
 
+export function isForced(options: PinOptions | undefined): boolean {
+  return checkShape("the options", options ?? {}, { force: "boolean" }).force ?? false;
+}
+
 /** A pin, as `CONTROLLER/PIN` or by a name that is unique. */
 export class Pin {
   constructor(
@@ -87,15 +92,16 @@ export class Pin {
       readonly attributes: readonly Attribute[];
     }
   > {
-    const request = { target: this.target, force: options?.force ?? false };
+    const request = { target: this.target, force: isForced(options) };
     const { pin, attributes } = await this.link.unary(pb.GpioService.method.getPin, request, options);
     return { ...decodePin(pin), attributes: attributes.map(decodeAttribute) };
   }
 
   /** Sets all of the attributes or none. A refusal lists each bad one in the error's `attributes`. */
   async set(changes: Readonly<Record<string, AttributeValue>>, options?: PinOptions): Promise<PinInfo> {
+    checkObject("the changes", changes);
     const attributes = Object.fromEntries(Object.entries(changes).map(([name, value]) => [name, encodeValue(value)]));
-    const request = { target: this.target, attributes, force: options?.force ?? false };
+    const request = { target: this.target, attributes, force: isForced(options) };
     return decodePin((await this.link.unary(pb.GpioService.method.updatePin, request, options)).pin);
   }
 }

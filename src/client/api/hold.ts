@@ -4,6 +4,7 @@ import { waitWithin } from "../../common/grpc.js";
 import type { AcquireSchema } from "../../gen/busway/v1/lock_pb.js";
 import type { CallOptions } from "../transport/call-options.js";
 import { checkTimeout } from "../transport/call-options.js";
+import { guardedController } from "../transport/callbacks.js";
 import type { AbnormalEnding, Grant } from "../transport/grant.js";
 import type { HoldLink, WaitOptions } from "../transport/hold-link.js";
 import { pack } from "./batch.js";
@@ -59,7 +60,7 @@ export class Hold extends Scope implements AsyncDisposable {
   /** Aborts, with a `BuswayError`, if the hold is lost. A release does not abort it. */
   get signal(): AbortSignal {
     if (!this.#signal) {
-      const controller = new AbortController();
+      const controller = guardedController();
       this.#link.lost.onEnd((reason) => controller.abort(reason));
       this.#signal = controller.signal;
     }

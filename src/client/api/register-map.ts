@@ -3,7 +3,8 @@ import { type BitRange, bitMask, getBits, setBits } from "../../common/bits.js";
 import { BuswayError, invalid } from "../../common/errors.js";
 import { checkLayout, checkRun, type RegisterLayout, type ValueBytes } from "../../common/register-layout.js";
 import { list, quote } from "../../common/text.js";
-import type { CallOptions } from "../transport/call-options.js";
+import { type CallOptions, checkObject } from "../transport/call-options.js";
+import { checkShape } from "./arguments.js";
 import type { PollOptions, Registers, RegisterValue } from "./registers.js";
 
 /** `{ bit }` is a boolean. `{ bits }` is a number or, with `values`, one of their names. */
@@ -79,11 +80,13 @@ function rangeOf(field: FieldSpec): BitRange {
 
 /** Checks the declaration, and keeps its literal types. */
 export function defineRegisters<const Map extends RegisterMapSpec>(map: Map): Map {
-  for (const [name, { address, bytes, fields = {} }] of Object.entries(map.registers)) {
+  for (const [name, register] of Object.entries(checkObject("a map's registers", map?.registers))) {
+    const { address, bytes, fields = {} } = checkShape(name, register, { bytes: "number", readOnly: "boolean" });
     const layout = checkLayout({ ...map, valueBytes: bytes ?? map.valueBytes });
     checkRun(layout, address, 1);
     let taken = 0n;
     for (const [field, spec] of Object.entries(fields)) {
+      checkShape(`${name}.${field}`, spec, { signed: "boolean", readOnly: "boolean" });
       const mask = bitMask(rangeOf(spec), 8 * layout.valueBytes);
       if (taken & mask) throw invalid(`${name}.${field} overlaps another field`);
       taken |= mask;
@@ -94,7 +97,8 @@ export function defineRegisters<const Map extends RegisterMapSpec>(map: Map): Ma
 
 function lookUp<T>(what: string, specs: Readonly<Record<string, T>> = {}, name: string): T {
   const spec = Object.hasOwn(specs, name) ? specs[name] : undefined;
-  if (spec === undefined) throw invalid(`there is no ${what} ${quote(name)}; there are ${list(Object.keys(specs))}`);
+  if (spec === undefined)
+    throw invalid(`there is no ${what} ${quote(String(name))}; there are ${list(Object.keys(specs))}`);
   return spec;
 }
 
@@ -171,14 +175,14 @@ export class RegisterMap<Map extends RegisterMapSpec> {
   }
 
   #find(name: string, writing: boolean): [Registers<number | bigint>, RegisterSpec] {
-    const spec = lookUp("register", this.map.registers, name);
+    const spec = lookUp("register", this.map?.registers, name);
     if (writing && spec.readOnly) throw new BuswayError("READ_ONLY", `${name} is read-only`);
     return [this.open(spec.bytes ? { ...this.map, valueBytes: spec.bytes } : this.map), spec];
   }
 
   #pack(name: string, { fields }: RegisterSpec, values: object, writing: boolean): [mask: bigint, value: bigint] {
     let [mask, packed] = [0n, 0n];
-    for (const [field, value] of Object.entries(values)) {
+    for (const [field, value] of Object.entries(checkObject("the fields", values))) {
       const spec = lookUp(`field of ${name}`, fields, field);
       if (writing && spec.readOnly) throw new BuswayError("READ_ONLY", `${name}.${field} is read-only`);
       mask |= bitMask(rangeOf(spec), 64);

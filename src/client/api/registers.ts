@@ -1,7 +1,7 @@
 /** A device's registers, by address. */
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { checkUnsigned } from "../../common/bits.js";
-import { checkRange } from "../../common/errors.js";
+import { checkRange, invalid } from "../../common/errors.js";
 import { MAX_TIMER_MS } from "../../common/limits.js";
 import {
   checkLayout,
@@ -14,6 +14,7 @@ import { ByteOrder, type RegisterSchema } from "../../gen/busway/v1/io_pb.js";
 import type { CallOptions } from "../transport/call-options.js";
 import type { Link, OperationKind, ResultKind } from "../transport/link.js";
 import { unexpected } from "./answers.js";
+import { checkShape, type Shape } from "./arguments.js";
 import { type AccessOptions, overhead, targetOf } from "./steps.js";
 
 /** Eight bytes do not fit in a number. */
@@ -32,6 +33,15 @@ const RUN_BYTES = 1024;
 /** What a poll's call is given beyond the poll's own limit. */
 const POLL_MARGIN_MS = 30_000;
 
+const LAYOUT = {
+  addressBytes: "number",
+  addressOrder: "string",
+  valueBytes: "number",
+  valueOrder: "string",
+  highest: "number",
+  increments: "boolean",
+} as const satisfies Shape & Record<keyof Layout, string>;
+
 /** A device's registers, by address, with the widths and byte orders of one layout. */
 export class Registers<Value extends number | bigint = number> {
   /** The layout, with its defaults filled in. */
@@ -43,7 +53,7 @@ export class Registers<Value extends number | bigint = number> {
     layout: RegisterLayout,
     private readonly access: AccessOptions,
   ) {
-    this.layout = checkLayout(layout);
+    this.layout = checkLayout(checkShape("the layout", layout, LAYOUT));
   }
 
   /** Reads one register. */
@@ -75,6 +85,7 @@ export class Registers<Value extends number | bigint = number> {
 
   /** Writes consecutive registers. A run of more than 1024 bytes is indivisible only inside a hold. */
   async writeRun(first: number, run: ArrayLike<Value>, options?: CallOptions): Promise<void> {
+    if (typeof run !== "object" || !run) throw invalid("a run of values must be an array");
     const all = Array.from(run, (value) => this.#widen("a register's value", value));
     for (const [start, length] of this.#pieces(first, all.length)) {
       const values = all.slice(start - first, start - first + length);

@@ -8,7 +8,7 @@ import { DpioService } from "../../gen/busway/v1/dpio_pb.js";
 import { DriverService } from "../../gen/busway/v1/driver_pb.js";
 import { GpioService } from "../../gen/busway/v1/gpio_pb.js";
 import { TreeService } from "../../gen/busway/v1/tree_pb.js";
-import type { CallOptions } from "../transport/call-options.js";
+import { type CallOptions, checkObject } from "../transport/call-options.js";
 import type { Link } from "../transport/link.js";
 import {
   type AddressHolder,
@@ -22,12 +22,13 @@ import {
   type ScanOptions,
 } from "./addresses.js";
 import { unexpected } from "./answers.js";
+import { checkShape } from "./arguments.js";
 import { type Results, runBatch } from "./batch.js";
 import { Device } from "./device.js";
 import { Dpio, type DpioDefinition, type DpioInfo, decodeDpio } from "./dpio.js";
 import { type Control, type DeviceCheck, decodeCheck, decodeControl } from "./drivers.js";
 import { Eeprom } from "./eeprom.js";
-import { decodeGpioController, type GpioControllerInfo, Pin, type PinOptions } from "./gpio.js";
+import { decodeGpioController, type GpioControllerInfo, isForced, Pin, type PinOptions } from "./gpio.js";
 import { decodeReadings, type Reading, type WatchOptions, watchSensors } from "./sensors.js";
 import { overhead, type SmbusOptions, type Step } from "./steps.js";
 import {
@@ -121,6 +122,7 @@ export class Scope {
 
   /** Probes a port, and gives an entry for each of the 128 addresses. A probe can upset some parts. */
   async scan(path: string, options: ScanOptions = {}): Promise<ScanEntry[]> {
+    checkShape("the options", options, { first: "number", last: "number", probe: "string", allowReserved: "boolean" });
     const { first = 0, last = 0x7f, probe, allowReserved = false } = options;
     const request = { path, first, last, probe: scanProbes.value(probe), allowReserved };
     return decodeScan(await this.link.unary(AddressService.method.scan, request, options));
@@ -159,7 +161,7 @@ export class Scope {
     values: Readonly<Record<string, number | string>> = {},
     options?: CallOptions,
   ): Promise<Record<string, ControlValue>> {
-    const request = { path, name, arguments: encodeFields(values) };
+    const request = { path, name, arguments: encodeFields(checkObject("the arguments", values)) };
     return Object.fromEntries(
       decodeFields((await this.link.unary(DriverService.method.runControl, request, options)).results),
     );
@@ -204,8 +206,14 @@ export class Scope {
     definition: DpioDefinition = {},
     options?: PinOptions,
   ): Promise<DpioInfo> {
+    checkShape("the definition", definition, {
+      read: "boolean",
+      write: "boolean",
+      internal: "boolean",
+      safe: "string",
+    });
     const { read = false, write = false, internal = false, safe } = definition;
-    const request = { target, name, read, write, internal, safe: outputs.value(safe), force: options?.force ?? false };
+    const request = { target, name, read, write, internal, safe: outputs.value(safe), force: isForced(options) };
     return decodeDpio((await this.link.unary(DpioService.method.defineDpio, request, options)).dpio);
   }
 

@@ -3,7 +3,7 @@ import { decodeError } from "../../common/error-message.js";
 import { BuswayError } from "../../common/errors.js";
 import { type SensorKind, sensorKinds } from "../../common/names.js";
 import { type Reading as ReadingMessage, SensorService } from "../../gen/busway/v1/sensor_pb.js";
-import { type CallOptions, checkOptions, onAbort } from "../transport/call-options.js";
+import { type CallOptions, checkObject, checkOptions, onAbort } from "../transport/call-options.js";
 import type { Link } from "../transport/link.js";
 import { present } from "./answers.js";
 
@@ -72,7 +72,7 @@ export async function* watchSensors(
   path: string,
   options: WatchOptions = {},
 ): AsyncGenerator<Reading[], void> {
-  checkOptions(options);
+  checkOptions(checkObject("the options", options));
   const stop = new AbortController();
   const forget = onAbort(options.signal, () => stop.abort(options.signal?.reason));
   const signal = options.signal?.aborted ? options.signal : stop.signal;

@@ -8,6 +8,7 @@ import { type SmbusProtocol, smbusProtocols } from "../../common/names.js";
 import type * as pb from "../../gen/busway/v1/io_pb.js";
 import type { ResultKind } from "../transport/link.js";
 import { unexpected } from "./answers.js";
+import { checkShape, type Shape } from "./arguments.js";
 
 /** Data to write. An array's items must be whole numbers from 0 to 255. */
 export type Bytes = Uint8Array | readonly number[];
@@ -70,6 +71,17 @@ export function checkBytes(bytes: Bytes): Uint8Array {
   return Uint8Array.from(bytes, (byte: number) => checkRange("a byte", byte, 0, 0xff));
 }
 
+const WRITE_READ: Shape = { write: "object", read: "number" };
+const MESSAGE: Shape = { address: "number", tenBit: "boolean" };
+const SMBUS_OPTIONS: Shape = { force: "boolean", allowReserved: "boolean", pec: "boolean" };
+
+/** A call's options, over its device's. */
+export function withDefaults(defaults: SmbusOptions, given?: SmbusOptions): SmbusOptions {
+  checkShape("a device's options", defaults, SMBUS_OPTIONS);
+  if (given === undefined || given === null) return defaults;
+  return { ...defaults, ...checkShape("the options", given, SMBUS_OPTIONS) };
+}
+
 export function targetOf(
   path: string,
   { force, allowReserved }: AccessOptions,
@@ -111,7 +123,7 @@ export class Steps {
   transfer(request: WriteRead, options?: AccessOptions): Step<Uint8Array> {
     if (typeof request !== "object" || !request)
       throw invalid("a transfer must be given as { write, read }", this.path);
-    const { write, read } = request;
+    const { write, read } = checkShape("a transfer", request, WRITE_READ);
     const messages: Message[] = [
       ...(write === undefined ? [] : [{ write }]),
       ...(read === undefined || (read === 0 && write) ? [] : [{ read }]),
@@ -124,7 +136,7 @@ export class Steps {
   transferMessages(list: readonly Message[], options?: AccessOptions): Step<Uint8Array[]> {
     const { path } = this;
     if (!Array.isArray(list)) throw invalid("the messages must be an array", path);
-    const target = targetOf(path, { ...this.defaults, ...options });
+    const target = targetOf(path, withDefaults(this.defaults, options));
     let bytes = overhead(path);
     const messages = Array.from(list, (message: Message): MessageInitShape<typeof pb.I2cMessageSchema> => {
       if (typeof message !== "object" || !message || "write" in message === "read" in message)
@@ -134,7 +146,7 @@ export class Steps {
           ? ({ case: "write", value: checkBytes(message.write) } as const)
           : ({ case: "read", value: checkRange("a read's length", message.read, 0, 0xffff) } as const);
       bytes += 24 + (direction.case === "write" ? direction.value.length : 0);
-      const { address, tenBit } = message;
+      const { address, tenBit } = checkShape("a message", message, MESSAGE);
       return {
         direction,
         ...(address !== undefined && {
@@ -265,7 +277,7 @@ export class Steps {
     decode: (result: ResultKind) => T,
   ): Step<T> {
     const { path } = this;
-    const options = given ? { ...this.defaults, ...given } : this.defaults;
+    const options = withDefaults(this.defaults, given);
     if ("command" in fields) checkRange("the command", fields.command, 0, 0xff);
     const { command = 0, value = 0n, data = NO_BYTES, length = 0 } = fields;
     const request: MessageInitShape<typeof pb.SmbusRequestSchema> = {
@@ -276,7 +288,7 @@ export class Steps {
       data,
       length,
     };
-    if (options.pec !== undefined) request.pec = Boolean(options.pec);
+    if (options.pec !== undefined) request.pec = options.pec;
     return { kind: { case: "smbus", value: request }, path, bytes: overhead(path) + data.length, decode };
   }
 }

@@ -2,7 +2,7 @@
 
 import type { JsonObject, MessageInitShape } from "@bufbuild/protobuf";
 import { timestampDate } from "@bufbuild/protobuf/wkt";
-import { invalid } from "../../common/errors.js";
+import { checkFlag, invalid, messageOf } from "../../common/errors.js";
 import {
   type AddressSource,
   addressSources,
@@ -240,6 +240,14 @@ export function decodeTree(tree: pb.Tree | undefined): Tree {
   };
 }
 
+function asJson(settings: object): JsonObject {
+  try {
+    return JSON.parse(JSON.stringify(settings));
+  } catch (error) {
+    throw invalid(`a declaration must be plain data: ${messageOf(error).split("\n")[0]}`);
+  }
+}
+
 export function encodeDeclaration(declaration: DeviceDeclaration): MessageInitShape<typeof pb.DeviceDeclarationSchema> {
   if (typeof declaration?.part !== "string") throw invalid('a declaration must name its part, as in { part: "lm75" }');
   const {
@@ -252,15 +260,15 @@ export function encodeDeclaration(declaration: DeviceDeclaration): MessageInitSh
     "allow-reserved": spelt,
     ...rest
   } = declaration;
-  const settings: JsonObject = JSON.parse(JSON.stringify(rest));
+  if (!Array.isArray(compatible)) throw invalid("compatible must be an array of names");
   return {
     part,
     label,
     compatible: [...compatible],
-    pec,
-    optional,
-    allowReserved: allowReserved ?? spelt === true,
-    settings,
+    pec: checkFlag("pec", pec) === true,
+    optional: checkFlag("optional", optional) === true,
+    allowReserved: checkFlag("allowReserved", allowReserved ?? spelt) === true,
+    settings: asJson(rest),
   };
 }
 

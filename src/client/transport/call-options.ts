@@ -1,6 +1,7 @@
 /** What every call takes last, and how a call waits by it. */
 import { BuswayError, checkRange, invalid } from "../../common/errors.js";
 import { MAX_TIMER_MS } from "../../common/limits.js";
+import { shown } from "../../common/text.js";
 
 /** The options that every call takes. */
 export interface CallOptions {
@@ -17,10 +18,15 @@ function isSignal(signal: Partial<AbortSignal>): boolean {
   return typeof signal.addEventListener === "function" && typeof signal.removeEventListener === "function";
 }
 
+export function checkObject<Given>(what: string, given: Given): Given {
+  if (typeof given === "object" && given !== null) return given;
+  throw invalid(`${what} must be an object, not ${shown(given)}`);
+}
+
 /** A call does this before it starts anything, or a write could go out although its caller sees a refusal. */
 export function checkOptions(options: CallOptions | undefined): CallOptions {
-  if (!options) return NO_OPTIONS;
-  const { signal, timeoutMs } = options;
+  if (options === undefined || options === null) return NO_OPTIONS;
+  const { signal, timeoutMs } = checkObject("the options", options);
   if (signal && !isSignal(signal)) throw invalid("signal must be an AbortSignal, such as an AbortController's .signal");
   if (timeoutMs !== undefined && timeoutMs !== null) checkTimeout(timeoutMs);
   return options;

@@ -30,6 +30,29 @@ export function guarded<Args extends unknown[]>(
   };
 }
 
+/** For a signal that users listen to. Node makes an uncaught exception of what a listener throws. */
+export function guardedController(): AbortController {
+  const controller = new AbortController();
+  const { signal } = controller;
+  const { addEventListener: add, removeEventListener: remove } = signal;
+  type Listener = Parameters<typeof add>[1];
+  const guards = new WeakMap<Listener, Listener>();
+  const guardOf = (listener: Listener): Listener => {
+    // What is no listener is Node's to refuse.
+    if (Object(listener) !== listener) return listener;
+    const call = (event: Event): unknown =>
+      typeof listener === "function" ? listener.call(signal, event) : listener.handleEvent(event);
+    const guard = guards.get(listener) ?? guarded("a signal's listener", call, warnOf);
+    guards.set(listener, guard);
+    return guard;
+  };
+  signal.addEventListener = (...[type, listener, options]: Parameters<typeof add>) =>
+    add.call(signal, type, guardOf(listener), options);
+  signal.removeEventListener = (...[type, listener, options]: Parameters<typeof remove>) =>
+    remove.call(signal, type, guardOf(listener), options);
+  return controller;
+}
+
 /** Anything can be thrown, even an object that cannot be made a string. */
 function describe(thrown: unknown): string {
   try {

@@ -37,7 +37,9 @@ export function tlsFromEnvironment({
 
 function pem(source: string | Uint8Array | undefined): Buffer | undefined {
   if (source === undefined) return undefined;
-  if (typeof source !== "string" || source.includes("-----BEGIN ")) return Buffer.from(source);
+  if (ArrayBuffer.isView(source)) return Buffer.from(source);
+  if (typeof source !== "string") throw invalid("ca, cert and key must each be PEM text or the name of a file");
+  if (source.includes("-----BEGIN ")) return Buffer.from(source);
   try {
     return readFileSync(source);
   } catch (error) {
@@ -52,6 +54,7 @@ export function secureChannel(
   const [ca, cert, key] = [pem(options.ca), pem(options.cert), pem(options.key)];
   if (Boolean(cert) !== Boolean(key)) throw invalid("a client certificate and its key go together");
   const name = options.serverName ?? (endpoint.kind === "tcp" ? withoutZone(endpoint).host : "localhost");
+  if (typeof name !== "string") throw invalid("serverName must be a string");
   try {
     const context = createSecureContext({ ca, cert, key });
     return {
