@@ -1,5 +1,5 @@
 /** What runs under `busway lock` ends with the hold, and works on a terminal as it would without busway. */
-import { writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { describeProcess, sendSignal } from "../../src/cli/child/processes.js";
@@ -17,13 +17,14 @@ sh -c "$step" background &
 (sh -c "$step" orphan &)
 sh -c "trap '' TERM; $step" stubborn &
 env -i /bin/sh -c "$step" unmarked &
+(env -i /bin/sh -c "$step" stray &)
 setsid sh -c "$step" session &
 (setsid sh -c "$step" daemon >daemon 2>&1 </dev/null &)
 until [ -s daemon ]; do sleep 0.05; done; cat daemon
 echo "script=$$"
 sh -c "$step" foreground
 echo carried on`;
-const WORKERS = ["script", "background", "orphan", "stubborn", "unmarked", "session", "foreground"];
+const WORKERS = ["script", "background", "orphan", "stubborn", "unmarked", "stray", "session", "foreground"];
 
 /** A neighbour in the same process group, as the other end of a pipeline is, runs beside the lock. */
 const LINE = `sh -c 'echo "neighbour=$$"; exec sleep 600' & ${BUSWAY} lock i2c1 -- sh steps.sh; echo "status=$?"; wait`;
@@ -71,6 +72,39 @@ describe.each(Object.keys(PLACES))("%s, all that the command started is ended, a
     expect(others.map(({ isAlive }) => isAlive())).toEqual([true, true]);
     expect(output.stdout).not.toContain("carried on");
   });
+});
+
+/** Holds up the watchdog's Node until its gate is opened, and then makes it fail. */
+const FAILING_NODE = `if (process.env.BUSWAY_ORPHANS) {
+  while (require("fs").existsSync("gate")) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+  process.exit(1);
+}`;
+
+test.each(Object.keys(PLACES))("%s, the watchdog stops the command without waiting for Node", async (place) => {
+  // An operation inside the hold takes long enough for busway to have told the watchdog of the command.
+  const script = `${BUSWAY} get cpld 0; echo "busway=$PPID"; echo "script=$$"; sh -c 'echo "step=$$"; exec sleep 600'; :`;
+  const line = `NODE_OPTIONS="-r ./fail.cjs" ${BUSWAY} lock i2c1 -- sh steps.sh; read go; rm gate; read end`;
+  const { find, child } = await runIn(place, line, { "steps.sh": script, "fail.cjs": FAILING_NODE, gate: "" });
+  const workers = await Promise.all(["script", "step"].map(find));
+  sendSignal((await find("busway")).pid, "SIGKILL");
+  const states = () => workers.map(({ pid }) => /\) (\S)/.exec(readFileSync(`/proc/${pid}/stat`, "latin1"))[1]);
+  await expect.poll(states, PATIENCE).toEqual(["T", "T"]);
+  child.stdin.write("go\n");
+  await expect.poll(() => workers.map(({ isAlive }) => isAlive()), PATIENCE).toEqual([false, false]);
+});
+
+test.each(Object.keys(PLACES))("%s, the command gets busway's descriptors, and none of Node's", async (place) => {
+  const script = "cat <&4 >&3; cat <&9 >&5; ls -l /proc/$$/fd/ | grep -v ' [0-59] ->' >others";
+  const line = `echo piped | ${BUSWAY} lock i2c1 -- sh steps.sh 3>out 4<in 5>&1 9<&0; cat out others; echo "status=$?"`;
+  const { printed, output } = await runIn(place, line, { "steps.sh": script, in: "filed\n" });
+  await printed(/piped\s+filed\s[\s\S]*status=0/);
+  expect(output.stdout).not.toMatch(/socket:|anon_inode:/);
+});
+
+test("a command under nohup keeps the hold through a hangup", async () => {
+  const line = `${BUSWAY} lock i2c1 -- nohup sh -c 'kill -HUP $PPID; ${BUSWAY} get cpld 0'; echo "status=$?"`;
+  const { printed } = await runIn("with no terminal", line, {});
+  expect((await printed(/status=(\d+)/)).input).toMatch(/0xc1\s+status=0/);
 });
 
 test("what a command leaves running when it exits by itself is left alone", async () => {

@@ -1,6 +1,7 @@
 /** Finds and ends the processes that a command of `busway lock` has started. */
 import { readdirSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
+import { hasTag } from "./descriptors.js";
 
 /** A command that was started. It is plain data, since the watchdog is handed it as JSON. */
 export interface Started {
@@ -60,8 +61,8 @@ export function sendSignal(pid: number, signal: NodeJS.Signals | 0): boolean {
 }
 
 /**
- * A command's processes are those in its own session, or those with its mark in a session that it shares, and all
- * that descend from either. A daemon that has left both its session and its parent meant to live on, and does.
+ * A command's processes are those in its own session, or those with its mark or tag in a session that it shares, and
+ * all that descend from either. A daemon that has left both its session and its parent meant to live on, and does.
  */
 class Family {
   /** A process stays a member when its parent dies before it. */
@@ -87,7 +88,8 @@ class Family {
   #belongs({ pid, session, identity }: Process): boolean {
     if (this.#known.has(identity)) return true;
     if (session !== this.command.session) return false;
-    return this.command.hasOwnSession || readProc(pid, "environ").split("\0").includes(this.command.mark);
+    const { hasOwnSession, mark } = this.command;
+    return hasOwnSession || readProc(pid, "environ").split("\0").includes(mark) || hasTag(pid, mark);
   }
 }
 

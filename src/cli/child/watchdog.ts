@@ -8,12 +8,28 @@ import { endProcesses, type Started } from "./processes.js";
 /** The hidden command that the shell runs. */
 export const WATCHDOG_COMMAND = "end-orphans";
 
-/** The first line describes the command, and a second dismisses the shell. The description has a secret in it. */
+/**
+ * The first line describes the command, with a secret in it, and a second dismisses the shell. Node may take seconds
+ * to start, so the shell first stops the command's group and descendants. Ending them would orphan their children
+ * before Node could trace those. If Node fails, the shell kills what it has stopped.
+ */
 const SCRIPT = `trap '' HUP INT QUIT TERM
-read -r BUSWAY_ORPHANS || exit 0
+read -r pid target BUSWAY_ORPHANS || exit 0
 read -r dismissal && exit 0
+stop_tree() {
+  kill -s STOP "$1" || return
+  stopped="$stopped $1"
+  for list in /proc/"$1"/task/*/children; do
+    children=
+    read -r children <"$list"
+    for child in $children; do stop_tree "$child"; done
+  done
+}
+stopped=$target
+kill -s STOP -- "$target"
+stop_tree "$pid"
 export BUSWAY_ORPHANS
-exec "$@"`;
+"$@" || for one in $stopped; do kill -s KILL -- "$one"; done`;
 
 export interface Watchdog {
   guard(command: Started): void;
@@ -35,7 +51,8 @@ export function startWatchdog(onFailure: (error: Error) => void): Watchdog {
   return {
     guard(command) {
       isGuarding = true;
-      shell.stdin?.write(`${JSON.stringify(command)}\n`);
+      const { pid, hasOwnSession } = command;
+      shell.stdin?.write(`${pid} ${hasOwnSession ? -pid : pid} ${JSON.stringify(command)}\n`);
     },
     dismiss: () => void shell.stdin?.end(isGuarding ? "\n" : ""),
   };

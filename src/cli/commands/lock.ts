@@ -3,6 +3,7 @@ import type { Client, LockOwner } from "../../client/index.js";
 import { LIMITS } from "../../common/limits.js";
 import { describeOwner } from "../../common/owner.js";
 import { clip, printable } from "../../common/text.js";
+import { spawnWithDescriptors } from "../child/descriptors.js";
 import { runChild } from "../child/run-child.js";
 import { endOrphans, WATCHDOG_COMMAND } from "../child/watchdog.js";
 import { action, define, query, session } from "../command.js";
@@ -48,7 +49,7 @@ async function lock(client: Client, operands: readonly string[], options: LockOp
   }
 
   const env = { ...environment(options), BUSWAY_HOLD: hold.token };
-  const { status, signalled } = await runChild(command, env, hold.signal);
+  const { status, signalled } = await runChild(command, env, hold.signal, { launch: spawnWithDescriptors });
   await (signalled ? hold.abandon() : hold.release());
   hold.signal.throwIfAborted();
   process.exitCode = status;
