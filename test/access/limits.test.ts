@@ -1,15 +1,15 @@
 import { once } from "node:events";
 import { connect as tcp } from "node:net";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { LIMITS } from "../../src/common/limits.js";
 import { IoService } from "../../src/gen/busway/v1/io_pb.js";
 import { DEFAULT_SETTINGS } from "../../src/server/settings.js";
+import { until } from "../support/clock.js";
 import { scratchFile, serve, start } from "../support/process.js";
 import { boardOf, startRack } from "../support/rack.js";
 import { rudeClient } from "../support/rude.js";
 import { accessOf, ROOT_GRANTS } from "../support/tenants.js";
 
-const until = (condition: () => unknown) => vi.waitUntil(condition, { timeout: 40_000 });
 const named = (limit: string) => ({ reason: "LIMIT_EXCEEDED", message: expect.stringContaining(limit) });
 
 async function setUp() {

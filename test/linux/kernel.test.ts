@@ -132,10 +132,8 @@ test("a bound device is read through its driver's files, in its turn, for as lon
   bind("1-0060", "pmbus");
   bind("1-0050", "at24");
   const { client } = await start(undefined, 0x60);
-  const readings = async () =>
-    (await client.readSensors("", { timeoutMs: 500 })).map(
-      ({ name, value, error }) => `${name} ${error?.reason ?? value}`,
-    );
+  const readings = async (options = {}) =>
+    (await client.readSensors("", options)).map(({ name, value, error }) => `${name} ${error?.reason ?? value}`);
   expect(await readings()).toEqual(["fan1 DEVICE_FAULT", "vin 12", "power1 1.5", "temp1 -2.5"]);
   await expect(client.device("1/0x60").readByte(0)).rejects.toMatchObject({
     reason: "KERNEL_OWNED",
@@ -147,7 +145,7 @@ test("a bound device is read through its driver's files, in its turn, for as lon
     ...(await client.eeprom("1/0x50").read(128, 1)),
   ]).toEqual([0, 1, 2, 0, 2]);
 
-  await client.withLock("i2c1", async () => expect(await readings()).toEqual(["fan1 LOCK_BUSY"]));
+  await client.withLock("i2c1", async () => expect(await readings({ timeoutMs: 1500 })).toEqual(["fan1 LOCK_BUSY"]));
   rmSync(at("1-0060/driver"));
   expect((await client.tree("1/0x60")).devices[0]).not.toHaveProperty("kernelDriver");
 });

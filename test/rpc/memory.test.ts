@@ -5,6 +5,7 @@ import { LIMITS } from "../../src/common/limits.js";
 import { IoService, SmbusProtocol } from "../../src/gen/busway/v1/io_pb.js";
 import { LockService } from "../../src/gen/busway/v1/lock_pb.js";
 import { TreeService } from "../../src/gen/busway/v1/tree_pb.js";
+import { until } from "../support/clock.js";
 import { startRack } from "../support/rack.js";
 import { bodyOf, framed, prefixOf, rudeClient } from "../support/rude.js";
 import { accessOf, ROOT_GRANTS } from "../support/tenants.js";
@@ -13,8 +14,6 @@ const { smbus, batch, pipeline, readRegisters } = IoService.method;
 const MIB = 1024 * 1024;
 const READ = { target: { path: "riser0" }, protocol: SmbusProtocol.READ_BYTE };
 const RUN = { register: { target: { path: "riser0" }, noIncrement: true }, count: 256 };
-
-const until = (condition: () => unknown) => vi.waitUntil(condition, { timeout: 40_000 });
 
 async function setUp(settings = {}) {
   const names = ["a", "b", "c", "d"];

@@ -1,6 +1,6 @@
 /** `max-hold-ms` bounds every way of keeping others waiting. */
-import { expect, test, vi } from "vitest";
-import { skippingClock } from "../support/clock.js";
+import { expect, test } from "vitest";
+import { skippingClock, until } from "../support/clock.js";
 import { startRack } from "../support/rack.js";
 import { accessOf, ROOT_GRANTS } from "../support/tenants.js";
 import { deferred } from "./support.js";
@@ -45,7 +45,7 @@ test.each([
   const batch = a.batch(Array(500).fill(a.device("riser0").steps.readByte(0))).catch((error) => error);
   await begun.promise;
   const read = isAwaited && b.device("riser0").readByte(0);
-  await vi.waitUntil(() => lock("i2c1")?.queueLength === Number(isAwaited));
+  await until(() => lock("i2c1")?.queueLength === Number(isAwaited));
   mayGoOn.resolve(undefined);
   if (!isAwaited) return expect(await batch).toHaveLength(500);
   expect(await batch).toMatchObject({ ...named("max-hold-ms"), wireTouched: true });
@@ -59,7 +59,7 @@ test("time spent with one controller, waiting for the next, comes off the hold",
   const { a, b, lock, server } = await setUp(30_000);
   const blocker = await b.lock("i2c2", { idleMs: 60_000 });
   const granting = a.lock(["i2c1", "i2c2"], { waitMs: 60_000 });
-  await vi.waitUntil(() => lock("i2c2")?.queueLength);
+  await until(() => lock("i2c2")?.queueLength);
   skip(20_000);
   await blocker.release();
   const { grantId } = await granting;

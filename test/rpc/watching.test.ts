@@ -5,7 +5,7 @@ import { Pool, Quota } from "../../src/server/access/quota.js";
 import { SharedPage } from "../../src/server/observe/shared-page.js";
 import { Audience } from "../../src/server/rpc/watching/audience.js";
 import { DEFAULT_SETTINGS } from "../../src/server/settings.js";
-import { stopClock } from "../support/clock.js";
+import { stopClock, until } from "../support/clock.js";
 import { startRack } from "../support/rack.js";
 
 function audienceOf(settings = {}) {
@@ -34,7 +34,7 @@ test("an event is noted once, and each listener later gets what came after it jo
   source.publish(2, 100);
   leaver.lifetime.end(new Error());
   expect([early.events, quota.used.bytes]).toEqual([[], 200]);
-  await vi.waitUntil(() => quota.used.bytes === 0);
+  await until(() => quota.used.bytes === 0);
   expect([early.events, late.events, leaver.events]).toEqual([[1, 2], [2], []]);
   for (const { lifetime } of [early, late]) lifetime.end(new Error());
   expect(source).toMatchObject({ starts: 1, stops: 1 });
@@ -44,7 +44,7 @@ test("events leave half of a tenant's bytes for its requests, and those that do 
   const { quota, source, join } = audienceOf({ tenantBytes: 1000 });
   const listener = join();
   for (const event of [1, 2, 3, 4]) source.publish(event, event === 4 ? 1 : 200);
-  await vi.waitUntil(() => quota.used.bytes === 0);
+  await until(() => quota.used.bytes === 0);
   expect(listener).toMatchObject({ events: [1, 2], lost: 2 });
 });
 

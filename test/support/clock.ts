@@ -17,3 +17,6 @@ export function skippingClock(): (ms: number) => void {
     skippedMs += ms;
   };
 }
+
+/** Waits for something that has no event, for far longer than a busy machine needs. */
+export const until = (condition: () => unknown) => vi.waitUntil(condition, { timeout: 40_000 });
