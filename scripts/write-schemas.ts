@@ -7,9 +7,12 @@ import type * as v from "valibot";
 import type { Fields } from "../src/common/schema.js";
 import { ACCESS_FIELDS, TENANT_FIELDS } from "../src/server/access/format.js";
 import { COMMON_STATE } from "../src/server/backends/sim/chip.js";
+import { describedModel } from "../src/server/backends/sim/models/described.js";
 import { MODELS } from "../src/server/backends/sim/models/table.js";
 import { DEVICE_FIELDS } from "../src/server/board/declaration.js";
 import { BOARD_FIELDS, CONTROLLER, DPIO_FIELDS, GPIO_CONTROLLER } from "../src/server/board/format.js";
+import { PARTS_FILE_FIELDS } from "../src/server/board/own-parts.js";
+import { PART } from "../src/server/drivers/described/format.js";
 import { DRIVERS } from "../src/server/drivers/table.js";
 
 type Json = Record<string, unknown>;
@@ -71,18 +74,42 @@ function anyOf(alternatives: readonly Fields[]): Json {
   );
 }
 
+function partsSection(): Json {
+  return {
+    ...convert(BOARD_FIELDS.parts),
+    propertyNames: convert(DEVICE_FIELDS.part),
+    additionalProperties: convert(PART),
+  };
+}
+
 function board(): Json {
   const parts = DRIVERS.flatMap((driver) => driver.parts.map((part) => ({ driver, part })));
-  const sim = object(COMMON_STATE, anyOf(MODELS.map(({ state }) => state)));
+  const readings = {
+    description: "Each reading's value, or null for none.",
+    type: "object",
+    additionalProperties: { type: ["number", "null"] },
+  };
+  const models = [...MODELS, describedModel("", { "register-bytes": 2 })];
+  const sim = object(COMMON_STATE, { ...anyOf(models.map(({ state }) => state)), sensors: readings });
   const device = object(DEVICE_FIELDS, { ...anyOf(parts.map(({ driver, part }) => driver.settings(part))), sim });
+  // A part that is not built in may be described anywhere, with settings of any name.
+  const withOwnSettings = {
+    ...device,
+    additionalProperties: { type: ["number", "boolean"] },
+    anyOf: [
+      { propertyNames: { enum: Object.keys(device["properties"] as Json) } },
+      { properties: { part: { not: { enum: parts.map(({ part }) => part) } } } },
+    ],
+  };
   const controller = { ...convert(CONTROLLER), minProperties: 1 };
   return object(BOARD_FIELDS, {
     controllers: { ...convert(BOARD_FIELDS.controllers), additionalProperties: controller },
     gpio: { ...convert(BOARD_FIELDS.gpio), additionalProperties: { ...convert(GPIO_CONTROLLER), minProperties: 1 } },
     dpios: { ...convert(BOARD_FIELDS.dpios), additionalProperties: object(DPIO_FIELDS) },
+    parts: partsSection(),
     devices: {
       ...convert(BOARD_FIELDS.devices),
-      additionalProperties: { anyOf: [convert(DEVICE_FIELDS.part), device] },
+      additionalProperties: { anyOf: [convert(DEVICE_FIELDS.part), withOwnSettings] },
     },
   });
 }
@@ -92,9 +119,10 @@ function access(): Json {
   return object(ACCESS_FIELDS, { tenants: { ...convert(ACCESS_FIELDS.tenants), additionalProperties: tenant } });
 }
 
+const parts = object(PARTS_FILE_FIELDS, { parts: partsSection() });
 const [folder = "schemas"] = process.argv.slice(2);
 mkdirSync(folder, { recursive: true });
-for (const [name, schema] of Object.entries({ board: board(), access: access() })) {
+for (const [name, schema] of Object.entries({ board: board(), parts, access: access() })) {
   const document = { $schema: "http://json-schema.org/draft-07/schema#", title: `busway ${name} file`, ...schema };
   writeFileSync(join(folder, `${name}.schema.json`), `${JSON.stringify(document, undefined, 2)}\n`);
 }

@@ -53,6 +53,31 @@ export function mapping<T>(
   return Object.assign(v.pipe(v.unknown(), toMap, v.map(key, value)), { mapping: { key, value } });
 }
 
+/** As `mapping`, but it gives a plain object, of `most` entries at most. */
+export function record<T>(
+  key: v.GenericSchema<string>,
+  value: v.GenericSchema<unknown, T>,
+  most: number,
+): v.GenericSchema<unknown, Record<string, T>> {
+  const entries = v.pipe(
+    mapping(key, value),
+    v.maxSize(most, `expected ${most} entries at most`),
+    v.transform((map) => Object.fromEntries(map)),
+  );
+  return Object.assign(entries, { mapping: { key, value } });
+}
+
+/** An item or a list of them. Unlike `v.union`, it says what is wrong inside whichever was meant. */
+export function oneOrMore<T>(item: v.GenericSchema<unknown, T>, most: number): v.GenericSchema<unknown, T | T[]> {
+  const items = v.pipe(
+    v.array(item),
+    v.minLength(1, "expected at least one item"),
+    v.maxLength(most, `expected ${most} items at most`),
+  );
+  const either = v.lazy((input): v.GenericSchema<unknown, T | T[]> => (Array.isArray(input) ? items : item));
+  return Object.assign(either, { options: [item, items] });
+}
+
 export function described<S extends v.GenericSchema>(description: string, schema: S): S {
   return Object.assign({}, schema, { description });
 }

@@ -27,6 +27,8 @@ export interface ServerOptions {
   readonly simulate: boolean;
   readonly listen: string;
   readonly stateDirectory?: string | undefined;
+  /** A folder of files that describe parts. */
+  readonly partsDirectory?: string | undefined;
   /** An access file's name, or its content. */
   readonly access?: string | object | undefined;
   readonly tls?: TlsFiles | undefined;
@@ -95,7 +97,7 @@ function checkedEndpoint(address: string, { tls, access, insecure }: ServerOptio
 }
 
 export async function startServer(options: ServerOptions): Promise<Server> {
-  const { simulate, stateDirectory, access, log } = options;
+  const { simulate, stateDirectory, partsDirectory, access, log } = options;
   const settings = { ...DEFAULT_SETTINGS, ...options.settings };
   const endpoint = checkedEndpoint(options.listen, options);
   const metricsEndpoint = options.metrics === undefined ? undefined : checkedEndpoint(options.metrics, options);
@@ -104,7 +106,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
       ? undefined
       : await AuditLog.open(options.auditLog, options.auditBytes ?? DEFAULT_AUDIT_BYTES, log);
 
-  const board = await loadBoard(await boardDocument(options), { simulate, stateDirectory, warn: log });
+  const board = await loadBoard(await boardDocument(options), { simulate, stateDirectory, partsDirectory, warn: log });
   audit?.follow(board.tree);
   const tenants = new Tenants(board.tree, settings);
   const gate = new ServerGate(board, tenants, audit ?? NO_AUDIT);

@@ -12,6 +12,7 @@ import { limitHeapGrowth, withoutOptimizer } from "../start/v8-flags.js";
 
 interface Options extends GlobalOptions {
   readonly board?: string;
+  readonly parts?: string;
   readonly simulate?: true;
   readonly listen: string;
   readonly stateDir?: string;
@@ -74,6 +75,7 @@ async function serve(options: Options): Promise<void> {
     metrics,
     settings,
     stateDirectory: options.stateDir,
+    partsDirectory: options.parts,
     tls: tlsOf(options),
     auditBytes: options.auditSize && options.auditSize * 1024,
     pollSensorsMs: options.pollSensors,
@@ -95,6 +97,7 @@ export function serveCommand(program: Command): void {
     ["serve --simulate", "serve --board board.yaml --listen unix:/run/busway.sock"],
   )
     .option("--board <file>", "the board file, in YAML or JSON")
+    .option("--parts <directory>", "a folder of YAML or JSON files that describe parts")
     .option("--simulate", "run the board on the simulator; with no board file, serve the demo rack")
     .option("--listen <address>", "HOST:PORT or unix:PATH; port 0 picks a free one", DEFAULT_ADDRESS)
     .option("--state-dir <directory>", "keep changes made at run time here, across restarts")

@@ -14,7 +14,7 @@ import { deviceSetOf } from "../devices/order.js";
 import { SensorFeed, type Watcher } from "../devices/sensor-feed.js";
 import { BoundDevice } from "../drivers/driver.js";
 import { gpioMux, kernelMux } from "../drivers/gpio-mux.js";
-import { bareName } from "../drivers/table.js";
+import { bareName, Catalogue } from "../drivers/table.js";
 import { Gpio } from "../gpio/gpio.js";
 import { type Caller, serverCaller } from "../i2c/lock/caller.js";
 import { prepareProperty } from "../i2c/properties.js";
@@ -68,6 +68,7 @@ function mayNeedClosing({ spec, state }: Mux): boolean {
 
 export class Board {
   readonly tree = new Tree((controller) => new Sequencer(controller));
+  readonly catalogue = new Catalogue();
   readonly gpio = new Gpio();
   readonly holds = new Holds();
   readonly eeproms = new Eeproms();
@@ -115,7 +116,7 @@ export class Board {
     if (binding.expander) wiring.addExpander(device, binding.expander);
     const chip = this.simulation?.makeChip(
       device,
-      match?.part ?? bareName(part),
+      match ?? bareName(part),
       settings,
       wiring.pins,
       [...at, "sim"],
@@ -143,7 +144,7 @@ export class Board {
   /** As `candidate`, for a request: any fault is thrown, and so is the lack of a grant. */
   requested(view: Policy, path: string, source: unknown): Candidate {
     const problems: Problem[] = [];
-    const declaration = parseDeclaration(source, [], problems);
+    const declaration = parseDeclaration(this.catalogue, source, [], problems);
     const candidate = declaration && this.candidate(view, path, declaration, [], problems);
     if (!candidate || problems.length > 0) throw invalid(problems.map(formatProblem).join("; "), path);
     view.requirePlacement(candidate.device);

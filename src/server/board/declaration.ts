@@ -13,7 +13,7 @@ import {
   number,
   type Problem,
 } from "../../common/schema.js";
-import { findDriver, type Match } from "../drivers/table.js";
+import type { Catalogue, Match } from "../drivers/table.js";
 
 const partName = matching(/^[A-Za-z0-9][\w,.+-]{0,63}$/, "a part name such as lm75 or national,lm75");
 
@@ -46,27 +46,48 @@ export interface Declaration {
   readonly source: Readonly<Record<string, unknown>>;
 }
 
-const SCHEMAS = new Map<string | undefined, ReturnType<typeof fields<typeof DEVICE_FIELDS>>>();
+type DeviceSchema = ReturnType<typeof fields<typeof DEVICE_FIELDS>>;
 
-function schemaFor(match: Match | undefined): ReturnType<typeof fields<typeof DEVICE_FIELDS>> {
-  const own: Fields = match?.driver.settings(match.part) ?? {};
-  const schema = SCHEMAS.get(match?.part) ?? fields({ ...DEVICE_FIELDS, ...own });
-  SCHEMAS.set(match?.part, schema);
+const WITHOUT_DRIVER: DeviceSchema = fields(DEVICE_FIELDS);
+const SCHEMAS = new WeakMap<Match, DeviceSchema>();
+
+function schemaFor(match: Match | undefined): DeviceSchema {
+  if (!match) return WITHOUT_DRIVER;
+  const schema = SCHEMAS.get(match) ?? fields({ ...DEVICE_FIELDS, ...(match.driver.settings(match.part) as Fields) });
+  SCHEMAS.set(match, schema);
   return schema;
+}
+
+/**
+ * The first driver that takes the declaration. One written for a fallback, with that driver's keys, keeps
+ * its meaning when a name before the fallback gets a driver too.
+ */
+function choose(matches: readonly Match[], source: unknown): Match | undefined {
+  if (matches.length < 2) return matches[0];
+  return matches.find((match) => v.is(schemaFor(match), source)) ?? matches[0];
 }
 
 /**
  * Adds any faults to `problems`. If leaving out the faulty keys gives a declaration, that is returned,
  * so that the device's address and what is behind it can be checked in the same run.
  */
-export function parseDeclaration(value: unknown, at: KeyPath, problems: Problem[]): Declaration | undefined {
+export function parseDeclaration(
+  catalogue: Catalogue,
+  value: unknown,
+  at: KeyPath,
+  problems: Problem[],
+): Declaration | undefined {
   const source = typeof value === "string" ? { part: value } : value;
   if (!isMapping(source)) {
     problems.push({ at, message: "expected a part name, or a mapping with a part" });
     return undefined;
   }
-  const names = [source["compatible"], source["part"]].flat().filter((item) => typeof item === "string");
-  const match = findDriver(names.map((item) => item.toLowerCase()));
+  const names = [source["compatible"], source["part"]]
+    .flat()
+    .flatMap((item) => (typeof item === "string" ? item.toLowerCase() : []));
+  // The faults of its part have been reported, and without the part its keys cannot be judged.
+  if (catalogue.isFaulty(names)) return undefined;
+  const match = choose(catalogue.matches(names), source);
 
   const known = problems.length;
   let settings = check(schemaFor(match), source, at, problems);

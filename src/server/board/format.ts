@@ -68,5 +68,6 @@ export const BOARD_FIELDS = {
   controllers: described("The I2C and SMBus controllers, by name.", v.optional(mapping(name, v.unknown()))),
   gpio: described("The GPIO controllers that are not I2C devices, by name.", v.optional(mapping(name, v.unknown()))),
   dpios: described("The DPIOs, by name.", v.optional(mapping(v.string(), v.unknown()))),
+  parts: described("Chips that are described here, by name.", v.optional(mapping(v.string(), v.unknown()))),
   devices: described("The devices, by path, in any order.", v.optional(mapping(v.string(), v.unknown()))),
 };

@@ -4,7 +4,6 @@ import type { Document } from "../../common/document.js";
 import { BuswayError } from "../../common/errors.js";
 import { check, fields, isMapping, type KeyPath, type Problem } from "../../common/schema.js";
 import { suggestion } from "../../common/text.js";
-import { KNOWN_PARTS } from "../drivers/table.js";
 import { serverCaller } from "../i2c/lock/caller.js";
 import { transact } from "../i2c/transaction/transaction.js";
 import { runInAnyOrder } from "./attempts.js";
@@ -21,6 +20,8 @@ export interface LoadOptions {
   /** Put every controller on the simulator. */
   readonly simulate: boolean;
   readonly stateDirectory?: string | undefined;
+  /** A folder of files that describe parts. */
+  readonly partsDirectory?: string | undefined;
   readonly warn: (message: string) => void;
 }
 
@@ -73,7 +74,7 @@ function deviceTask(board: Board, { path, declaration, found }: Entry, problems:
     await transact(serverCaller("loading the board"), candidate.device.port.controller, (transaction) =>
       board.install(transaction, candidate),
     );
-    const hint = declaration.match || found ? "" : suggestion(declaration.part, KNOWN_PARTS);
+    const hint = declaration.match || found ? "" : suggestion(declaration.part, board.catalogue.names);
     if (hint)
       board.warn(`${candidate.device.path}: ${declaration.part} has no driver, so it takes only raw I/O${hint}`);
   };
@@ -104,10 +105,14 @@ async function populate(
 ): Promise<void> {
   const devices = entriesOf(file["devices"]).map(([path, value]) => ({
     path,
-    declaration: parseDeclaration(value, ["devices", path], problems),
+    declaration: parseDeclaration(board.catalogue, value, ["devices", path], problems),
   }));
   const found = discovered.map(
-    ({ path, declaration }): Entry => ({ path, declaration: parseDeclaration(declaration, [], []), found: true }),
+    ({ path, declaration }): Entry => ({
+      path,
+      declaration: parseDeclaration(board.catalogue, declaration, [], []),
+      found: true,
+    }),
   );
   const tasks = [
     ...entriesOf(file["dpios"]).map((entry) => dpioTask(board, entry, problems)),
@@ -124,12 +129,27 @@ async function populate(
   }
 }
 
-export async function loadBoard(document: Document, { simulate, stateDirectory, warn }: LoadOptions): Promise<Board> {
+/** The board file's parts come last, and so take the place of the folder's. */
+async function describeParts(
+  board: Board,
+  folder: string | undefined,
+  section: unknown,
+  problems: Problem[],
+): Promise<void> {
+  if (folder === undefined && section === undefined) return;
+  const { addParts, addPartsFolder } = await import("./own-parts.js");
+  if (folder !== undefined) await addPartsFolder(board.catalogue, folder, board.warn);
+  addParts(board.catalogue, section, problems);
+}
+
+export async function loadBoard(document: Document, options: LoadOptions): Promise<Board> {
+  const { simulate, stateDirectory, partsDirectory, warn } = options;
   const { value, problems } = document;
   const board = new Board(stateDirectory === undefined ? new Store() : await Store.open(stateDirectory), warn);
   try {
     check(fields(BOARD_FIELDS), value, [], problems);
     const file = isMapping(value) ? value : {};
+    await describeParts(board, partsDirectory, file["parts"], problems);
     await openControllers(board, entriesOf(file["controllers"]), simulate, problems);
     await openGpio(board, entriesOf(file["gpio"]), simulate, problems);
     const everything = file["discover"] === true && !simulate;

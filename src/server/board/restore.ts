@@ -76,7 +76,7 @@ function additions(board: Board, state: State): Redo[] {
     what: `${entry.path} was added`,
     async run() {
       const twin = deviceAt(board, entry.path);
-      const settings = parseDeclaration(entry.declaration, [], [])?.settings;
+      const settings = parseDeclaration(board.catalogue, entry.declaration, [], [])?.settings;
       if (twin && isDeepStrictEqual(board.declarationOf(twin)?.settings, settings)) return false;
       return within(board, entry.path, (transaction) =>
         board.install(transaction, board.requested(board.view, entry.path, entry.declaration)),

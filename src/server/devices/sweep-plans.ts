@@ -51,7 +51,7 @@ export class SweepPlans {
     }
     checkDeclared(device);
     const list = sensors.transfers.map((transfer) =>
-      admit(caller, { ...driverAccess(device, transfer, "read"), joinable: !device.spec.pec }),
+      admit(caller, { ...driverAccess(device, transfer, "read"), joinable: !device.spec.pec && !sensors.needsStops }),
     );
     const { capabilities } = backend;
     this.#lists.set(device, { version: tree.version, capabilities, sensors, list, authorized: authorize });

@@ -9,6 +9,7 @@ import type { Fields, Values } from "../../common/schema.js";
 import type { Transfer } from "../i2c/protocol/backend.js";
 import type { MuxSpec } from "../i2c/tree/mux.js";
 import { type Claim, Device, type DeviceSpec, type Port, type WriteGuard } from "../i2c/tree/tree.js";
+import type { PartDescription } from "./described/description.js";
 import type { DeviceIo } from "./device-io.js";
 import type { Expander } from "./expander.js";
 import type { Identification } from "./identification.js";
@@ -28,10 +29,11 @@ export type Sensors = {
 } & (
   | {
       /**
-       * Where the traffic is always the same, many devices are read as one list. Prefer this, unless the part needs
-       * a STOP after each read: a register read here may be joined to the next by a repeated START.
+       * Where the traffic is always the same, many devices are read as one list. Prefer this.
        */
       readonly transfers: readonly Transfer[];
+      /** Without this, a register read may be joined to the next by a repeated START. */
+      readonly needsStops?: boolean;
       decode(replies: readonly Uint8Array[]): Measurement[];
     }
   | { read(io: DeviceIo): Promise<Measurement[]> }
@@ -111,6 +113,8 @@ export interface Binding {
 export interface Driver {
   readonly name: string;
   readonly parts: readonly string[];
+  /** If the part is data. */
+  description?(part: string): PartDescription | undefined;
   /** Its own keys in a device's declaration. */
   settings(part: string): Fields;
   /** Throws if the part cannot have the address. It must not touch the bus. */

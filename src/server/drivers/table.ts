@@ -38,9 +38,11 @@ export interface Match {
   readonly driver: Driver;
   /** The driver's own name for the part. */
   readonly part: string;
+  /** The board describes it, and it is not built in. */
+  readonly isOwn?: true;
 }
 
-const BY_PART = new Map(
+const BUILT_IN: ReadonlyMap<string, Match> = new Map(
   DRIVERS.flatMap((driver) => driver.parts.map((part): [string, Match] => [part, { driver, part }])),
 );
 
@@ -49,9 +51,48 @@ export function bareName(name: string): string {
   return name.slice(name.indexOf(",") + 1).replace(/^24c/, "at24c");
 }
 
-/** The first of the names, which are in lower case, that has a driver. */
+/** The first of the names, which are in lower case, that has a built-in driver. */
 export function findDriver(names: readonly string[]): Match | undefined {
-  return names.map((name) => BY_PART.get(bareName(name))).find(Boolean);
+  return names.map((name) => BUILT_IN.get(bareName(name))).find(Boolean);
 }
 
-export const KNOWN_PARTS: readonly string[] = [...BY_PART.keys()];
+/** The parts that one board knows. Its own come first, so that a part that is built in later changes nothing for it. */
+export class Catalogue {
+  /** A part whose description has faults has no match. */
+  readonly #own = new Map<string, Match | undefined>();
+
+  add(part: string, driver: Driver): void {
+    this.#own.set(part, { driver, part, isOwn: true });
+  }
+
+  addFaulty(part: string): void {
+    this.#own.set(part, undefined);
+  }
+
+  /** Whether the names, which are in lower case, choose a part whose description has faults. */
+  isFaulty(names: readonly string[]): boolean {
+    const own = this.#ownName(names);
+    return own !== undefined && !this.#own.get(own);
+  }
+
+  /** Each driver that the names, which are in lower case, could have. The best is first. */
+  matches(names: readonly string[]): Match[] {
+    const own = this.#ownName(names);
+    const found = own === undefined ? names.map((name) => findDriver([name])) : [this.#own.get(own)];
+    return found.filter((match) => match !== undefined);
+  }
+
+  /** By name. */
+  get all(): Match[] {
+    const all = [...new Map([...BUILT_IN, ...this.#own]).values()].filter((match) => match !== undefined);
+    return all.sort((a, b) => (a.part < b.part ? -1 : 1));
+  }
+
+  get names(): string[] {
+    return [...this.#own.keys(), ...BUILT_IN.keys()];
+  }
+
+  #ownName(names: readonly string[]): string | undefined {
+    return names.flatMap((name) => [name, bareName(name)]).find((name) => this.#own.has(name));
+  }
+}

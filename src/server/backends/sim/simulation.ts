@@ -1,5 +1,6 @@
 import type { Level } from "../../../common/names.js";
 import type { KeyPath, Problem } from "../../../common/schema.js";
+import type { Match } from "../../drivers/table.js";
 import type { Pin } from "../../gpio/controller.js";
 import { levelOf } from "../../gpio/provider.js";
 import type { Device } from "../../i2c/tree/tree.js";
@@ -31,7 +32,7 @@ export class Simulation {
   /** Undefined if the device is on real hardware, or its `sim` key has faults. `lines` are the pins that switch or reset it. */
   makeChip(
     device: Device,
-    part: string,
+    part: Match | string,
     settings: Settings,
     lines: readonly Pin[],
     at: KeyPath,

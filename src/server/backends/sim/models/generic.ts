@@ -2,6 +2,7 @@
 import * as v from "valibot";
 import type { Address } from "../../../../common/address.js";
 import { described, integer, mapping, matching } from "../../../../common/schema.js";
+import { hex, quote } from "../../../../common/text.js";
 import { commandModel, defineModel, type Model } from "../model.js";
 
 type Contents = readonly (readonly [number, readonly number[]])[];
@@ -41,21 +42,28 @@ function pecDevice(address: Address, contents: Contents): Model {
   });
 }
 
-const byte = integer(0, 255);
+/** The `registers` key, for a chip that has so many. */
+export function registerContents(
+  count: number,
+): v.OptionalSchema<v.GenericSchema<unknown, Map<string, number | number[]>>, undefined> {
+  const byte = integer(0, 255);
+  const rule = `a register from 0 to ${hex(count - 1)}`;
+  const register = v.pipe(
+    matching(/^(0[xX][0-9a-fA-F]{1,4}|\d{1,5})$/, rule),
+    v.check(
+      (text) => !(Number(text) >= count),
+      ({ input }) => `${quote(input)} is not ${rule}`,
+    ),
+  );
+  return described(
+    "A byte, or a list of bytes in wire order, for each register.",
+    v.optional(mapping(register, v.union([byte, v.array(byte)], "expected a byte or a list of bytes"))),
+  );
+}
 
 export const generic = defineModel({
   parts: {},
-  state: {
-    registers: described(
-      "A byte, or a list of bytes in wire order, for each register.",
-      v.optional(
-        mapping(
-          matching(/^(0[xX][0-9a-fA-F]{1,2}|1?\d?\d|2[0-4]\d|25[0-5])$/, "a register from 0 to 0xff"),
-          v.union([byte, v.array(byte)], "expected a byte or a list of bytes"),
-        ),
-      ),
-    ),
-  },
+  state: { registers: registerContents(256) },
   make(_, { address, pec }, { registers }) {
     const contents = [...(registers ?? [])].map(([register, value]) => [Number(register), [value].flat()] as const);
     return (pec ? pecDevice : registerFile)(address, contents);

@@ -1,4 +1,6 @@
+import type { Match } from "../../../drivers/table.js";
 import type { ModelFamily } from "../model.js";
+import { describedModel } from "./described.js";
 import { at24, ee1004, spd5118 } from "./eeproms.js";
 import { pca953x, pca9552 } from "./expanders.js";
 import { generic } from "./generic.js";
@@ -27,6 +29,12 @@ export const MODELS: readonly ModelFamily[] = [
 
 const BY_PART = new Map(MODELS.flatMap((family) => family.parts.map((part) => [part, family] as const)));
 
-export function findModel(part: string): ModelFamily {
-  return BY_PART.get(part) ?? generic;
+/** A model that is code comes before a built-in part's description, as it knows more of the chip than its readings. */
+export function findModel(match: Match | string): ModelFamily {
+  if (typeof match === "string") return BY_PART.get(match) ?? generic;
+  const { driver, part, isOwn } = match;
+  const coded = isOwn ? undefined : BY_PART.get(part);
+  if (coded) return coded;
+  const description = driver.description?.(part);
+  return description ? describedModel(part, description) : generic;
 }

@@ -1,0 +1,61 @@
+/** The driver of parts that are data. */
+import type { Address } from "../../../common/address.js";
+import type { Binding, Driver } from "../driver.js";
+import { controlsOf } from "./controls.js";
+import type { PartDescription } from "./description.js";
+import { identify } from "./identify.js";
+import type { Settings } from "./resolve.js";
+import { SensorPlan } from "./sensors.js";
+import { settingsOf } from "./settings.js";
+
+export class DescribedPart {
+  /** A board may have hundreds of one part, mostly with the same settings, so they share what they can. */
+  #last: { readonly key: string; readonly plan: SensorPlan; readonly rest: Binding } | undefined;
+
+  constructor(readonly description: PartDescription) {}
+
+  bind(address: Address, settings: Settings): Binding {
+    const { description } = this;
+    const key = JSON.stringify([...Object.keys(description.settings ?? {}), "unused"].map((name) => settings[name]));
+    if (this.#last?.key !== key)
+      this.#last = { key, plan: new SensorPlan(description, settings), rest: this.#allButSensors(settings) };
+    const sensors = this.#last.plan.at(address);
+    return { ...this.#last.rest, ...(sensors && { sensors }) };
+  }
+
+  #allButSensors(settings: Settings): Binding {
+    const { description } = this;
+    const registerBytes = description["register-bytes"] ?? 1;
+    return {
+      registerBytes,
+      // Unless the part is known not to, a long write is taken to run on, and needs a grant for each register.
+      writeSpan: description.increments === false ? 1 : 256 ** registerBytes,
+      controls: controlsOf(description, settings),
+      identify: description.id === undefined ? undefined : (io) => identify(description, io),
+    };
+  }
+}
+
+/**
+ * @param parts Each is a function, so that a description takes no time or memory until a board names its part.
+ * @param extend Adds what takes code, such as a control with arguments.
+ */
+export function describedDriver(
+  name: string,
+  parts: Readonly<Record<string, () => PartDescription>>,
+  extend: (binding: Binding, part: string) => Binding = (binding) => binding,
+): Driver {
+  const loaded = new Map<string, DescribedPart>();
+  const load = (part: string): DescribedPart => {
+    const known = loaded.get(part) ?? new DescribedPart(parts[part]?.() ?? {});
+    loaded.set(part, known);
+    return known;
+  };
+  return {
+    name,
+    parts: Object.keys(parts),
+    description: (part) => load(part).description,
+    settings: (part) => settingsOf(load(part).description),
+    bind: (part, address, settings) => extend(load(part).bind(address, settings), part),
+  };
+}

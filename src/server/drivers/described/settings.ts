@@ -1,0 +1,27 @@
+/** The keys that a device of a described part may declare. */
+import * as v from "valibot";
+import { described, type Fields, number } from "../../../common/schema.js";
+import { unusedReadings } from "../unused-readings.js";
+import type { PartDescription, SettingDescription } from "./description.js";
+
+/** Beyond any figure in a data sheet, and small enough that a product of a few is still finite. */
+export const LARGEST = 1e15;
+
+export function valuesOf(setting: SettingDescription): v.GenericSchema {
+  if (typeof setting.default === "boolean") return v.boolean();
+  return setting.choices ? v.picklist(setting.choices) : number(setting.min ?? -LARGEST, setting.max ?? LARGEST);
+}
+
+export function settingsOf(part: PartDescription): Fields {
+  const fields: Fields = {};
+  for (const [key, setting] of Object.entries(part.settings ?? {}))
+    fields[key] = described(setting.description ?? "", v.optional(valuesOf(setting), setting.default));
+  const readings = Object.keys(part.sensors ?? {});
+  if (readings.length > 1) fields["unused"] = unusedReadings(v.picklist(readings));
+  if (part["delay-ms"] !== undefined)
+    fields["delay-ms"] = described(
+      "How long it needs between one command and the next.",
+      v.optional(number(0, 1000), part["delay-ms"]),
+    );
+  return fields;
+}
