@@ -5,7 +5,8 @@ import { type Endpoint, formatEndpoint, isLocal, parseEndpoint } from "../common
 import { invalid } from "../common/errors.js";
 import { methodPath } from "../common/grpc.js";
 import { atMost } from "../common/lifetime.js";
-import type { Reloader } from "./access/reload.js";
+import type { Reloader } from "./access/file-watcher.js";
+import { type Handshake, loadAccess, loadTls } from "./access/load.js";
 import { Tenants } from "./access/tenants.js";
 import type { TlsFiles } from "./access/tls.js";
 import type { Board } from "./board/board.js";
@@ -18,7 +19,6 @@ import { ServerGate } from "./rpc/transport/gate.js";
 import { type Listener, listen } from "./rpc/transport/listener.js";
 import { turnAway } from "./rpc/transport/overflow.js";
 import type { RawCall } from "./rpc/transport/raw-call.js";
-import { type Handshake, loadAccess, loadTls } from "./security.js";
 import { DEFAULT_AUDIT_BYTES, DEFAULT_SETTINGS, overSetting, type Settings } from "./settings.js";
 
 export interface ServerOptions {
@@ -62,6 +62,7 @@ function grpcServer(gate: Gate, { keepaliveMs, tenantStreams }: Settings): GrpcS
     // A dead client is noticed after the time between pings plus the wait for the answer. An eighth is left to spare.
     "grpc.keepalive_time_ms": Math.ceil(keepaliveMs / 4),
     "grpc.keepalive_timeout_ms": Math.ceil((keepaliveMs * 5) / 8),
+    "grpc.enable_channelz": 0,
     // Past this a client queues in silence, so the tenant's own limit, which is named, comes first.
     "grpc.max_concurrent_streams": tenantStreams + 64,
   });
@@ -97,7 +98,7 @@ function checkedEndpoint(address: string, { tls, access, insecure }: ServerOptio
 }
 
 export async function startServer(options: ServerOptions): Promise<Server> {
-  const { simulate, stateDirectory, partsDirectory, access, log } = options;
+  const { simulate, stateDirectory, access, log } = options;
   const settings = { ...DEFAULT_SETTINGS, ...options.settings };
   const endpoint = checkedEndpoint(options.listen, options);
   const metricsEndpoint = options.metrics === undefined ? undefined : checkedEndpoint(options.metrics, options);
@@ -106,7 +107,13 @@ export async function startServer(options: ServerOptions): Promise<Server> {
       ? undefined
       : await AuditLog.open(options.auditLog, options.auditBytes ?? DEFAULT_AUDIT_BYTES, log);
 
-  const board = await loadBoard(await boardDocument(options), { simulate, stateDirectory, partsDirectory, warn: log });
+  const board = await loadBoard(await boardDocument(options), {
+    simulate,
+    stateDirectory,
+    partsDirectory: options.partsDirectory,
+    limits: settings,
+    warn: log,
+  });
   audit?.follow(board.tree);
   const tenants = new Tenants(board.tree, settings);
   const gate = new ServerGate(board, tenants, audit ?? NO_AUDIT);
