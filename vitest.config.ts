@@ -9,7 +9,7 @@ const LINUX_ONLY =
   process.platform === "linux"
     ? []
     : [
-        "test/linux/**",
+        "test/{linux,exec}/**",
         "test/cli/{terminal,i2c-tools,lock}*.test.ts",
         "test/install/unit.test.ts",
         "test/soak/**",

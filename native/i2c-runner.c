@@ -340,11 +340,23 @@ static napi_value lock(napi_env env, napi_callback_info info)
 	return number(env, range.l_pid > 0 ? range.l_pid : range.l_len);
 }
 
+static napi_value is_owned(napi_env env, napi_callback_info info)
+{
+	napi_value values[2], result = NULL;
+	int fd = -1, address = 0;
+	arguments(env, info, 2, values);
+	napi_get_value_int32(env, values[0], &fd);
+	napi_get_value_int32(env, values[1], &address);
+	napi_get_boolean(env, ioctl(fd, I2C_SLAVE, (long)address) < 0 && errno == EBUSY, &result);
+	return result;
+}
+
 NAPI_MODULE_INIT()
 {
 	napi_property_descriptor properties[] = {
 		{ .utf8name = "open", .method = open_runner },
 		{ .utf8name = "lock", .method = lock },
+		{ .utf8name = "isOwned", .method = is_owned },
 	};
 	napi_define_properties(env, exports, sizeof properties / sizeof *properties, properties);
 	return exports;

@@ -4,6 +4,7 @@ import { createHash } from "node:crypto";
 import { copyFile, mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { build } from "esbuild";
+import { NATIVE_FOLDERS } from "./build-native.js";
 import { ESBUILD_OPTIONS, manifestOf, PROJECT, runAsScript } from "./project.js";
 
 /** As `runBundle` calls it. Code in it finds its files beside the bundle. */
@@ -59,12 +60,14 @@ export function precompile(program: string): void {
 }
 
 await runAsScript(import.meta.url, async () => {
-  const [folder, native] = [join(PROJECT, "dist/cli"), join(PROJECT, "dist/server/backends/linux")];
+  const folder = join(PROJECT, "dist/cli");
   await writeLicences(folder, await bundleCli(folder));
-  for (const addon of (await readdir(native)).filter((file) => file.endsWith(".node"))) {
-    // A running server may have the old file mapped, so that is replaced and not written over.
-    await rm(join(folder, addon), { force: true });
-    await copyFile(join(native, addon), join(folder, addon));
+  for (const native of Object.values(NATIVE_FOLDERS)) {
+    for (const name of (await readdir(native)).filter((file) => /\.node$|^exec-helper-\w+$/.test(file))) {
+      // A running server may have the old file mapped, so that is replaced and not written over.
+      await rm(join(folder, name), { force: true });
+      await copyFile(join(native, name), join(folder, name));
+    }
   }
   precompile(join(folder, "main.js"));
 });

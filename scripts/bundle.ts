@@ -8,7 +8,7 @@ import { dirname, join, relative } from "node:path";
 import { parseArgs, promisify } from "node:util";
 import { build } from "esbuild";
 import { bundleCli, precompile, writeLicences } from "./build-cli.js";
-import { compileAddon } from "./build-native.js";
+import { compileAddon, compileExecHelper } from "./build-native.js";
 import { ESBUILD_OPTIONS, manifestOf, PROJECT, readJson, runAsScript } from "./project.js";
 
 export { ESBUILD_OPTIONS, PROJECT };
@@ -39,6 +39,11 @@ interface NativePart {
 /** Everything that esbuild cannot put into run.cjs. Add any further native file here. */
 const NATIVE_PARTS: readonly NativePart[] = [
   { name: "the addon", packages: [], add: async (arch, folder) => compileAddon(`${TRIPLETS[arch]}-gcc`, arch, folder) },
+  {
+    name: "the helper of `busway exec`",
+    packages: [],
+    add: async (arch, folder) => compileExecHelper(`${TRIPLETS[arch]}-gcc`, arch, folder),
+  },
   { name: "koffi", packages: ["koffi"], add: addKoffi },
   { name: "i2c-bus", packages: ["i2c-bus", "bindings", "file-uri-to-path", "nan"], add: addI2cBus },
 ];

@@ -4,7 +4,10 @@ import { spawnSync } from "node:child_process";
 /** Each Debian package, and a command that succeeds if it is there. */
 const TOOLS = {
   "build-essential": "command -v cc && command -v g++ && command -v make",
+  "libc6-dev": "cc -print-file-name=libc.a | grep -q /",
   python3: "command -v python3",
+  "python3-pytest": "/usr/bin/python3 -c 'import pytest'",
+  "python3-smbus2": "/usr/bin/python3 -c 'import smbus2'",
   "freeipmi-tools": "command -v ipmi-fru",
   openssl: "command -v openssl",
   prometheus: "command -v prometheus && command -v promtool",

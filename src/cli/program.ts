@@ -17,6 +17,7 @@ export const GROUPS: readonly (readonly [words: readonly string[], load: Load])[
   [["dump"], async () => (await import("./commands/dump.js")).dumpCommand],
   [["transfer"], async () => (await import("./commands/transfer.js")).transferCommand],
   [["lock", "locks", "break", "end-orphans"], async () => (await import("./commands/lock.js")).lockCommands],
+  [["exec"], async () => (await import("./commands/exec.js")).execCommand],
   [["sensors", "check"], async () => (await import("./commands/sensors.js")).sensorCommands],
   [["eeprom"], async () => (await import("./commands/eeprom.js")).eepromCommands],
   [["fru", "spd"], async () => (await import("./commands/fru-spd.js")).fruSpdCommands],

@@ -1,8 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { toAddress } from "../../src/common/address.js";
+import { crc8 } from "../../src/common/pec.js";
 import type { Message } from "../../src/server/i2c/protocol/backend.js";
-import { crc8, toCommands, toMessages } from "../../src/server/i2c/protocol/smbus.js";
+import { toCommands, toMessages } from "../../src/server/i2c/protocol/smbus.js";
 import { SEED } from "../support/core.js";
 
 test("the PEC is CRC-8/SMBUS, whose check value is 0xf4", () => {

@@ -1,14 +1,15 @@
 /**
- * Runs the command of `busway lock`, so that it ends with the hold.
+ * Runs the command of `busway lock` or `busway exec`, so that it ends with what it depends on.
  *
  * Node can give a child a process group of its own only with a new session, which has no terminal. So where
  * there is a terminal, the command stays in busway's job, and Ctrl-C, Ctrl-Z and /dev/tty work as without busway.
  */
-import { type ChildProcess, spawn } from "node:child_process";
+import { type ChildProcess, type SpawnOptions, spawn } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, constants as files, openSync } from "node:fs";
 import { constants } from "node:os";
 import { isatty } from "node:tty";
+import { BuswayError } from "../../common/errors.js";
 import { list, quote } from "../../common/text.js";
 import { warn } from "../output/terminal.js";
 import { describeProcess, endProcesses, type Started, sendSignal } from "./processes.js";
@@ -24,6 +25,15 @@ export interface Exit {
   /** As a shell would give it. */
   readonly status: number;
   readonly signalled: boolean;
+}
+
+/** Starts a program as `spawn` does, with the standard streams inherited. */
+export type Launch = (program: string, args: readonly string[], options: SpawnOptions) => ChildProcess;
+
+export interface ChildOptions {
+  /** The variable whose value no other command has, by which this one's processes are known. */
+  readonly mark?: string;
+  readonly launch?: Launch;
 }
 
 function hasTerminal(): boolean {
@@ -42,11 +52,11 @@ function forward({ pid, hasOwnSession }: Started, signal: NodeJS.Signals): void 
   else if (!(FROM_KEYBOARD.includes(signal) && isatty(0))) sendSignal(pid, signal);
 }
 
-function describe(pid: number, hasOwnSession: boolean, env: NodeJS.ProcessEnv): Started {
+function describe(pid: number, hasOwnSession: boolean, mark: string): Started {
   const ours = describeProcess(process.pid)?.session;
   const session = hasOwnSession && ours !== undefined ? pid : ours;
   const identity = describeProcess(pid)?.identity;
-  return { pid, hasOwnSession, session, identity, mark: `BUSWAY_HOLD=${env["BUSWAY_HOLD"]}` };
+  return { pid, hasOwnSession, session, identity, mark };
 }
 
 async function end(command: Started): Promise<void> {
@@ -71,11 +81,12 @@ function notStarted(program: string, { code }: NodeJS.ErrnoException): Exit {
   return { status: code === "ENOENT" ? 127 : 126, signalled: false };
 }
 
-/** `env` has the hold's token, by which the command's processes are known. `stop` aborts if the hold is lost. */
+/** `stop` aborts if the command must not go on, as when its hold is lost. */
 export async function runChild(
   [program = "", ...args]: readonly string[],
   env: NodeJS.ProcessEnv,
   stop: AbortSignal,
+  { mark = "BUSWAY_HOLD", launch = spawn }: ChildOptions = {},
 ): Promise<Exit> {
   stop.throwIfAborted();
   const hasOwnSession = !hasTerminal();
@@ -85,13 +96,13 @@ export async function runChild(
   for (const signal of FORWARDED) process.on(signal, onSignal);
   try {
     // Some failures to start are thrown, and others are events.
-    const child = spawn(program, args, { stdio: "inherit", env, detached: hasOwnSession });
+    const child = launch(program, args, { stdio: "inherit", env, detached: hasOwnSession });
     if (child.pid === undefined) throw (await once(child, "error"))[0];
-    command = describe(child.pid, hasOwnSession, env);
+    command = describe(child.pid, hasOwnSession, `${mark}=${env[mark]}`);
     watchdog.guard(command);
     return await supervise(child, command, stop);
   } catch (error) {
-    if (command) throw error;
+    if (command || error instanceof BuswayError) throw error;
     return notStarted(program, error as NodeJS.ErrnoException);
   } finally {
     watchdog.dismiss();

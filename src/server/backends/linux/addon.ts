@@ -23,6 +23,8 @@ export interface Addon {
   open(fd: number, onDone: () => void): Handle | number;
   /** Locks the file until the descriptor is closed. If another process has it, gives that one's number, or 0. */
   lock(fd: number): number | undefined;
+  /** Gives the address to I2C_SLAVE, and says whether a kernel driver owns it. */
+  isOwned(fd: number, address: number): boolean;
 }
 
 /** Undefined where it was not built. BUSWAY_ADDON names another file, or is `off`. */
@@ -35,7 +37,7 @@ export function loadAddon(): Addon | undefined {
   } catch (error) {
     if (given) throw error;
   }
-  // An addon from an older build lacks `lock`, and would misread the lists.
-  const { open, lock } = module.exports;
-  return open && lock && { open, lock };
+  // An addon from an older build lacks a function, and would misread the lists.
+  const { open, lock, isOwned } = module.exports;
+  return open && lock && isOwned && { open, lock, isOwned };
 }

@@ -1,7 +1,7 @@
 /** A chip as the wire sees it. */
 import { type Address, addressValue } from "../../../common/address.js";
+import { crc8 } from "../../../common/pec.js";
 import type { Fields, Values } from "../../../common/schema.js";
-import { crc8 } from "../../i2c/protocol/smbus.js";
 
 export interface Model {
   /** Every connected chip hears a START and its address. Returns whether this one acknowledges. */

@@ -115,6 +115,10 @@ export interface Backend {
   readonly timeout?: Timeout | undefined;
   /** The N of its /dev/i2c-N just now, if it has one. */
   readonly bus?: number | undefined;
+  /** The bits of I2C_FUNCS, if it is a Linux adapter that is there just now. */
+  readonly linuxFunctions?: number | undefined;
+  /** The 7-bit addresses that kernel drivers own on a channel, as far as it can tell. It sends nothing. */
+  kernelOwned?(channel: number): number[];
   /** It is `optional`, and is not there just now. Every run then fails with CONTROLLER_UNAVAILABLE. */
   readonly isOptionalAndAbsent?: boolean;
   /** Whether it takes a run that `follows` while the one before is still in flight, and so keeps the wire busy. */

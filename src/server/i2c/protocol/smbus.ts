@@ -1,8 +1,10 @@
 /** What each SMBus command puts on the wire. */
+
 import { type Address, addressValue } from "../../../common/address.js";
 import { concat, NO_BYTES } from "../../../common/bytes.js";
 import { BuswayError } from "../../../common/errors.js";
 import type { SmbusProtocol } from "../../../common/names.js";
+import { crc8 } from "../../../common/pec.js";
 import { hex } from "../../../common/text.js";
 import type { Message, SmbusTransfer, Transfer } from "./backend.js";
 
@@ -51,16 +53,6 @@ export function writeRead(address: Address, data: Uint8Array, read = 0): Transfe
   const messages: Message[] = [{ kind: "write", address, data }];
   if (read > 0) messages.push({ kind: "read", address, length: read });
   return { kind: "i2c", messages };
-}
-
-/** The packet error code: CRC-8 with the polynomial x^8 + x^2 + x + 1. */
-export function crc8(bytes: Iterable<number>, start = 0): number {
-  let crc = start;
-  for (const byte of bytes) {
-    crc ^= byte;
-    for (let bit = 0; bit < 8; bit++) crc = ((crc << 1) ^ (crc & 0x80 ? 0x07 : 0)) & 0xff;
-  }
-  return crc;
 }
 
 function written({ protocol, command, data }: SmbusTransfer): Uint8Array | undefined {

@@ -8,6 +8,7 @@ import type { DescMethod, DescService, MessageShape } from "@bufbuild/protobuf";
 import { decodeFields } from "../../../common/control-value.js";
 import { outputs } from "../../../common/names.js";
 import { decodeValue } from "../../../common/property-value.js";
+import { AdapterService } from "../../../gen/busway/v1/adapter_pb.js";
 import { AddressService } from "../../../gen/busway/v1/address_pb.js";
 import { ControllerService } from "../../../gen/busway/v1/controller_pb.js";
 import { DpioService } from "../../../gen/busway/v1/dpio_pb.js";
@@ -57,6 +58,7 @@ function onDpio(right: Right, name: string, { board, view }: Call): undefined {
 
 export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
   ...rules(ServerService, { getServerInfo: WHAT_IS_VISIBLE }),
+  ...rules(AdapterService, { describeAdapter: WHAT_IS_VISIBLE }),
   ...rules(TraceService, { trace: WHAT_IS_VISIBLE, listFailures: WHAT_IS_VISIBLE }),
   ...rules(SensorService, { readSensors: WHAT_IS_READABLE, watchSensors: WHAT_IS_READABLE }),
 

@@ -1,5 +1,6 @@
 import { Health } from "../../../gen/grpc/health/v1/health_pb.js";
 import type { Implementation } from "../transport/call.js";
+import { adapter } from "./adapter.js";
 import { address } from "./address.js";
 import { controller } from "./controller.js";
 import { dpio } from "./dpio.js";
@@ -16,6 +17,7 @@ import { trace } from "./trace.js";
 import { tree } from "./tree.js";
 
 export const API: readonly Implementation[] = [
+  adapter,
   address,
   controller,
   dpio,

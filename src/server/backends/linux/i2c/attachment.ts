@@ -57,7 +57,7 @@ export class Attachment implements Planning {
 
   private constructor(
     readonly bus: number,
-    options: AttachOptions,
+    private readonly options: AttachOptions,
     readonly runner: Runner,
     private readonly fd: number,
     private readonly claim: Claim,
@@ -105,6 +105,18 @@ export class Attachment implements Planning {
       this.#plans.set(step, plan);
     }
     return plan;
+  }
+
+  /** Empty without the addon. The descriptor is a fresh one, since asking changes the address that it is aimed at. */
+  kernelOwned(channel: number): number[] {
+    const { addon } = this.options;
+    const fd = addon ? openDeviceFile(channel === this.ownChannel ? this.bus : channel) : -1;
+    if (fd < 0) return [];
+    try {
+      return Array.from({ length: 0x80 }, (_, address) => address).filter((address) => addon?.isOwned(fd, address));
+    } finally {
+      closeSync(fd);
+    }
   }
 
   setTimeout(timeoutMs: number): void {

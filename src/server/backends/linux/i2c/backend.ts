@@ -98,6 +98,14 @@ export class LinuxBackend implements Backend {
     return this.bus === undefined ? describeSelector(this.selector) : deviceFile(this.bus);
   }
 
+  get linuxFunctions(): number | undefined {
+    return this.#presence.attachment?.runner.funcs;
+  }
+
+  kernelOwned(channel: number): number[] {
+    return this.#presence.attachment?.kernelOwned(channel) ?? [];
+  }
+
   run(steps: readonly Step[], follows = false): Promise<RunResult> {
     const run = new Run(steps);
     const ended = this.#perform(run, this.#newest, follows);
