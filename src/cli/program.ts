@@ -19,6 +19,7 @@ export const GROUPS: readonly (readonly [words: readonly string[], load: Load])[
   [["lock", "locks", "break", "end-orphans"], async () => (await import("./commands/lock.js")).lockCommands],
   [["exec"], async () => (await import("./commands/exec.js")).execCommand],
   [["sensors", "check"], async () => (await import("./commands/sensors.js")).sensorCommands],
+  [["parts"], async () => (await import("./commands/parts.js")).partsCommand],
   [["eeprom"], async () => (await import("./commands/eeprom.js")).eepromCommands],
   [["fru", "spd"], async () => (await import("./commands/fru-spd.js")).fruSpdCommands],
   [["gpio"], async () => (await import("./commands/gpio.js")).gpioCommands],

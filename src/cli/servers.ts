@@ -47,6 +47,16 @@ export function onOneServer<T>(options: GlobalOptions, work: (client: Client) =>
   return withClient(server, options, work);
 }
 
+interface Answer extends Report {
+  readonly server: string;
+  readonly json: object;
+}
+
+function remarks(answers: readonly Answer[], kind: "note" | "failure"): string | undefined {
+  const lines = answers.flatMap((answer) => (answer[kind] === undefined ? [] : `${answer.server}: ${answer[kind]}`));
+  return lines.join("\n") || undefined;
+}
+
 /** Asks every server at once, and shows each one's answer or failure by itself. */
 export async function askServers(
   options: GlobalOptions,
@@ -57,8 +67,8 @@ export async function askServers(
   const answers = await Promise.all(
     servers.map((server) =>
       withClient(server, options, ask).then(
-        (report) => ({ server, json: { result: report?.json }, text: report?.text ?? "", failure: report?.failure }),
-        (error: unknown) =>
+        (report): Answer => ({ text: "", ...report, server, json: { result: report?.json } }),
+        (error: unknown): Answer | Promise<never> =>
           error instanceof UsageError
             ? Promise.reject(error)
             : { server, json: { error: forJson(error) }, text: "failed", failure: explain(error) },
@@ -69,9 +79,8 @@ export async function askServers(
     {
       json: answers.map(({ server, json }) => ({ server, ...json })),
       text: answers.map(({ server, text }) => `${paint("bold", `== ${printable(server)}`)}\n${text}`).join("\n\n"),
-      failure:
-        answers.flatMap(({ server, failure }) => (failure === undefined ? [] : `${server}: ${failure}`)).join("\n") ||
-        undefined,
+      note: remarks(answers, "note"),
+      failure: remarks(answers, "failure"),
     },
     options,
   );

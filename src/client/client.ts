@@ -1,9 +1,12 @@
 import { decodeOwner } from "../common/error-message.js";
 import type { LockOwner } from "../common/errors.js";
+import type { PartInfo } from "../common/part.js";
+import { DriverService } from "../gen/busway/v1/driver_pb.js";
 import { LockService } from "../gen/busway/v1/lock_pb.js";
 import { type GetServerInfoResponse, type Limits as LimitsMessage, ServerService } from "../gen/busway/v1/server_pb.js";
 import { TraceService } from "../gen/busway/v1/trace_pb.js";
 import { present } from "./api/answers.js";
+import { decodePart } from "./api/drivers.js";
 import { acquireFor, Hold, type LockOptions } from "./api/hold.js";
 import { Scope } from "./api/scope.js";
 import { decodeRecord, type TraceEvent, type TransferRecord } from "./api/trace.js";
@@ -96,6 +99,11 @@ export class Client extends Scope implements AsyncDisposable {
       this.#atWork.delete(link);
       await link.end("half-closed");
     }
+  }
+
+  /** The parts that the server has drivers for, its board's own among them. With a name, only that part. */
+  async parts(name = "", options?: CallOptions): Promise<PartInfo[]> {
+    return (await this.link.unary(DriverService.method.listParts, { name }, options)).parts.map(decodePart);
   }
 
   /** Who has each controller, and who is waiting. */

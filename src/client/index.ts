@@ -21,6 +21,7 @@ export type {
   SensorKind,
   SmbusProtocol,
 } from "../common/names.js";
+export type { PartInfo, PartKey, PartReading } from "../common/part.js";
 export type { PropertyValue } from "../common/property-value.js";
 export type { RegisterLayout } from "../common/register-layout.js";
 export type { AddressHolder, AddressMapEntry, Placement, ScanEntry, ScanOptions } from "./api/addresses.js";

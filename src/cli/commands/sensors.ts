@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import type { Client, Reading } from "../../client/index.js";
-import { count } from "../../common/text.js";
+import type { Client, Reading, Tree } from "../../client/index.js";
+import { count, list } from "../../common/text.js";
 import { define, query, untilInterrupted } from "../command.js";
 import type { GlobalOptions } from "../input/global-options.js";
 import { parsePeriod } from "../input/operands.js";
@@ -11,8 +11,13 @@ const HEADING = ["PATH", "LABEL", "SENSOR", "VALUE"];
 const BARS = "▁▂▃▄▅▆▇█";
 const HISTORY = 20;
 
+/** Optical power is in microwatts, which four places would show as nothing. */
+function rounded(value: number, unit: string): number {
+  return Number(value.toFixed(unit === "W" && Math.abs(value) < 0.01 ? 7 : 4));
+}
+
 function row({ path, label, name, value, unit, error }: Reading): Cell[] {
-  return [path, label, name, error ? error.reason : `${Number(value.toFixed(4))} ${unit}`];
+  return [path, label, name, error ? error.reason : `${rounded(value, unit)} ${unit}`];
 }
 
 /** Scaled to its own range. A failed reading is a gap. */
@@ -75,13 +80,22 @@ function withoutLeadingPath(message: string, path: string): string {
   return message.startsWith(`${path}: `) ? message.slice(path.length + 2) : message;
 }
 
+function passedOver({ devices }: Tree): string | undefined {
+  const parts = devices.filter(
+    ({ driver, hasSensors, mux, eepromBytes }) => !(driver || hasSensors || mux || eepromBytes),
+  );
+  if (parts.length === 0) return undefined;
+  return `passed over ${count(parts.length, "device")} for want of a driver: ${list(new Set(parts.map(({ part }) => part)))}`;
+}
+
 async function read(client: Client, path: string | undefined): Promise<Report> {
   const readings = await client.readSensors(path);
+  const note = passedOver(await client.tree(path));
   const faults = readings.flatMap(({ path, name, error }) =>
     error ? `  ${path} ${name}: ${withoutLeadingPath(error.message, path)}` : [],
   );
   const failure = faults.length > 0 ? [`${count(faults.length, "sensor")} failed:`, ...faults].join("\n") : undefined;
-  return { json: readings, text: table(HEADING, readings.map(row)), failure };
+  return { json: readings, text: table(HEADING, readings.map(row)), note, failure };
 }
 
 export function sensorCommands(program: Command): void {

@@ -7,6 +7,8 @@ import { print, toJson, warn } from "./terminal.js";
 export interface Report {
   readonly json: unknown;
   readonly text: string;
+  /** What the result leaves out. It goes to standard error. */
+  readonly note?: string | undefined;
   /** Why the command fails although it has something to show. */
   readonly failure?: string | undefined;
 }
@@ -14,6 +16,7 @@ export interface Report {
 export function show(report: Report | undefined, { json }: GlobalOptions): void {
   if (!report) return;
   print(json ? toJson(report.json, 2) : report.text);
+  if (report.note !== undefined) warn(report.note);
   if (report.failure === undefined) return;
   warn(report.failure);
   process.exitCode = 1;

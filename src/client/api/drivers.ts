@@ -2,7 +2,8 @@
 import type { ControlDescription as Control, ControlArgument } from "../../common/control.js";
 import { decodeError } from "../../common/error-message.js";
 import type { BuswayError } from "../../common/errors.js";
-import { type CheckResult, checkResults, propertyTypes } from "../../common/names.js";
+import { type CheckResult, checkResults, propertyTypes, sensorKinds } from "../../common/names.js";
+import type { PartInfo } from "../../common/part.js";
 import type * as pb from "../../gen/busway/v1/driver_pb.js";
 
 export type { Control, ControlArgument };
@@ -35,6 +36,30 @@ export function decodeControl({ name, description, writes, arguments: list }: pb
         ? { name, description, required, type: "number", min, max }
         : { name, description, required, type: "text", choices },
     ),
+  };
+}
+
+export function decodePart(part: pb.Part): PartInfo {
+  const { name, driver, description, own, controls, eepromBytes, muxPorts, gpioPins } = part;
+  return {
+    name,
+    driver,
+    description,
+    own,
+    readings: part.readings.flatMap((reading) => {
+      const kind = sensorKinds.name(reading.kind);
+      return kind ? { name: reading.name, kind } : [];
+    }),
+    keys: part.keys.map((key) => ({
+      name: key.name,
+      description: key.description,
+      required: key.required,
+      ...(key.defaultValue && { default: key.defaultValue }),
+    })),
+    controls,
+    ...(eepromBytes && { eepromBytes }),
+    ...(muxPorts && { muxPorts }),
+    ...(gpioPins && { gpioPins }),
   };
 }
 

@@ -25,7 +25,7 @@ import { RecentFailures } from "../i2c/wire/failures.js";
 import { Sequencer } from "../i2c/wire/sequencer.js";
 import { Baseline } from "./baseline.js";
 import { type Candidate, makeCandidate } from "./candidate.js";
-import { parseDeclaration } from "./declaration.js";
+import { type Declaration, parseDeclaration } from "./declaration.js";
 import { type AdditionLimits, Additions, type Charge, footprintOfEntry } from "./footprint.js";
 import type { Kernel } from "./kernel.js";
 import type { AddedDevice } from "./state-format.js";
@@ -106,10 +106,15 @@ export class Board {
   }
 
   /** Any fault is thrown. */
-  candidate(lookup: PinLookup, path: string, source: unknown): Candidate {
+  candidate(
+    lookup: PinLookup,
+    path: string,
+    source: unknown,
+    adapt = (declaration: Declaration) => declaration,
+  ): Candidate {
     const problems: Problem[] = [];
     const declaration = parseDeclaration(this.catalogue, source, [], problems);
-    const candidate = declaration && makeCandidate(this, lookup, path, declaration, [], problems);
+    const candidate = declaration && makeCandidate(this, lookup, path, adapt(declaration), [], problems);
     if (!candidate || problems.length > 0) throw invalid(problems.map(formatProblem).join("; "), path);
     return candidate;
   }

@@ -93,10 +93,11 @@ export function makeCandidate(
   };
   const device = new BoundDevice(port, spec, binding, whileBound);
   if (binding.expander) wiring.addExpander(device, binding.expander);
-  const model = match ?? bareName(part);
+  const model = match ? [match, ...declaration.fallbacks] : bareName(part);
   const chip = board.simulation?.makeChip(device, model, settings, wiring.pins, [...at, "sim"], problems);
   const footprint =
     FOOTPRINT.device +
+    (binding.footprint ?? 0) +
     FOOTPRINT.port * (device.mux?.ports.length ?? 0) +
     FOOTPRINT.pin * (binding.expander?.pinNames.length ?? 0) +
     FOOTPRINT.dpio * wiring.lines.length +

@@ -40,6 +40,8 @@ export interface Declaration {
   readonly allowReserved: boolean;
   readonly delayMs: number;
   readonly match: Match | undefined;
+  /** The other drivers that its names have. */
+  readonly fallbacks: readonly Match[];
   /** Every key, its driver's among them, checked and with its default. */
   readonly settings: Readonly<Record<string, unknown>>;
   /** As it was written. */
@@ -87,7 +89,8 @@ export function parseDeclaration(
     .flatMap((item) => (typeof item === "string" ? item.toLowerCase() : []));
   // The faults of its part have been reported, and without the part its keys cannot be judged.
   if (catalogue.isFaulty(names)) return undefined;
-  const match = choose(catalogue.matches(names), source);
+  const matches = catalogue.matches(names);
+  const match = choose(matches, source);
 
   const known = problems.length;
   let settings = check(schemaFor(match), source, at, problems);
@@ -110,6 +113,7 @@ export function parseDeclaration(
       allowReserved: settings["allow-reserved"],
       delayMs: settings["delay-ms"],
       match,
+      fallbacks: matches.filter((other) => other !== match),
       settings,
       source,
     }

@@ -12,6 +12,8 @@ export const FOOTPRINT = {
   /** With as many ports or pins as a board file can give it. */
   controller: 24 * 1024,
   gpioController: 200 * 1024,
+  /** For each key and value in the description of a part. */
+  describedValue: 256,
   /** For each character of an entry in the state file: the entry itself, and the checked copy of it. */
   storedCharacter: 8,
 } as const;
@@ -49,6 +51,10 @@ export class Additions {
   add(thing: Device | Dpio, charge: Charge): void {
     this.#charges.set(thing, charge);
     this.#count(charge.tenant, charge.bytes);
+  }
+
+  chargeOf(thing: Device | Dpio): Charge | undefined {
+    return this.#charges.get(thing);
   }
 
   remove(thing: Device | Dpio): void {

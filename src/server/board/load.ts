@@ -17,6 +17,7 @@ import { type AdditionLimits, FOOTPRINT } from "./footprint.js";
 import { BOARD_FIELDS, DPIO_FIELDS } from "./format.js";
 import { missingForDevice, missingForPin, namesOf, runWhenReady, type Task } from "./load-order.js";
 import { Store } from "./store.js";
+import { grantClaims, withoutClaims } from "./yielding.js";
 
 export interface LoadOptions {
   /** Put every controller on the simulator. */
@@ -134,7 +135,8 @@ class Populator {
   async #add(entry: Entry, declaration: Declaration): Promise<string[]> {
     const { board } = this;
     const { path, isDiscovered } = entry;
-    const candidate = makeCandidate(board, { view: board.view }, path, declaration, ["devices", path], this.problems);
+    const at = ["devices", path];
+    const candidate = makeCandidate(board, { view: board.view }, path, withoutClaims(declaration), at, this.problems);
     const { device, footprint } = candidate;
     if (isDiscovered && device.port.devices.has(device.spec.name)) return [];
     const obstacles = board.obstacles(candidate);
@@ -176,12 +178,13 @@ async function describeParts(
   board: Board,
   folder: string | undefined,
   section: unknown,
+  budget: MemoryBudget,
   problems: Problem[],
 ): Promise<void> {
   if (folder === undefined && section === undefined) return;
   const { addParts, addPartsFolder } = await import("./own-parts.js");
-  if (folder !== undefined) await addPartsFolder(board.catalogue, folder, board.warn);
-  addParts(board.catalogue, section, problems);
+  if (folder !== undefined) await addPartsFolder(board.catalogue, folder, budget, board.warn);
+  addParts(board.catalogue, section, budget, problems);
 }
 
 async function build(board: Board, document: Document, { simulate, partsDirectory }: LoadOptions): Promise<void> {
@@ -194,7 +197,7 @@ async function build(board: Board, document: Document, { simulate, partsDirector
     return;
   }
   check(BOARD, value, [], problems);
-  await describeParts(board, partsDirectory, file["parts"], problems);
+  await describeParts(board, partsDirectory, file["parts"], budget, problems);
   await openControllers(board, entriesOf(file["controllers"]), simulate, problems);
   await openGpio(board, entriesOf(file["gpio"]), simulate, problems);
   const everything = file["discover"] === true && !simulate;
@@ -215,6 +218,7 @@ export async function loadBoard(document: Document, options: LoadOptions): Promi
     document.verify();
     board.markDeclared();
     if (stateDirectory !== undefined) await (await import("./restore.js")).restore(board);
+    await grantClaims(board);
     return board;
   } catch (error) {
     await board.close();

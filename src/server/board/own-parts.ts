@@ -5,7 +5,8 @@ import * as v from "valibot";
 import { readDocument } from "../../common/document.js";
 import { invalid } from "../../common/errors.js";
 import { causeOf } from "../../common/files.js";
-import { check, fields, isMapping, type Problem, VERSION_1 } from "../../common/schema.js";
+import type { MemoryBudget } from "../../common/memory-budget.js";
+import { check, fields, isMapping, MAX_PROBLEMS, type Problem, VERSION_1 } from "../../common/schema.js";
 import { printable, quote } from "../../common/text.js";
 import type { PartDescription } from "../drivers/described/description.js";
 import { describedDriver } from "../drivers/described/driver.js";
@@ -14,6 +15,7 @@ import { verifyPart } from "../drivers/described/verify.js";
 import type { Driver } from "../drivers/driver.js";
 import type { Catalogue } from "../drivers/table.js";
 import { DEVICE_FIELDS } from "./declaration.js";
+import { FOOTPRINT } from "./footprint.js";
 import { BOARD_FIELDS } from "./format.js";
 
 export const PARTS_FILE_FIELDS = {
@@ -35,15 +37,42 @@ function driverOf(name: string, description: PartDescription): Driver {
   return describedDriver("described", { [name]: () => description });
 }
 
+/** Checking a description copies all that its aliases stand for, and makes an error of each value at worst. */
+const MOST_VALUES = 20_000;
+
+/** With aliases counted each time that they are used. It stops once there are too many. */
+function countValues(value: unknown): number {
+  const pending = [value];
+  for (const next of pending) {
+    if (pending.length > MOST_VALUES) break;
+    if (typeof next === "object" && next !== null) for (const inner of Object.values(next)) pending.push(inner);
+  }
+  return pending.length;
+}
+
+/** Why there is no room for the description. */
+function excess(value: unknown, budget: MemoryBudget): string | undefined {
+  const values = countValues(value);
+  if (values > MOST_VALUES) return `the limit on the values in one part is ${MOST_VALUES}`;
+  return budget.take(FOOTPRINT.device + values * FOOTPRINT.describedValue) ? undefined : budget.refusal?.message;
+}
+
 /** Adds a file's `parts` section to the catalogue, and returns their names. */
-export function addParts(catalogue: Catalogue, section: unknown, problems: Problem[]): string[] {
-  const names: string[] = [];
+export function addParts(
+  catalogue: Catalogue,
+  section: unknown,
+  budget: MemoryBudget,
+  problems: Problem[],
+): Set<string> {
+  const names = new Set<string>();
   for (const [given, value] of Object.entries(isMapping(section) ? section : {})) {
+    if (problems.length > MAX_PROBLEMS || budget.refusal) break;
     const name = given.toLowerCase();
-    if (names.includes(name))
-      problems.push({ at: ["parts", given], message: "it is already described, in another case" });
-    names.push(name);
-    const description = parsePart(given, value, problems);
+    if (names.has(name)) problems.push({ at: ["parts", given], message: "it is already described, in another case" });
+    names.add(name);
+    const message = excess(value, budget);
+    if (message) problems.push({ at: ["parts", given], message });
+    const description = message ? undefined : parsePart(given, value, problems);
     if (description) catalogue.add(name, driverOf(name, description));
     else catalogue.addFaulty(name);
   }
@@ -62,6 +91,7 @@ async function filesIn(folder: string): Promise<string[]> {
 export async function addPartsFolder(
   catalogue: Catalogue,
   folder: string,
+  budget: MemoryBudget,
   warn: (message: string) => void,
 ): Promise<void> {
   const files = await filesIn(folder);
@@ -75,7 +105,7 @@ export async function addPartsFolder(
       const origin = origins.get(given.toLowerCase());
       if (origin) problems.push({ at: ["parts", given], message: `it is already described in ${quote(origin)}` });
     }
-    for (const name of addParts(catalogue, section, problems)) origins.set(name, file);
+    for (const name of addParts(catalogue, section, budget, problems)) origins.set(name, file);
     verify();
   }
 }

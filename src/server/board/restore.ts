@@ -27,6 +27,7 @@ import {
   type Task,
 } from "./load-order.js";
 import type { AddedDevice, DefinedDpio, State } from "./state-format.js";
+import { withoutClaims } from "./yielding.js";
 
 const DPIO_KEYS = ["name", "read", "write", "internal", "safe"] as const;
 
@@ -153,7 +154,7 @@ class Restorer {
         )
           return [];
         const lookup = { view: board.view, reserved: this.#dpioNames, recall: this.#recall.bind(this, entry) };
-        const candidate = board.candidate(lookup, entry.path, entry.declaration);
+        const candidate = board.candidate(lookup, entry.path, entry.declaration, withoutClaims);
         const resolved = entryOf(candidate, entry.declaration, entry.tenant ?? "");
         const charge = chargeOf(candidate, resolved);
         this.#charge(charge.bytes);

@@ -17,10 +17,13 @@ const PARTS = {
   at24c256: { size: 32768, page: 64, offsetBytes: 2 },
   at24c512: { size: 65536, page: 128, offsetBytes: 2 },
   at24c1024: { size: 131072, page: 256, offsetBytes: 2 },
+  at24c2048: { size: 262144, page: 256, offsetBytes: 2 },
 };
 
 export const at24 = defineDriver({
   name: "at24",
+  summary: "EEPROM",
+  yieldingParts: ["at24c2048"],
   parts: PARTS,
   settings: MEMORY_SETTINGS,
   bind({ size, page: usualPage, offsetBytes }, address, settings) {

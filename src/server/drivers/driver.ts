@@ -96,6 +96,8 @@ export interface Binding {
   readonly registerBytes?: number;
   /** How many registers a write can run through before it wraps. One unless given, as most chips take commands. */
   readonly writeSpan?: number;
+  /** An estimate of the memory that it takes beyond what any device does, in bytes. */
+  readonly footprint?: number;
   readonly mux?: MuxSpec;
   readonly guard?: WriteGuard | undefined;
   readonly sensors?: Sensors;
@@ -113,6 +115,12 @@ export interface Binding {
 export interface Driver {
   readonly name: string;
   readonly parts: readonly string[];
+  /** Those whose claims give way to other devices as a board loads: see `board/yielding.ts`. */
+  readonly yieldingParts?: readonly string[];
+  /** What the part is, in a few words, if its description does not say. */
+  summary?(part: string): string;
+  /** All that the part can give, if its description does not say. */
+  readings?(part: string): readonly SensorName[];
   /** If the part is data. */
   description?(part: string): PartDescription | undefined;
   /** Its own keys in a device's declaration. */
@@ -124,14 +132,20 @@ export interface Driver {
 export function defineDriver<Part, F extends Fields = Record<never, never>>(definition: {
   readonly name: string;
   readonly parts: Readonly<Record<string, Part>>;
+  readonly summary?: string;
+  readonly yieldingParts?: readonly string[];
+  readings?(part: Part): readonly SensorName[];
   readonly settings?: F | ((part: Part) => F);
   bind(part: Part, address: Address, settings: Values<F>): Binding;
 }): Driver {
-  const { name, parts, settings, bind } = definition;
+  const { name, parts, summary = "", yieldingParts = [], readings, settings, bind } = definition;
   // The table hands a driver only its own parts, and only settings that passed its own fields.
   return {
     name,
     parts: Object.keys(parts),
+    yieldingParts,
+    summary: () => summary,
+    readings: (part) => readings?.(parts[part] as Part) ?? [],
     settings: (part) => (typeof settings === "function" ? settings(parts[part] as Part) : settings) ?? {},
     bind: (part, address, values) => bind(parts[part] as Part, address, values as Values<F>),
   };

@@ -71,7 +71,9 @@ async function selectPage(io: DeviceIo, page: 0 | 1): Promise<void> {
 
 export const ee1004 = defineDriver({
   name: "ee1004",
-  parts: { ee1004: {} },
+  summary: "SPD EEPROM of a DDR4 module",
+  yieldingParts: ["at30tse004a"],
+  parts: { ee1004: {}, at30tse004a: {} },
   settings: MEMORY_SETTINGS,
   bind(_, address, settings) {
     const readOnly = settings["read-only"];

@@ -38,10 +38,16 @@ export const GPIO_MUX_SETTINGS = {
 
 export const gpioMux = defineDriver({
   name: "gpio-mux",
+  summary: "Mux that GPIO pins switch",
   parts: { "gpio-mux": {} },
   settings: GPIO_MUX_SETTINGS,
   bind: () => ({}),
 });
 
 /** A mux that the kernel drives and that is not an I2C device. Its name is the one that the kernel has for it. */
-export const kernelMux = defineDriver({ name: "kernel-mux", parts: { "kernel-mux": {} }, bind: () => ({}) });
+export const kernelMux = defineDriver({
+  name: "kernel-mux",
+  summary: "Mux that the kernel drives",
+  parts: { "kernel-mux": {} },
+  bind: () => ({}),
+});

@@ -1,14 +1,16 @@
 /** The JEDEC JC-42.4 sensor of DDR3 and DDR4 modules. Many makers have their own IDs, so none is checked. */
-import { defineDriver } from "./driver.js";
-import { bigEndian, oneTemperature, signed } from "./sensor-registers.js";
+import type { PartDescription } from "./described/description.js";
+import { describedDriver } from "./described/driver.js";
+import { word } from "./described/phrases.js";
 
-const TEMPERATURE = 5;
+function describe(): PartDescription {
+  return {
+    description: "Temperature sensor of a DDR3 or DDR4 module",
+    // The top three bits are alarms.
+    sensors: { temp: { kind: "temperature", ...word(5), bits: [12, 0], signed: true, scale: 0.0625 } },
+    increments: false,
+    "join-reads": true,
+  };
+}
 
-export const jc42 = defineDriver({
-  name: "jc42",
-  parts: { jc42: {}, "jc-42.4-temp": {} },
-  // The top three bits are alarms.
-  bind: (_, address) => ({
-    sensors: oneTemperature(address, TEMPERATURE, (reply) => signed(bigEndian(reply), 13) / 16),
-  }),
-});
+export const jc42 = describedDriver("jc42", { jc42: describe, "jc-42.4-temp": describe });

@@ -1,8 +1,11 @@
 /** The LM75 and the sensors that follow its register map. */
 import { BuswayError } from "../../common/errors.js";
+import type { Conversion, PartDescription } from "./described/description.js";
+import { describedDriver } from "./described/driver.js";
+import { anySet, family, word } from "./described/phrases.js";
 import type { DeviceIo } from "./device-io.js";
-import { type Control, defineDriver } from "./driver.js";
-import { bigEndian, oneTemperature, signed } from "./sensor-registers.js";
+import type { Control } from "./driver.js";
+import { signed } from "./sensor-registers.js";
 
 /** How many low bits are not temperature, and what one count of the rest is in °C. */
 interface Format {
@@ -24,11 +27,17 @@ const PARTS: Record<string, Part> = {
   lm75: { shift: 7, step: 0.5, limits: THERMOSTAT },
   lm75a: { shift: 7, step: 0.5, limits: THERMOSTAT },
   lm75b: { shift: 5, step: 0.125, limits: THERMOSTAT },
+  pct2075: { shift: 5, step: 0.125, limits: THERMOSTAT },
   tmp75: TWELVE_BITS,
+  tmp75b: TWELVE_BITS,
+  tmp75c: TWELVE_BITS,
+  tmp100: TWELVE_BITS,
+  tmp101: TWELVE_BITS,
   tmp105: TWELVE_BITS,
   tmp112: { ...TWELVE_BITS, extended: { shift: 3, step: 0.0625 } },
   tmp175: TWELVE_BITS,
   tmp275: TWELVE_BITS,
+  tmp1075: TWELVE_BITS,
   lm76: { shift: 3, step: 0.0625, limits: WINDOW },
   lm77: { shift: 3, step: 0.5, limits: WINDOW },
 };
@@ -37,8 +46,8 @@ function formatOf(part: Part, temperature: number): Format {
   return (temperature & 1 && part.extended) || part;
 }
 
-function toCelsius({ shift, step }: Format, word: number): number {
-  return (signed(word, 16) >> shift) * step;
+function toCelsius({ shift, step }: Format, contents: number): number {
+  return (signed(contents, 16) >> shift) * step;
 }
 
 async function limitRegisters(
@@ -91,15 +100,15 @@ function controls(part: Part): Control[] {
   ];
 }
 
-export const lm75 = defineDriver({
-  name: "lm75",
-  // All the devices of a part share its controls, as a board may have hundreds.
-  parts: Object.fromEntries(Object.entries(PARTS).map(([name, part]) => [name, { ...part, controls: controls(part) }])),
-  bind: (part, address) => ({
-    sensors: oneTemperature(address, 0, (reply) => {
-      const word = bigEndian(reply);
-      return toCelsius(formatOf(part, word), word);
-    }),
-    controls: part.controls,
-  }),
-});
+function describe(part: Part): PartDescription {
+  const field = ({ shift, step }: Format): Conversion => ({ bits: [15, shift], scale: step });
+  const cases = part.extended && [{ when: anySet(0x0001), ...field(part.extended) }];
+  return {
+    description: "Temperature sensor",
+    sensors: { temp: { kind: "temperature", ...word(0), signed: true, ...field(part), cases } },
+    increments: false,
+    "join-reads": true,
+  };
+}
+
+export const lm75 = describedDriver("lm75", family(PARTS, describe), (name) => controls(PARTS[name] as Part));

@@ -51,6 +51,7 @@ function pinsOf(io: DeviceIo): Pins {
 
 export const ltc430x = defineDriver({
   name: "ltc430x",
+  summary: "Mux",
   // From power-on, each also takes the writes to a mass-write address: 0x5d on the LTC4306 (data sheet, register 2).
   // For the LTC4305 the next address is watched too. Watching one in vain costs only a mux write.
   parts: { ltc4305: { ports: 2, massWrite: [0x5d, 0x5e] }, ltc4306: { ports: 4, massWrite: [0x5d] } },

@@ -11,9 +11,14 @@ const POLARITY = 2;
 /** A one makes the pin an input. */
 const CONFIGURATION = 3;
 
-const EIGHT = { pins: 8, stride: 1 };
-const SIXTEEN = { pins: 16, stride: 2 };
-const FORTY = { pins: 40, stride: 8 };
+/**
+ * A board may refer to a pin by a name that is unique. A part that gains a driver must not take that away, so the
+ * parts that came later have another prefix.
+ */
+const EIGHT = { pins: 8, stride: 1, prefix: "IO" };
+const SIXTEEN = { pins: 16, stride: 2, prefix: "IO" };
+const FORTY = { pins: 40, stride: 8, prefix: "IO" };
+const ports = (pins: number, stride: number): typeof EIGHT => ({ pins, stride, prefix: "P" });
 
 function pinsOf(io: DeviceIo, stride: number): Pins {
   const register = (kind: number, pin: number): number => stride * kind + (pin >> 3);
@@ -49,6 +54,7 @@ function pinsOf(io: DeviceIo, stride: number): Pins {
 
 export const pca953x = defineDriver({
   name: "pca953x",
+  summary: "GPIO expander",
   parts: {
     max7310: EIGHT,
     pca9534: EIGHT,
@@ -62,12 +68,25 @@ export const pca953x = defineDriver({
     tca9555: SIXTEEN,
     pca9505: FORTY,
     pca9506: FORTY,
+    pca9536: ports(4, 1),
+    pca9537: ports(4, 1),
+    pca9538: ports(8, 1),
+    tca6408: ports(8, 1),
+    tca9538: ports(8, 1),
+    pca6416: ports(16, 2),
+    pcal6416: ports(16, 2),
+    pcal9535: ports(16, 2),
+    pcal9555a: ports(16, 2),
+    tca6416: ports(16, 2),
+    pcal6524: ports(24, 4),
+    tca6424: ports(24, 4),
+    pca9698: ports(40, 8),
   },
   settings: EXPANDER_SETTINGS,
-  bind: ({ pins, stride }) => ({
-    writeSpan: pins === 8 ? 1 : stride,
+  bind: ({ pins, stride, prefix }) => ({
+    writeSpan: stride,
     expander: {
-      pinNames: Array.from({ length: pins }, (_, pin) => (pins === 8 ? `IO${pin}` : `IO${pin >> 3}_${pin & 7}`)),
+      pinNames: Array.from({ length: pins }, (_, pin) => prefix + (pins <= 8 ? pin : `${pin >> 3}_${pin & 7}`)),
       outputs: () => OUTPUTS,
       pins: (io) => pinsOf(io, stride),
     },

@@ -5,6 +5,12 @@ import { MUX_SETTINGS } from "./gpio-mux.js";
 
 /** A mux takes a port's number with an enable bit; a switch, which has none, takes a bit for each port. */
 const PARTS: Record<string, { ports: number; enable?: number }> = {
+  max7356: { ports: 8 },
+  max7357: { ports: 8 },
+  max7358: { ports: 8 },
+  max7367: { ports: 4 },
+  max7368: { ports: 4 },
+  max7369: { ports: 4, enable: 0x04 },
   pca9540: { ports: 2, enable: 0x04 },
   pca9542: { ports: 2, enable: 0x04 },
   pca9543: { ports: 2 },
@@ -14,7 +20,9 @@ const PARTS: Record<string, { ports: number; enable?: number }> = {
   pca9547: { ports: 8, enable: 0x08 },
   pca9548: { ports: 8 },
   pca9846: { ports: 4 },
+  pca9847: { ports: 8, enable: 0x08 },
   pca9848: { ports: 8 },
+  pca9849: { ports: 4, enable: 0x04 },
   tca9543: { ports: 2 },
   tca9544: { ports: 4, enable: 0x04 },
   tca9545: { ports: 4 },
@@ -29,6 +37,7 @@ function controlByte(index: number | undefined, enable: number | undefined): num
 
 export const pca954x = defineDriver({
   name: "pca954x",
+  summary: "Mux",
   parts: PARTS,
   settings: MUX_SETTINGS,
   bind: ({ ports, enable }, address) => ({

@@ -1,5 +1,6 @@
 /** The SPD hub of a DDR5 module: registers below 0x80, one of eight pages of memory above, and a sensor. */
 import * as v from "valibot";
+import { toNumber } from "../../common/bytes.js";
 import { BuswayError } from "../../common/errors.js";
 import { hex } from "../../common/text.js";
 import { type DeviceIo, wasRefused } from "./device-io.js";
@@ -13,10 +14,10 @@ import {
   riskyRead,
   spares,
 } from "./memory-settings.js";
-import { faulty, measured, SHUT_DOWN, TEMP } from "./sensor-registers.js";
-import { ddr5Celsius, ddr5DeviceType, TEMPERATURE } from "./ts511x.js";
+import { faulty, measured, SHUT_DOWN, signed, TEMP } from "./sensor-registers.js";
 import { UNUSED_ADVICE, unusedReadings } from "./unused-readings.js";
 
+const TEMPERATURE = 0x31;
 const HUB = 0x5118;
 const CAPABILITY = 0x05;
 const HAS_SENSOR = 0x02;
@@ -28,6 +29,15 @@ const WINDOW = 0x80;
 
 function fault({ device: { path } }: DeviceIo, why: string): BuswayError {
   return new BuswayError("DEVICE_FAULT", `${path} ${why}`, { path, wireTouched: true });
+}
+
+/** Bits 12 to 2, low byte first, in quarters of a degree. */
+function toCelsius(reply: Uint8Array): number {
+  return signed(toNumber(reply, "little") >> 2, 11) / 4;
+}
+
+async function deviceType(io: DeviceIo): Promise<number> {
+  return ((await io.readByte(0)) << 8) | (await io.readByte(1));
 }
 
 async function readPage(io: DeviceIo): Promise<number> {
@@ -49,7 +59,7 @@ async function writePage(io: DeviceIo, page: number): Promise<boolean> {
 
 /** If an EEPROM is fitted in place of the hub, selecting a page overwrites its byte 11. */
 async function checkIsHub(io: DeviceIo, settings: MemorySettings, current: number): Promise<void> {
-  const type = await ddr5DeviceType(io);
+  const type = await deviceType(io);
   if (type === HUB || settings["trust-part"]) return;
   // Off page 0, some hubs read as zero in every register but the page's.
   if (type !== 0 || (current & 0x07) === 0) throw fault(io, `has the ID ${hex(type, 4)}, so it is not an spd5118`);
@@ -72,11 +82,11 @@ async function measure(io: DeviceIo, settings: MemorySettings): Promise<Measurem
   if (page !== 0) {
     await checkIsHub(io, settings, page);
     // Where the write is blocked, a hub that shows its ID on this page shows its temperature too.
-    if (!(await writePage(io, 0)) && (page > 7 || (await ddr5DeviceType(io)) !== HUB))
+    if (!(await writePage(io, 0)) && (page > 7 || (await deviceType(io)) !== HUB))
       throw fault(io, `hides its sensor on page ${page}, and its controller may block the write that would leave it`);
   }
   if ((await io.readByte(SENSOR_CONFIGURATION)) & SENSOR_DISABLED) return faulty(TEMP, SHUT_DOWN);
-  const value = ddr5Celsius(await io.smbus("read-word", { command: TEMPERATURE }));
+  const value = toCelsius(await io.smbus("read-word", { command: TEMPERATURE }));
   // A hub with no sensor reads as 0 °C.
   if (value === 0 && !((await io.readByte(CAPABILITY)) & HAS_SENSOR))
     return faulty(TEMP, `this hub has no sensor; ${UNUSED_ADVICE}`);
@@ -84,15 +94,17 @@ async function measure(io: DeviceIo, settings: MemorySettings): Promise<Measurem
 }
 
 async function identify(io: DeviceIo, settings: MemorySettings): Promise<Identification | undefined> {
-  const type = await ddr5DeviceType(io);
+  const type = await deviceType(io);
   if (type !== 0 || ((await readPage(io)) & 0x07) === 0) return identified(type, [HUB]);
   // It may be a hub that hides its ID off page 0. That cannot be settled without a write.
   if (spares(settings) || !(await writePage(io, 0))) return undefined;
-  return identified(await ddr5DeviceType(io), [HUB]);
+  return identified(await deviceType(io), [HUB]);
 }
 
 export const spd5118 = defineDriver({
   name: "spd5118",
+  summary: "SPD hub of a DDR5 module",
+  readings: () => [TEMP],
   parts: { spd5118: {} },
   settings: { ...MEMORY_SETTINGS, unused: unusedReadings(v.picklist([TEMP.name])) },
   bind(_, address, settings) {

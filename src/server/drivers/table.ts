@@ -1,3 +1,7 @@
+import { BuswayError } from "../../common/errors.js";
+import { quote, suggestion } from "../../common/text.js";
+import { ad5272 } from "./ad5272.js";
+import { adc128d818, ads7828 } from "./adcs.js";
 import { at24 } from "./at24.js";
 import type { Driver } from "./driver.js";
 import { ee1004 } from "./ee1004.js";
@@ -6,31 +10,46 @@ import { ina2xx } from "./ina2xx.js";
 import { jc42 } from "./jc42.js";
 import { lm75 } from "./lm75.js";
 import { ltc430x } from "./ltc430x.js";
+import { max31790 } from "./max31790.js";
+import { nct7802 } from "./nct7802.js";
+import { nvme } from "./nvme.js";
 import { pca953x } from "./pca953x.js";
 import { pca954x } from "./pca954x.js";
 import { pca9552 } from "./pca9552.js";
 import { pmbus } from "./pmbus/driver.js";
 import { spd5118 } from "./spd5118.js";
-import { tmp401 } from "./tmp401.js";
-import { tmp421 } from "./tmp421.js";
+import { thermometers } from "./thermometers.js";
+import { emc1403, tmp401 } from "./tmp401.js";
+import { tmp421, tmp464 } from "./tmp421.js";
+import { transceiver } from "./transceiver/driver.js";
 import { ts511x } from "./ts511x.js";
 
 export const DRIVERS: readonly Driver[] = [
+  ad5272,
+  adc128d818,
+  ads7828,
   at24,
   ee1004,
+  emc1403,
   gpioMux,
   ina2xx,
   jc42,
   kernelMux,
   lm75,
   ltc430x,
+  max31790,
+  nct7802,
+  nvme,
   pca953x,
   pca954x,
   pca9552,
   pmbus,
   spd5118,
+  thermometers,
   tmp401,
   tmp421,
+  tmp464,
+  transceiver,
   ts511x,
 ];
 
@@ -80,6 +99,13 @@ export class Catalogue {
     const own = this.#ownName(names);
     const found = own === undefined ? names.map((name) => findDriver([name])) : [this.#own.get(own)];
     return found.filter((match) => match !== undefined);
+  }
+
+  /** Throws if the part has no driver. */
+  named(name: string): Match {
+    const [match] = this.matches([name.toLowerCase()]);
+    if (match) return match;
+    throw new BuswayError("NOT_FOUND", `there is no driver for ${quote(name)}${suggestion(name, this.names)}`);
   }
 
   /** By name. */

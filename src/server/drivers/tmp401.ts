@@ -1,72 +1,74 @@
-/** TI's TMP401 family: a local sensor, and one or two remote diodes. */
-import type { DeviceIo } from "./device-io.js";
-import { defineDriver, type SensorName } from "./driver.js";
-import { type Identification, identified } from "./identification.js";
-import { bigEndian, faulty, measured, readByte, readWord, SHUT_DOWN } from "./sensor-registers.js";
+/** Sensors with remote diodes that keep their configuration at 0x03: TI's TMP401 family, and Microchip's EMC1403. */
+import type { Conversion, PartDescription, SensorDescription } from "./described/description.js";
+import { describedDriver } from "./described/driver.js";
+import { anySet, channels, diodeName, openDiode, stopped, word } from "./described/phrases.js";
 
-export const EXTENDED_RANGE = 0x04;
-export const SHUTDOWN = 0x40;
-export const OPEN_DIODE = "its diode is not connected";
-const CONFIGURATION = 0x03;
+const CONFIGURATION = { register: 0x03 };
+const EXTENDED_RANGE = 0x04;
+const SHUTDOWN = 0x40;
 
-export function diodeSensor(channel: number): SensorName {
-  return { name: channel === 0 ? "local" : `remote${channel}`, kind: "temperature" };
+/** @param openBit A channel's bit in the `status` register, which is set while its diode is open. */
+function diodes(inputs: readonly Conversion[], status: number, openBit: (channel: number) => number): PartDescription {
+  const sensor = (channel: number): SensorDescription => ({
+    kind: "temperature",
+    ...inputs[channel],
+    // The range is read every time, as another owner may have changed it.
+    cases: [{ when: anySet(EXTENDED_RANGE, CONFIGURATION), offset: -64 }],
+    ...(channel > 0 && { faults: [openDiode(anySet(openBit(channel), { register: status }))] }),
+  });
+  return {
+    description: "Temperature sensor with remote diodes",
+    faults: [stopped(anySet(SHUTDOWN, CONFIGURATION))],
+    sensors: channels(inputs.length, (channel) => [diodeName(channel), sensor(channel)]),
+  };
 }
 
 /** TI's maker code is 0x55. */
-export async function identifyTi(io: DeviceIo, devices: readonly number[]): Promise<Identification> {
-  const id = ((await io.readByte(0xfe)) << 8) | (await io.readByte(0xff));
-  return identified(
-    id,
-    devices.map((device) => 0x5500 | device),
-  );
+export function tiDiodeId(devices: readonly number[]): PartDescription["id"] {
+  return [
+    { register: 0xfe, value: 0x55 },
+    { register: 0xff, value: devices },
+  ];
 }
 
-/** Each channel's register, and its bit in the register that reports open diodes. */
-const ONE_DIODE = {
-  status: 0x02,
-  channels: [
-    [0x00, 0],
-    [0x01, 0x04],
-  ],
-} as const;
-const TWO_DIODES = {
-  status: 0x1b,
-  channels: [
-    [0x00, 0],
-    [0x01, 0x02],
-    [0x23, 0x04],
-  ],
-} as const;
+function ti(remotes: 1 | 2, ids: readonly number[]): PartDescription {
+  const inputs = [0x00, 0x01, 0x23]
+    .slice(0, 1 + remotes)
+    .map((register): Conversion => ({ ...word(register), bits: [15, 4], scale: 0.0625 }));
+  const part = remotes === 1 ? diodes(inputs, 0x02, () => 0x04) : diodes(inputs, 0x1b, (channel) => 1 << channel);
+  return { ...part, id: tiDiodeId(ids), increments: false, "join-reads": true };
+}
 
-export const tmp401 = defineDriver({
-  name: "tmp401",
-  parts: {
-    tmp401: { ...ONE_DIODE, ids: [0x11] },
-    tmp411: { ...ONE_DIODE, ids: [0x10, 0x12, 0x13] },
-    tmp431: { ...ONE_DIODE, ids: [0x31] },
-    tmp432: { ...TWO_DIODES, ids: [0x32] },
-    tmp435: { ...ONE_DIODE, ids: [0x35] },
-  },
-  bind: ({ status, channels, ids }, address) => ({
-    sensors: {
-      failureName: diodeSensor(0),
-      // The range is read every time, as another owner may have changed it.
-      transfers: [
-        readByte(address, CONFIGURATION),
-        readByte(address, status),
-        ...channels.map(([register]) => readWord(address, register)),
-      ],
-      decode(replies) {
-        const [configuration = 0, open = 0, ...words] = replies.map((reply) => bigEndian(reply));
-        return channels.map(([, openBit], channel) => {
-          const sensor = diodeSensor(channel);
-          if (configuration & SHUTDOWN) return faulty(sensor, SHUT_DOWN);
-          if (open & openBit) return faulty(sensor, OPEN_DIODE);
-          return measured(sensor, ((words[channel] ?? 0) >> 4) / 16 - (configuration & EXTENDED_RANGE ? 64 : 0));
-        });
-      },
-    },
-    identify: (io) => identifyTi(io, ids),
-  }),
+export const tmp401 = describedDriver("tmp401", {
+  tmp401: () => ti(1, [0x11]),
+  tmp411: () => ti(1, [0x10, 0x12, 0x13]),
+  tmp431: () => ti(1, [0x31]),
+  tmp432: () => ti(2, [0x32]),
+  tmp435: () => ti(1, [0x35]),
+});
+
+function microchip(remotes: 2 | 3, product: number): PartDescription {
+  const registers = [
+    [0x00, 0x29],
+    [0x01, 0x10],
+    [0x23, 0x24],
+    [0x2a, 0x2b],
+  ];
+  const inputs = registers
+    .slice(0, 1 + remotes)
+    .map((register): Conversion => ({ register, bits: [15, 5], scale: 0.125 }));
+  return {
+    ...diodes(inputs, 0x1b, (channel) => 1 << channel),
+    id: [
+      { register: 0xfe, value: 0x5d },
+      { register: 0xfd, value: product },
+    ],
+  };
+}
+
+export const emc1403 = describedDriver("emc1403", {
+  emc1403: () => microchip(2, 0x21),
+  emc1404: () => microchip(3, 0x25),
+  emc1413: () => microchip(2, 0x21),
+  emc1414: () => microchip(3, 0x25),
 });

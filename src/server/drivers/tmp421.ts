@@ -1,49 +1,68 @@
-/** TI's TMP421 family: a local sensor, and up to three remote diodes. */
-import * as v from "valibot";
-import { defineDriver, type Measurement, type SensorName } from "./driver.js";
-import { bigEndian, faulty, measured, readByte, readWord, SHUT_DOWN, signed } from "./sensor-registers.js";
-import { diodeSensor, EXTENDED_RANGE, identifyTi, OPEN_DIODE, SHUTDOWN } from "./tmp401.js";
-import { UNUSED_ADVICE, unusedReadings } from "./unused-readings.js";
+/** TI's TMP421 and TMP464 families: a local sensor, and remote diodes that can each be turned off. */
+import type { PartDescription, SensorDescription } from "./described/description.js";
+import { describedDriver } from "./described/driver.js";
+import { anySet, channels, diodeName, noneSet, openDiode, stopped, turnedOff, word } from "./described/phrases.js";
+import { tiDiodeId } from "./tmp401.js";
 
-const CONFIGURATION = 0x09;
-const ENABLES = 0x0a;
-const LOCAL_ENABLED = 0x08;
-/** In the low byte of a remote temperature. */
-const OPEN = 0x01;
-const SUPPLY_LOW = 0x02;
+const DESCRIPTION = "Temperature sensor with remote diodes";
 
-function sensorsOf(remotes: number): SensorName[] {
-  return Array.from({ length: 1 + remotes }, (_, channel) => diodeSensor(channel));
+function tmp42x(remotes: number, id: number): PartDescription {
+  const [configuration, enables] = [{ register: 0x09 }, { register: 0x0a }];
+  const sensor = (channel: number): SensorDescription => ({
+    kind: "temperature",
+    ...word(channel),
+    bits: [15, 4],
+    signed: true,
+    scale: 0.0625,
+    cases: [{ when: anySet(0x04, configuration), signed: false, offset: -64 }],
+    faults: [
+      turnedOff(noneSet(0x08 << channel, enables)),
+      stopped(anySet(0x40, configuration)),
+      ...(channel > 0 ? [openDiode(anySet(0x0001))] : []),
+      { when: anySet(0x0002), message: "its supply is too low for a conversion" },
+    ],
+  });
+  return {
+    description: DESCRIPTION,
+    id: tiDiodeId([id]),
+    sensors: channels(1 + remotes, (channel) => [diodeName(channel), sensor(channel)]),
+    increments: false,
+    "join-reads": true,
+  };
 }
 
-function measure(channel: number, word: number, configuration: number, enables: number): Measurement {
-  const sensor = diodeSensor(channel);
-  if (!(enables & (LOCAL_ENABLED << channel))) return faulty(sensor, `its channel is turned off; ${UNUSED_ADVICE}`);
-  if (configuration & SHUTDOWN) return faulty(sensor, SHUT_DOWN);
-  if (channel > 0 && word & OPEN) return faulty(sensor, OPEN_DIODE);
-  if (word & SUPPLY_LOW) return faulty(sensor, "its supply is too low for a conversion");
-  return measured(sensor, configuration & EXTENDED_RANGE ? (word >> 4) / 16 - 64 : signed(word >> 4, 12) / 16);
-}
-
-export const tmp421 = defineDriver({
-  name: "tmp421",
-  parts: { tmp421: 1, tmp422: 2, tmp423: 3 },
-  settings: (remotes) => ({ unused: unusedReadings(v.picklist(sensorsOf(remotes).map(({ name }) => name))) }),
-  bind: (remotes, address, { unused = [] }) => ({
-    sensors: {
-      failureName: diodeSensor(0),
-      transfers: [
-        readByte(address, CONFIGURATION),
-        readByte(address, ENABLES),
-        ...sensorsOf(remotes).map((_, channel) => readWord(address, channel)),
-      ],
-      decode(replies) {
-        const [configuration = 0, enables = 0, ...words] = replies.map((reply) => bigEndian(reply));
-        return words
-          .map((word, channel) => measure(channel, word, configuration, enables))
-          .filter(({ name }) => !unused.includes(name));
-      },
-    },
-    identify: (io) => identifyTi(io, [0x20 + remotes]),
-  }),
+export const tmp421 = describedDriver("tmp421", {
+  tmp421: () => tmp42x(1, 0x21),
+  tmp422: () => tmp42x(2, 0x22),
+  tmp423: () => tmp42x(3, 0x23),
+  tmp441: () => tmp42x(1, 0x41),
+  tmp442: () => tmp42x(2, 0x42),
 });
+
+function tmp46x(remotes: number, id: number): PartDescription {
+  const [open, configuration] = [word(0x23), word(0x30)];
+  const sensor = (channel: number): SensorDescription => ({
+    kind: "temperature",
+    ...word(channel),
+    bits: [15, 3],
+    signed: true,
+    scale: 0.0625,
+    // Reading register 0x23 clears it until the next conversion, but -256 °C is no measurement either way.
+    "no-reading": 0x1000,
+    faults: [
+      turnedOff(noneSet(0x80 << channel, configuration)),
+      ...(channel > 0 ? [openDiode(anySet(0x80 << channel, open))] : []),
+    ],
+  });
+  return {
+    description: DESCRIPTION,
+    id: [
+      { ...word(0xfe), value: 0x5449 },
+      { ...word(0xff), value: id },
+    ],
+    faults: [stopped(anySet(0x0020, configuration))],
+    sensors: channels(1 + remotes, (channel) => [diodeName(channel), sensor(channel)]),
+  };
+}
+
+export const tmp464 = describedDriver("tmp464", { tmp464: () => tmp46x(4, 0x1468), tmp468: () => tmp46x(8, 0x0468) });

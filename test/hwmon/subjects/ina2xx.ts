@@ -60,4 +60,7 @@ function ina(part: string, scales: Scales): Subject {
   };
 }
 
-export const subjects: Subject[] = [ina("ina219", INA219), ina("ina226", INA226), ina("ina230", INA226)];
+export const subjects: Subject[] = [
+  ...["ina219", "ina220"].map((part) => ina(part, INA219)),
+  ...["ina226", "ina230", "ina231"].map((part) => ina(part, INA226)),
+];

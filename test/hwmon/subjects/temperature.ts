@@ -66,7 +66,8 @@ function tmp421(part: string, remotes: number): Subject {
 
 export const subjects: Subject[] = [
   ...["lm75", "lm75a"].map((part) => lm75(part, 9)),
-  lm75("lm75b", 11),
+  ...["lm75b", "pct2075"].map((part) => lm75(part, 11)),
+  ...["tmp75b", "tmp75c", "tmp100", "tmp101", "tmp1075"].map((part) => lm75(part, 12)),
   ...["tmp75", "tmp105", "tmp112", "tmp175", "tmp275"].map((part) => lm75(part, 12)),
   windowed("lm76", "lm92", 13),
   windowed("lm77", "lm77", 10),
@@ -75,6 +76,8 @@ export const subjects: Subject[] = [
   tmp421("tmp421", 1),
   tmp421("tmp422", 2),
   tmp421("tmp423", 3),
+  tmp421("tmp441", 1),
+  tmp421("tmp442", 2),
   {
     part: "jc42",
     address: 0x18,

@@ -8,13 +8,15 @@ import type { NameList, PropertyType } from "./controller_pb.js";
 import { file_busway_v1_controller } from "./controller_pb.js";
 import type { Error } from "./error_pb.js";
 import { file_busway_v1_error } from "./error_pb.js";
+import type { SensorKind } from "./sensor_pb.js";
+import { file_busway_v1_sensor } from "./sensor_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file busway/v1/driver.proto.
  */
 export const file_busway_v1_driver: GenFile = /*@__PURE__*/
-  fileDesc("ChZidXN3YXkvdjEvZHJpdmVyLnByb3RvEglidXN3YXkudjEibgoMQ29udHJvbFZhbHVlEhAKBm51bWJlchgBIAEoAUgAEg4KBHRleHQYAiABKAlIABIOCgRmbGFnGAMgASgISAASIwoEbGlzdBgEIAEoCzITLmJ1c3dheS52MS5OYW1lTGlzdEgAQgcKBXZhbHVlIkQKDENvbnRyb2xGaWVsZBIMCgRuYW1lGAEgASgJEiYKBXZhbHVlGAIgASgLMhcuYnVzd2F5LnYxLkNvbnRyb2xWYWx1ZSKYAQoPQ29udHJvbEFyZ3VtZW50EgwKBG5hbWUYASABKAkSEwoLZGVzY3JpcHRpb24YAiABKAkSJQoEdHlwZRgDIAEoDjIXLmJ1c3dheS52MS5Qcm9wZXJ0eVR5cGUSEAoIcmVxdWlyZWQYBCABKAgSDwoHY2hvaWNlcxgFIAMoCRILCgNtaW4YBiABKAESCwoDbWF4GAcgASgBImsKB0NvbnRyb2wSDAoEbmFtZRgBIAEoCRITCgtkZXNjcmlwdGlvbhgCIAEoCRIOCgZ3cml0ZXMYAyABKAgSLQoJYXJndW1lbnRzGAQgAygLMhouYnVzd2F5LnYxLkNvbnRyb2xBcmd1bWVudCIjChNMaXN0Q29udHJvbHNSZXF1ZXN0EgwKBHBhdGgYASABKAkiPAoUTGlzdENvbnRyb2xzUmVzcG9uc2USJAoIY29udHJvbHMYASADKAsyEi5idXN3YXkudjEuQ29udHJvbCJbChFSdW5Db250cm9sUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBG5hbWUYAiABKAkSKgoJYXJndW1lbnRzGAMgAygLMhcuYnVzd2F5LnYxLkNvbnRyb2xGaWVsZCI+ChJSdW5Db250cm9sUmVzcG9uc2USKAoHcmVzdWx0cxgBIAMoCzIXLmJ1c3dheS52MS5Db250cm9sRmllbGQiIwoTQ2hlY2tEZXZpY2VzUmVxdWVzdBIMCgRwYXRoGAEgASgJIqMBCgtEZXZpY2VDaGVjaxIMCgRwYXRoGAEgASgJEgwKBHBhcnQYAiABKAkSDQoFbGFiZWwYAyABKAkSJgoGcmVzdWx0GAQgASgOMhYuYnVzd2F5LnYxLkNoZWNrUmVzdWx0EhAKCHJlcXVpcmVkGAUgASgIEg4KBmRldGFpbBgGIAEoCRIfCgVlcnJvchgHIAEoCzIQLmJ1c3dheS52MS5FcnJvciI+ChRDaGVja0RldmljZXNSZXNwb25zZRImCgZjaGVja3MYASADKAsyFi5idXN3YXkudjEuRGV2aWNlQ2hlY2sqkgEKC0NoZWNrUmVzdWx0EhwKGENIRUNLX1JFU1VMVF9VTlNQRUNJRklFRBAAEhkKFUNIRUNLX1JFU1VMVF9WRVJJRklFRBABEhgKFENIRUNLX1JFU1VMVF9QUkVTRU5UEAISFwoTQ0hFQ0tfUkVTVUxUX0FCU0VOVBADEhcKE0NIRUNLX1JFU1VMVF9GQUlMRUQQBDL8AQoNRHJpdmVyU2VydmljZRJPCgxMaXN0Q29udHJvbHMSHi5idXN3YXkudjEuTGlzdENvbnRyb2xzUmVxdWVzdBofLmJ1c3dheS52MS5MaXN0Q29udHJvbHNSZXNwb25zZRJJCgpSdW5Db250cm9sEhwuYnVzd2F5LnYxLlJ1bkNvbnRyb2xSZXF1ZXN0Gh0uYnVzd2F5LnYxLlJ1bkNvbnRyb2xSZXNwb25zZRJPCgxDaGVja0RldmljZXMSHi5idXN3YXkudjEuQ2hlY2tEZXZpY2VzUmVxdWVzdBofLmJ1c3dheS52MS5DaGVja0RldmljZXNSZXNwb25zZWIGcHJvdG8z", [file_busway_v1_controller, file_busway_v1_error]);
+  fileDesc("ChZidXN3YXkvdjEvZHJpdmVyLnByb3RvEglidXN3YXkudjEibgoMQ29udHJvbFZhbHVlEhAKBm51bWJlchgBIAEoAUgAEg4KBHRleHQYAiABKAlIABIOCgRmbGFnGAMgASgISAASIwoEbGlzdBgEIAEoCzITLmJ1c3dheS52MS5OYW1lTGlzdEgAQgcKBXZhbHVlIkQKDENvbnRyb2xGaWVsZBIMCgRuYW1lGAEgASgJEiYKBXZhbHVlGAIgASgLMhcuYnVzd2F5LnYxLkNvbnRyb2xWYWx1ZSKYAQoPQ29udHJvbEFyZ3VtZW50EgwKBG5hbWUYASABKAkSEwoLZGVzY3JpcHRpb24YAiABKAkSJQoEdHlwZRgDIAEoDjIXLmJ1c3dheS52MS5Qcm9wZXJ0eVR5cGUSEAoIcmVxdWlyZWQYBCABKAgSDwoHY2hvaWNlcxgFIAMoCRILCgNtaW4YBiABKAESCwoDbWF4GAcgASgBImsKB0NvbnRyb2wSDAoEbmFtZRgBIAEoCRITCgtkZXNjcmlwdGlvbhgCIAEoCRIOCgZ3cml0ZXMYAyABKAgSLQoJYXJndW1lbnRzGAQgAygLMhouYnVzd2F5LnYxLkNvbnRyb2xBcmd1bWVudCIjChNMaXN0Q29udHJvbHNSZXF1ZXN0EgwKBHBhdGgYASABKAkiPAoUTGlzdENvbnRyb2xzUmVzcG9uc2USJAoIY29udHJvbHMYASADKAsyEi5idXN3YXkudjEuQ29udHJvbCJbChFSdW5Db250cm9sUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBG5hbWUYAiABKAkSKgoJYXJndW1lbnRzGAMgAygLMhcuYnVzd2F5LnYxLkNvbnRyb2xGaWVsZCI+ChJSdW5Db250cm9sUmVzcG9uc2USKAoHcmVzdWx0cxgBIAMoCzIXLmJ1c3dheS52MS5Db250cm9sRmllbGQiIwoTQ2hlY2tEZXZpY2VzUmVxdWVzdBIMCgRwYXRoGAEgASgJIqMBCgtEZXZpY2VDaGVjaxIMCgRwYXRoGAEgASgJEgwKBHBhcnQYAiABKAkSDQoFbGFiZWwYAyABKAkSJgoGcmVzdWx0GAQgASgOMhYuYnVzd2F5LnYxLkNoZWNrUmVzdWx0EhAKCHJlcXVpcmVkGAUgASgIEg4KBmRldGFpbBgGIAEoCRIfCgVlcnJvchgHIAEoCzIQLmJ1c3dheS52MS5FcnJvciI+ChRDaGVja0RldmljZXNSZXNwb25zZRImCgZjaGVja3MYASADKAsyFi5idXN3YXkudjEuRGV2aWNlQ2hlY2siIAoQTGlzdFBhcnRzUmVxdWVzdBIMCgRuYW1lGAEgASgJIkAKC1BhcnRSZWFkaW5nEgwKBG5hbWUYASABKAkSIwoEa2luZBgCIAEoDjIVLmJ1c3dheS52MS5TZW5zb3JLaW5kIlUKB1BhcnRLZXkSDAoEbmFtZRgBIAEoCRITCgtkZXNjcmlwdGlvbhgCIAEoCRIQCghyZXF1aXJlZBgDIAEoCBIVCg1kZWZhdWx0X3ZhbHVlGAQgASgJIuABCgRQYXJ0EgwKBG5hbWUYASABKAkSDgoGZHJpdmVyGAIgASgJEhMKC2Rlc2NyaXB0aW9uGAMgASgJEgsKA293bhgEIAEoCBIoCghyZWFkaW5ncxgFIAMoCzIWLmJ1c3dheS52MS5QYXJ0UmVhZGluZxIgCgRrZXlzGAYgAygLMhIuYnVzd2F5LnYxLlBhcnRLZXkSEAoIY29udHJvbHMYByADKAkSFAoMZWVwcm9tX2J5dGVzGAggASgNEhEKCW11eF9wb3J0cxgJIAEoDRIRCglncGlvX3BpbnMYCiABKA0iMwoRTGlzdFBhcnRzUmVzcG9uc2USHgoFcGFydHMYASADKAsyDy5idXN3YXkudjEuUGFydCqSAQoLQ2hlY2tSZXN1bHQSHAoYQ0hFQ0tfUkVTVUxUX1VOU1BFQ0lGSUVEEAASGQoVQ0hFQ0tfUkVTVUxUX1ZFUklGSUVEEAESGAoUQ0hFQ0tfUkVTVUxUX1BSRVNFTlQQAhIXChNDSEVDS19SRVNVTFRfQUJTRU5UEAMSFwoTQ0hFQ0tfUkVTVUxUX0ZBSUxFRBAEMsQCCg1Ecml2ZXJTZXJ2aWNlEk8KDExpc3RDb250cm9scxIeLmJ1c3dheS52MS5MaXN0Q29udHJvbHNSZXF1ZXN0Gh8uYnVzd2F5LnYxLkxpc3RDb250cm9sc1Jlc3BvbnNlEkkKClJ1bkNvbnRyb2wSHC5idXN3YXkudjEuUnVuQ29udHJvbFJlcXVlc3QaHS5idXN3YXkudjEuUnVuQ29udHJvbFJlc3BvbnNlEk8KDENoZWNrRGV2aWNlcxIeLmJ1c3dheS52MS5DaGVja0RldmljZXNSZXF1ZXN0Gh8uYnVzd2F5LnYxLkNoZWNrRGV2aWNlc1Jlc3BvbnNlEkYKCUxpc3RQYXJ0cxIbLmJ1c3dheS52MS5MaXN0UGFydHNSZXF1ZXN0GhwuYnVzd2F5LnYxLkxpc3RQYXJ0c1Jlc3BvbnNlYgZwcm90bzM", [file_busway_v1_controller, file_busway_v1_error, file_busway_v1_sensor]);
 
 /**
  * An argument or result of a control.
@@ -406,6 +408,202 @@ export const CheckDevicesResponseSchema: GenMessage<CheckDevicesResponse> = /*@_
   messageDesc(file_busway_v1_driver, 10);
 
 /**
+ * Asks which parts have drivers.
+ *
+ * @generated from message busway.v1.ListPartsRequest
+ */
+export type ListPartsRequest = Message<"busway.v1.ListPartsRequest"> & {
+  /**
+   * One part, as a board file would name it. Empty for all. A name with no driver is NOT_FOUND.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+};
+
+/**
+ * Describes the message busway.v1.ListPartsRequest.
+ * Use `create(ListPartsRequestSchema)` to create a new message.
+ */
+export const ListPartsRequestSchema: GenMessage<ListPartsRequest> = /*@__PURE__*/
+  messageDesc(file_busway_v1_driver, 11);
+
+/**
+ * A reading that a device of a part can give.
+ *
+ * @generated from message busway.v1.PartReading
+ */
+export type PartReading = Message<"busway.v1.PartReading"> & {
+  /**
+   * Its name, such as `temp` or `vout0`.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * What it measures.
+   *
+   * @generated from field: busway.v1.SensorKind kind = 2;
+   */
+  kind: SensorKind;
+};
+
+/**
+ * Describes the message busway.v1.PartReading.
+ * Use `create(PartReadingSchema)` to create a new message.
+ */
+export const PartReadingSchema: GenMessage<PartReading> = /*@__PURE__*/
+  messageDesc(file_busway_v1_driver, 12);
+
+/**
+ * A key that a device of a part may declare, beyond those that every device has.
+ *
+ * @generated from message busway.v1.PartKey
+ */
+export type PartKey = Message<"busway.v1.PartKey"> & {
+  /**
+   * As it is written in a board file.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * What it means.
+   *
+   * @generated from field: string description = 2;
+   */
+  description: string;
+
+  /**
+   * Whether a declaration is refused without it.
+   *
+   * @generated from field: bool required = 3;
+   */
+  required: boolean;
+
+  /**
+   * Its value if it is not given, as text. Empty if it has none.
+   *
+   * @generated from field: string default_value = 4;
+   */
+  defaultValue: string;
+};
+
+/**
+ * Describes the message busway.v1.PartKey.
+ * Use `create(PartKeySchema)` to create a new message.
+ */
+export const PartKeySchema: GenMessage<PartKey> = /*@__PURE__*/
+  messageDesc(file_busway_v1_driver, 13);
+
+/**
+ * A part that has a driver.
+ *
+ * @generated from message busway.v1.Part
+ */
+export type Part = Message<"busway.v1.Part"> & {
+  /**
+   * What a device is declared as.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * Its driver's name.
+   *
+   * @generated from field: string driver = 2;
+   */
+  driver: string;
+
+  /**
+   * What it is, for people.
+   *
+   * @generated from field: string description = 3;
+   */
+  description: string;
+
+  /**
+   * The server's board file or folder of parts describes it, and it is not built in.
+   *
+   * @generated from field: bool own = 4;
+   */
+  own: boolean;
+
+  /**
+   * All that it can give. A device's settings and mode may leave it fewer.
+   *
+   * @generated from field: repeated busway.v1.PartReading readings = 5;
+   */
+  readings: PartReading[];
+
+  /**
+   * Its own keys.
+   *
+   * @generated from field: repeated busway.v1.PartKey keys = 6;
+   */
+  keys: PartKey[];
+
+  /**
+   * The names of its controls.
+   *
+   * @generated from field: repeated string controls = 7;
+   */
+  controls: string[];
+
+  /**
+   * The size of its memory. Zero if it has none.
+   *
+   * @generated from field: uint32 eeprom_bytes = 8;
+   */
+  eepromBytes: number;
+
+  /**
+   * How many ports it has. Zero unless it is a mux with a fixed number.
+   *
+   * @generated from field: uint32 mux_ports = 9;
+   */
+  muxPorts: number;
+
+  /**
+   * How many pins it has. Zero unless it is an expander.
+   *
+   * @generated from field: uint32 gpio_pins = 10;
+   */
+  gpioPins: number;
+};
+
+/**
+ * Describes the message busway.v1.Part.
+ * Use `create(PartSchema)` to create a new message.
+ */
+export const PartSchema: GenMessage<Part> = /*@__PURE__*/
+  messageDesc(file_busway_v1_driver, 14);
+
+/**
+ * The parts that have drivers.
+ *
+ * @generated from message busway.v1.ListPartsResponse
+ */
+export type ListPartsResponse = Message<"busway.v1.ListPartsResponse"> & {
+  /**
+   * By name.
+   *
+   * @generated from field: repeated busway.v1.Part parts = 1;
+   */
+  parts: Part[];
+};
+
+/**
+ * Describes the message busway.v1.ListPartsResponse.
+ * Use `create(ListPartsResponseSchema)` to create a new message.
+ */
+export const ListPartsResponseSchema: GenMessage<ListPartsResponse> = /*@__PURE__*/
+  messageDesc(file_busway_v1_driver, 15);
+
+/**
  * What became of looking for a device.
  *
  * @generated from enum busway.v1.CheckResult
@@ -488,6 +686,16 @@ export const DriverService: GenService<{
     methodKind: "unary";
     input: typeof CheckDevicesRequestSchema;
     output: typeof CheckDevicesResponseSchema;
+  },
+  /**
+   * Lists the parts that have drivers: those that are built in, and the board's own. Sends nothing.
+   *
+   * @generated from rpc busway.v1.DriverService.ListParts
+   */
+  listParts: {
+    methodKind: "unary";
+    input: typeof ListPartsRequestSchema;
+    output: typeof ListPartsResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_busway_v1_driver, 0);

@@ -3,7 +3,7 @@ import { check, described, fields, isMapping, type KeyPath, type Problem } from 
 import type { Match } from "../../drivers/table.js";
 import type { Model, ModelFamily, Placement } from "./model.js";
 import { generic } from "./models/generic.js";
-import { findModel } from "./models/table.js";
+import { findModel, modelFromDescription } from "./models/table.js";
 
 /** `glitch`: the transfer takes effect, but is reported as a NACK. */
 export const FAULTS = ["nack", "timeout", "arbitration-lost", "glitch"] as const;
@@ -26,18 +26,46 @@ export interface Chip {
 
 const SCHEMAS = new WeakMap<ModelFamily, ReturnType<typeof fields<typeof COMMON_STATE>>>();
 
-/** Makes a part's model from its `sim` key, or adds to `problems`. */
+interface Choice {
+  readonly name: string;
+  readonly family: ModelFamily;
+}
+
+/** The models that a part can have, the best first. Any can be bare registers, as it was before it had a driver. */
+function* choicesOf(part: readonly Match[] | string): Generator<Choice> {
+  if (typeof part === "string") yield { name: part, family: findModel(part) };
+  else {
+    for (const match of part) {
+      yield { name: match.part, family: findModel(match) };
+      yield { name: match.part, family: modelFromDescription(match) };
+    }
+  }
+  yield { name: "", family: generic };
+}
+
+/** The first model that has all of the keys, or else the best, which will say what is wrong with them. */
+function choose(part: readonly Match[] | string, sim: unknown): Choice {
+  const keys = Object.keys(isMapping(sim) ? sim : {}).filter((key) => !(key in COMMON_STATE));
+  let best: Choice | undefined;
+  for (const choice of choicesOf(part)) {
+    if (keys.every((key) => key in choice.family.state)) return choice;
+    best ??= choice;
+  }
+  return best ?? { name: "", family: generic };
+}
+
+/**
+ * Makes a part's model from its `sim` key, or adds to `problems`.
+ * @param part Its drivers, the one in use first, or its name.
+ */
 export function makeChip(
-  part: Match | string,
+  part: readonly Match[] | string,
   placement: Placement,
   sim: unknown,
   at: KeyPath,
   problems: Problem[],
 ): Chip | undefined {
-  const usual = findModel(part);
-  // Any part can be simulated as bare registers, as it was before it had a model.
-  const family = isMapping(sim) && "registers" in sim && !("registers" in usual.state) ? generic : usual;
-  const name = typeof part === "string" ? part : part.part;
+  const { name, family } = choose(part, sim);
   const schema = SCHEMAS.get(family) ?? fields({ ...family.state, ...COMMON_STATE });
   SCHEMAS.set(family, schema);
   const state = check(schema, sim ?? {}, at, problems);

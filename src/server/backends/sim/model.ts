@@ -40,11 +40,14 @@ export function defineModel<Part, F extends Fields = Record<never, never>>(defin
   readonly state?: F;
   make(part: Part, placement: Placement, state: Values<F>): Model;
 }): ModelFamily {
-  const { parts, state = {}, make } = definition;
+  const { parts, make } = definition;
   // The table hands a family only its own parts, and only state that passed its own fields.
   return {
     parts: Object.keys(parts),
-    state,
+    // A definition may make its keys only when they are asked for.
+    get state() {
+      return definition.state ?? {};
+    },
     make: (part, placement, values) => make(parts[part] as Part, placement, values as Values<F>),
   };
 }

@@ -32,7 +32,7 @@ export class Simulation {
   /** Undefined if the device is on real hardware, or its `sim` key has faults. `lines` are the pins that switch or reset it. */
   makeChip(
     device: Device,
-    part: Match | string,
+    part: readonly Match[] | string,
     settings: Settings,
     lines: readonly Pin[],
     at: KeyPath,

@@ -1,13 +1,13 @@
 /** What a node's properties say about its part, in a board file's words. */
-import { toAddress } from "../../../common/address.js";
 import { check, type Fields, formatProblem, type Problem } from "../../../common/schema.js";
 import { quote } from "../../../common/text.js";
+import { ANY_ADDRESS } from "../../drivers/about.js";
+import { diodeName } from "../../drivers/described/phrases.js";
 import type { Binding } from "../../drivers/driver.js";
 import { PAGE_SIZES } from "../../drivers/memory-settings.js";
 import { bareName, findDriver, type Match } from "../../drivers/table.js";
-import { diodeSensor } from "../../drivers/tmp401.js";
-import { tmp421 } from "../../drivers/tmp421.js";
-import { cell, compatibles, isEnabled, type Node } from "./node.js";
+import { tmp421, tmp464 } from "../../drivers/tmp421.js";
+import { cell, compatibles, descendants, isEnabled, type Node } from "./node.js";
 import type { Notes } from "./notes.js";
 import { lineNames } from "./pins.js";
 
@@ -22,8 +22,6 @@ export interface Part {
 }
 
 const PART_NAME = /^[a-z0-9][\w,.+-]{0,63}$/;
-/** Any part can have this address, and its layout is the same at all of them. */
-const ANY_ADDRESS = toAddress(0x50);
 
 /** An EEPROM that is driven with the wrong offset width is written to by every read. */
 function contradicts(node: Node, { memory, registerBytes = 1 }: Binding): string | undefined {
@@ -89,13 +87,36 @@ function readShunt(node: Node, settings: Settings): void {
     settings.warn("it gives no shunt resistor: add shunt-ohms, or its current and power cannot be read");
 }
 
-/** The kernel turns off a TMP421's channel whose node is disabled. */
+/** A supply's voltage, if its regulator allows only one. A node from sysfs has no tree in which to look. */
+function fixedVolts(node: Node, property: string): number | undefined {
+  let root = node;
+  while (root.parent) root = root.parent;
+  const supply = descendants(root).find((other) => cell(other, "phandle") === (cell(node, property) ?? -1));
+  const [least, most] = ["min", "max"].map((end) => supply && cell(supply, `regulator-${end}-microvolt`));
+  return least !== undefined && least === most ? least / 1e6 : undefined;
+}
+
+function readConverter(node: Node, settings: Settings): void {
+  if (!settings.takes("vref-volts")) return;
+  const mode = node.properties.get("ti,mode");
+  // It is one byte. Linux reads the first, and so takes a whole cell for mode 0.
+  if (mode) settings.set("mode", mode[0], "ti,mode");
+  if (node.properties.has("ti,differential-input")) settings.set("differential", true, "ti,differential-input");
+  if (!node.properties.has("vref-supply")) return;
+  const volts = fixedVolts(node, "vref-supply");
+  if (volts !== undefined) settings.set("vref-volts", volts);
+  if ("vref-volts" in settings.keys) return;
+  settings.warn("the voltage of its vref-supply is not known: add vref-volts, or its inputs cannot be read");
+  if (settings.takes("external-vref")) settings.set("external-vref", true);
+}
+
+/** The kernel turns off a TMP421's or a TMP464's channel whose node is disabled. */
 function readChannels(node: Node, settings: Settings): void {
   const disabled = node.children.filter((child) => !isEnabled(child)).flatMap((child) => cell(child, "reg") ?? []);
   if (disabled.length > 0)
     settings.set(
       "unused",
-      disabled.map((channel) => diodeSensor(channel).name),
+      disabled.map((channel) => diodeName(channel)),
     );
 }
 
@@ -133,6 +154,7 @@ export function withProperties(named: { part: string; compatible?: string[] }, n
   if (binding.expander) Object.assign(settings.keys, lineNames(node, binding.expander.pinNames.length, notes));
   else if (node.properties.has("gpio-line-names")) settings.unkept("gpio-line-names");
   readShunt(node, settings);
-  if (match?.driver === tmp421) readChannels(node, settings);
+  readConverter(node, settings);
+  if (match?.driver === tmp421 || match?.driver === tmp464) readChannels(node, settings);
   return { keys: { ...named, ...settings.keys }, rawName, portNames: binding.mux?.portNames };
 }

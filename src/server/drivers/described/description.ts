@@ -28,6 +28,7 @@ export interface Place {
 /** A test of a setting, or of a register: the sensor's own, unless it names another. */
 export interface Condition extends Place {
   readonly setting?: string | undefined;
+  readonly given?: boolean | undefined;
   readonly mask?: number | undefined;
   readonly value?: OneOrMore<SettingValue> | undefined;
   readonly not?: OneOrMore<SettingValue> | undefined;

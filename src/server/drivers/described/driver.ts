@@ -1,6 +1,6 @@
 /** The driver of parts that are data. */
 import type { Address } from "../../../common/address.js";
-import type { Binding, Driver } from "../driver.js";
+import type { Binding, Control, Driver } from "../driver.js";
 import { controlsOf } from "./controls.js";
 import type { PartDescription } from "./description.js";
 import { identify } from "./identify.js";
@@ -8,11 +8,21 @@ import type { Settings } from "./resolve.js";
 import { SensorPlan } from "./sensors.js";
 import { settingsOf } from "./settings.js";
 
+/** For a device with settings, or a model, of its own. A small part fits in what is allowed for any device. */
+function footprintOf({ sensors = {}, faults = [] }: PartDescription): number {
+  const characters = JSON.stringify(sensors).length + Object.keys(sensors).length * JSON.stringify(faults).length;
+  return 8 * Math.max(0, characters - 1024);
+}
+
 export class DescribedPart {
   /** A board may have hundreds of one part, mostly with the same settings, so they share what they can. */
   #last: { readonly key: string; readonly plan: SensorPlan; readonly rest: Binding } | undefined;
 
-  constructor(readonly description: PartDescription) {}
+  /** @param coded Controls that take code. */
+  constructor(
+    readonly description: PartDescription,
+    private readonly coded: readonly Control[] = [],
+  ) {}
 
   bind(address: Address, settings: Settings): Binding {
     const { description } = this;
@@ -28,9 +38,10 @@ export class DescribedPart {
     const registerBytes = description["register-bytes"] ?? 1;
     return {
       registerBytes,
+      footprint: footprintOf(description),
       // Unless the part is known not to, a long write is taken to run on, and needs a grant for each register.
       writeSpan: description.increments === false ? 1 : 256 ** registerBytes,
-      controls: controlsOf(description, settings),
+      controls: [...this.coded, ...controlsOf(description, settings)],
       identify: description.id === undefined ? undefined : (io) => identify(description, io),
     };
   }
@@ -38,16 +49,16 @@ export class DescribedPart {
 
 /**
  * @param parts Each is a function, so that a description takes no time or memory until a board names its part.
- * @param extend Adds what takes code, such as a control with arguments.
+ * @param controls Those that take code, such as one with arguments.
  */
 export function describedDriver(
   name: string,
   parts: Readonly<Record<string, () => PartDescription>>,
-  extend: (binding: Binding, part: string) => Binding = (binding) => binding,
+  controls?: (part: string) => Control[],
 ): Driver {
   const loaded = new Map<string, DescribedPart>();
   const load = (part: string): DescribedPart => {
-    const known = loaded.get(part) ?? new DescribedPart(parts[part]?.() ?? {});
+    const known = loaded.get(part) ?? new DescribedPart(parts[part]?.() ?? {}, controls?.(part));
     loaded.set(part, known);
     return known;
   };
@@ -56,6 +67,6 @@ export function describedDriver(
     parts: Object.keys(parts),
     description: (part) => load(part).description,
     settings: (part) => settingsOf(load(part).description),
-    bind: (part, address, settings) => extend(load(part).bind(address, settings), part),
+    bind: (part, address, settings) => load(part).bind(address, settings),
   };
 }

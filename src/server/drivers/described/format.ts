@@ -59,6 +59,7 @@ const conditions = oneOrMore(
     ...PLACE,
     mask,
     setting: optional("A setting to test, in place of a register.", key),
+    given: optional("It holds if the setting has a value or, when false, if it has none.", v.boolean()),
     value: optional("It holds with this value, or any of these.", oneOrMore(settingValue, 64)),
     not: optional("It holds with any other value.", oneOrMore(settingValue, 64)),
   }),

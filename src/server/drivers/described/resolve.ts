@@ -46,6 +46,8 @@ export interface Formula {
   readonly stopped: readonly number[];
   readonly noReading: readonly number[];
   readonly valid: readonly [number, number] | undefined;
+  /** Why the device's settings leave its scale unknown. */
+  readonly obstacle: string | undefined;
 }
 
 export interface ResolvedFault {
@@ -60,7 +62,7 @@ export interface ResolvedSensor extends SensorName {
   /** The first whose tests hold is used. The last has none. A product has no formula. */
   readonly formulas: readonly Formula[];
   readonly product: readonly string[];
-  /** Why the device's settings allow no value. */
+  /** Why the device's settings do not say which formula to use. */
   readonly obstacle: string | undefined;
 }
 
@@ -73,17 +75,19 @@ function asFraction(scale: number): [numerator: number, denominator: number] {
   return [scale, 1];
 }
 
-/** Whether its tests of settings hold. One of a setting that is not given never does. */
+/** Whether its tests of settings hold. A comparison with a setting that is not given never does. */
 export function settingsAllow(conditions: OneOrMore<Condition> | undefined, settings: Settings): boolean {
-  return listOf(conditions).every(({ setting, value, not }) => {
+  return listOf(conditions).every(({ setting, given, value, not }) => {
     if (setting === undefined) return true;
-    const given = settings[setting];
-    return given !== undefined && listOf<unknown>(value ?? not).includes(given) === (not === undefined);
+    const actual = settings[setting];
+    if (given !== undefined) return given === (actual !== undefined);
+    return actual !== undefined && listOf<unknown>(value ?? not).includes(actual) === (not === undefined);
   });
 }
 
+/** The settings whose values are compared. */
 function settingsIn(conditions: OneOrMore<Condition> | undefined): string[] {
-  return listOf(conditions).flatMap(({ setting }) => setting ?? []);
+  return listOf(conditions).flatMap(({ setting, given }) => (given === undefined ? (setting ?? []) : []));
 }
 
 class Resolver {
@@ -113,18 +117,21 @@ class Resolver {
         onlyWhen: this.#tests(onlyWhen, first),
         formulas: conversions.map((conversion) => this.#formula(conversion, this.#tests(conversion.when, sensor))),
         faults: [...(this.part.faults ?? []), ...faults].flatMap((fault) => this.#fault(fault, first)),
-        obstacle: this.#obstacle(deciding, conversions),
+        obstacle: this.#missing(deciding),
       },
     ];
   }
 
-  #obstacle(deciding: readonly string[], conversions: readonly Conversion[]): string | undefined {
-    const divisors = conversions.flatMap((conversion) => listOf(conversion["divide-by"]));
-    const factors = conversions.flatMap((conversion) => listOf(conversion["multiply-by"]));
-    const missing = [...deciding, ...factors, ...divisors].find((key) => this.settings[key] === undefined);
-    if (missing) return `it needs a value that cannot be guessed: declare it with ${missing}`;
+  #missing(keys: readonly string[]): string | undefined {
+    const missing = keys.find((key) => this.settings[key] === undefined);
+    return missing && `it needs a value that cannot be guessed: declare it with ${missing}`;
+  }
+
+  #obstacle(conversion: Conversion): string | undefined {
+    const divisors = listOf(conversion["divide-by"]);
     const zero = divisors.find((key) => this.settings[key] === 0);
-    return zero && `it is divided by ${zero}, which is 0`;
+    if (zero) return `it is divided by ${zero}, which is 0`;
+    return this.#missing([...listOf(conversion["multiply-by"]), ...divisors]);
   }
 
   #source(place: Place): Source {
@@ -173,6 +180,7 @@ class Resolver {
       stopped: listOf(conversion.stopped),
       noReading: listOf(conversion["no-reading"]),
       valid,
+      obstacle: this.#obstacle(conversion),
     };
   }
 }

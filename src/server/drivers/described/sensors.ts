@@ -43,9 +43,9 @@ function multiply({ name, kind, product }: ResolvedSensor, earlier: readonly Mea
 }
 
 function measure(sensor: ResolvedSensor, contents: Contents, earlier: readonly Measurement[]): Measurement {
-  const why = sensor.obstacle ?? sensor.faults.find(({ when }) => hold(when, contents))?.message;
-  if (why !== undefined) return faulty({ name: sensor.name, kind: sensor.kind }, why);
   const formula = sensor.formulas.find(({ when }) => hold(when, contents));
+  const why = sensor.obstacle ?? formula?.obstacle ?? sensor.faults.find(({ when }) => hold(when, contents))?.message;
+  if (why !== undefined) return faulty({ name: sensor.name, kind: sensor.kind }, why);
   return formula ? convert(sensor, formula, contents) : multiply(sensor, earlier);
 }
 

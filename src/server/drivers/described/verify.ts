@@ -106,17 +106,21 @@ class Verifier {
 
   /** @param own What a condition that names no register tests. */
   #conditions(conditions: OneOrMore<Condition> | undefined, own: Place | undefined, root: KeyPath): void {
-    for (const [condition, at] of itemsOf(conditions, root)) {
-      const { setting, register, bytes, order, mask, value, not } = condition;
-      const place = register === undefined ? own : condition;
-      if ((value === undefined) === (not === undefined)) this.#report(at, 'a condition needs either "value" or "not"');
-      else if (setting !== undefined) this.#settingTest(setting, condition, at);
-      else if (place?.register === undefined || (place === own && (bytes ?? order) !== undefined))
-        this.#report(at, 'this condition needs a "register" or a "setting"');
-      else {
-        this.#place(condition, at);
-        this.#masked(place, mask, listOf(value ?? not), at);
-      }
+    for (const [condition, at] of itemsOf(conditions, root)) this.#condition(condition, own, at);
+  }
+
+  #condition(condition: Condition, own: Place | undefined, at: KeyPath): void {
+    const { setting, given, register, bytes, order, mask, value, not } = condition;
+    const place = register === undefined ? own : condition;
+    if ([value, not, given].filter((key) => key !== undefined).length !== 1)
+      this.#report(at, 'a condition needs one of "value", "not" and "given"');
+    else if (setting !== undefined) this.#settingTest(setting, condition, at);
+    else if (given !== undefined) this.#report(at, '"given" is a test of a "setting"');
+    else if (place?.register === undefined || (place === own && (bytes ?? order) !== undefined))
+      this.#report(at, 'this condition needs a "register" or a "setting"');
+    else {
+      this.#place(condition, at);
+      this.#masked(place, mask, listOf(value ?? not), at);
     }
   }
 

@@ -1,8 +1,9 @@
 import { decodeFields, encodeFields } from "../../../common/control-value.js";
-import { checkResults, propertyTypes } from "../../../common/names.js";
+import { checkResults, propertyTypes, sensorKinds } from "../../../common/names.js";
 import { DriverService } from "../../../gen/busway/v1/driver_pb.js";
 import { checkDevices } from "../../devices/check.js";
 import { controlsOf, findControl, runControl } from "../../devices/control.js";
+import { aboutPart } from "../../drivers/about.js";
 import { resolveDevice } from "../../i2c/tree/resolve.js";
 import { readableUnder, roundOf } from "../operations/sensors.js";
 import { errorFor, implement } from "../transport/call.js";
@@ -20,6 +21,15 @@ export const driver = implement(DriverService, {
         type: propertyTypes.value(argument.type),
         ...(argument.type === "text" ? { choices: [...argument.choices] } : { min: argument.min, max: argument.max }),
       })),
+    })),
+  }),
+
+  listParts: ({ name }, { board: { catalogue } }) => ({
+    parts: (name ? [catalogue.named(name)] : catalogue.all).map(aboutPart).map((part) => ({
+      ...part,
+      readings: part.readings.map((reading) => ({ name: reading.name, kind: sensorKinds.value(reading.kind) })),
+      keys: part.keys.map(({ default: defaultValue = "", ...key }) => ({ ...key, defaultValue })),
+      controls: [...part.controls],
     })),
   }),
 

@@ -141,6 +141,8 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
 
   ...rules(DriverService, {
     listControls: WHAT_IS_VISIBLE,
+    // What a part is says nothing of which devices there are.
+    listParts: WHAT_IS_VISIBLE,
     checkDevices: WHAT_IS_READABLE,
     runControl({ path, name, arguments: values }, { view }) {
       const device = resolveDevice(view, path);

@@ -18,6 +18,7 @@ export const at24 = defineModel({
     at24c256: [256, 64],
     at24c512: [512, 128],
     at24c1024: [1024, 256],
+    at24c2048: [2048, 256],
   } as const,
   state: MEMORY_STATE,
   make([kilobits, page], { address, settings }, state) {
@@ -48,7 +49,7 @@ export const at24 = defineModel({
 });
 
 export const ee1004 = defineModel({
-  parts: { ee1004: {} },
+  parts: { ee1004: {}, at30tse004a: {} },
   state: { ...MEMORY_STATE, "page-nack": flag("Switch pages, but refuse the data byte, as some modules do.") },
   make(_, { address, settings }, state) {
     const memory = new Memory(512, Number(settings["page-size"] ?? 16), state);

@@ -35,10 +35,23 @@ export const pca953x = defineModel({
     tca9555: [16, 0xff, 0],
     pca9505: [40, 0x00, 0],
     pca9506: [40, 0x00, 0],
+    pca9536: [4, 0xff, 0],
+    pca9537: [4, 0xff, 0],
+    pca9538: [8, 0xff, 0],
+    tca6408: [8, 0xff, 0],
+    tca9538: [8, 0xff, 0],
+    pca6416: [16, 0xff, 0],
+    pcal6416: [16, 0xff, 0],
+    pcal9535: [16, 0xff, 0],
+    pcal9555a: [16, 0xff, 0],
+    tca6416: [16, 0xff, 0],
+    pcal6524: [24, 0xff, 0],
+    tca6424: [24, 0xff, 0],
+    pca9698: [40, 0x00, 0],
   } as const,
   state,
   make([count, output, polarity, inverts = "all"], { address }, { inputs }) {
-    const stride = count === 40 ? 8 : count / 8;
+    const stride = 2 ** Math.ceil(Math.log2(Math.ceil(count / 8)));
     const registers = [0, output, polarity, 0xff].flatMap((value) => Array<number>(stride).fill(value));
     const bit = (kind: number, pin: number): boolean =>
       (((registers[kind * stride + (pin >> 3)] ?? 0) >> (pin & 7)) & 1) === 1;
@@ -63,17 +76,20 @@ export const pca953x = defineModel({
 });
 
 export const pca9552 = defineModel({
-  parts: { pca9552: {} },
+  parts: { pca9551: 8, pca9552: 16 },
   state,
-  make(_, { address }, { inputs }) {
-    const registers = [0, 0, 0xff, 0x80, 0xff, 0x80, 0x55, 0x55, 0x55, 0x55];
-    const external = outside(inputs, 16);
+  make(count, { address }, { inputs }) {
+    const banks = count / 8;
+    const registers = [...Array<number>(banks).fill(0), 0xff, 0x80, 0xff, 0x80, ...Array<number>(2 * banks).fill(0x55)];
+    const external = outside(inputs, count);
     const driven = (pin: number): false | undefined =>
-      ((registers[6 + (pin >> 2)] ?? 0) >> (2 * (pin & 3))) & 3 ? undefined : false;
+      ((registers[banks + 4 + (pin >> 2)] ?? 0) >> (2 * (pin & 3))) & 3 ? undefined : false;
     const model = commandModel(address, {
       knows: (register) => register < registers.length,
       read: (register) => [
-        register < 2 ? byteOf(register, (pin) => driven(pin) ?? external[pin] ?? false) : (registers[register] ?? 0),
+        register < banks
+          ? byteOf(register, (pin) => driven(pin) ?? external[pin] ?? false)
+          : (registers[register] ?? 0),
       ],
       write(register, [byte]) {
         if (byte !== undefined) registers[register] = byte;

@@ -2,6 +2,13 @@ import * as v from "valibot";
 import { described, number } from "../../../../common/schema.js";
 import { bigEndian, commandModel, defineModel } from "../model.js";
 
+const INA219 = {
+  configuration: 0x399f,
+  shuntStep: 10e-6,
+  most: 32_000,
+  bus: (volts: number) => (Math.round(Math.min(volts, 32) / 0.004) << 3) | 0x02,
+};
+
 const INA226 = {
   configuration: 0x4127,
   shuntStep: 2.5e-6,
@@ -11,14 +18,11 @@ const INA226 = {
 
 export const ina2xx = defineModel({
   parts: {
-    ina219: {
-      configuration: 0x399f,
-      shuntStep: 10e-6,
-      most: 32_000,
-      bus: (volts: number) => (Math.round(Math.min(volts, 32) / 0.004) << 3) | 0x02,
-    },
+    ina219: INA219,
+    ina220: INA219,
     ina226: INA226,
     ina230: INA226,
+    ina231: INA226,
   },
   state: {
     volts: described("The bus voltage.", v.optional(number(0, 40), 12)),

@@ -16,6 +16,12 @@ const muxOf = (ports: number) => (control: number) =>
 
 export const pca954x = defineModel({
   parts: {
+    max7356: switchOf(8),
+    max7357: switchOf(8),
+    max7358: switchOf(8),
+    max7367: switchOf(4),
+    max7368: switchOf(4),
+    max7369: muxOf(4),
     pca9540: muxOf(2),
     pca9542: muxOf(2),
     pca9543: switchOf(2),
@@ -25,7 +31,9 @@ export const pca954x = defineModel({
     pca9547: muxOf(8),
     pca9548: switchOf(8),
     pca9846: switchOf(4),
+    pca9847: muxOf(8),
     pca9848: switchOf(8),
+    pca9849: muxOf(4),
     tca9543: switchOf(2),
     tca9544: muxOf(4),
     tca9545: switchOf(4),

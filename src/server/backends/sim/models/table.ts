@@ -1,5 +1,6 @@
 import type { Match } from "../../../drivers/table.js";
 import type { ModelFamily } from "../model.js";
+import { ad5272 } from "./ad5272.js";
 import { describedModel } from "./described.js";
 import { at24, ee1004, spd5118 } from "./eeproms.js";
 import { pca953x, pca9552 } from "./expanders.js";
@@ -7,10 +8,13 @@ import { generic } from "./generic.js";
 import { ina2xx } from "./ina2xx.js";
 import { lm75 } from "./lm75.js";
 import { ltc430x, pca954x } from "./muxes.js";
+import { nvme } from "./nvme.js";
 import { pmbus } from "./pmbus.js";
 import { jc42, remoteDiode, ts511x } from "./temperature.js";
+import { transceiver } from "./transceiver.js";
 
 export const MODELS: readonly ModelFamily[] = [
+  ad5272,
   at24,
   ee1004,
   generic,
@@ -18,12 +22,14 @@ export const MODELS: readonly ModelFamily[] = [
   jc42,
   lm75,
   ltc430x,
+  nvme,
   pca953x,
   pca954x,
   pca9552,
   pmbus,
   remoteDiode,
   spd5118,
+  transceiver,
   ts511x,
 ];
 
@@ -32,9 +38,11 @@ const BY_PART = new Map(MODELS.flatMap((family) => family.parts.map((part) => [p
 /** A model that is code comes before a built-in part's description, as it knows more of the chip than its readings. */
 export function findModel(match: Match | string): ModelFamily {
   if (typeof match === "string") return BY_PART.get(match) ?? generic;
-  const { driver, part, isOwn } = match;
-  const coded = isOwn ? undefined : BY_PART.get(part);
-  if (coded) return coded;
+  const coded = match.isOwn ? undefined : BY_PART.get(match.part);
+  return coded ?? modelFromDescription(match);
+}
+
+export function modelFromDescription({ driver, part }: Match): ModelFamily {
   const description = driver.description?.(part);
   return description ? describedModel(part, description) : generic;
 }

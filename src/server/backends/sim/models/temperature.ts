@@ -75,6 +75,8 @@ export const remoteDiode = defineModel({
     tmp421: tmp421(1),
     tmp422: tmp421(2),
     tmp423: tmp421(3),
+    tmp441: { ...tmp421(1), id: 0x41 },
+    tmp442: { ...tmp421(2), id: 0x42 },
   },
   state: DIODE_STATE,
   make({ id, channels, configuration, open }: DiodePart, { address }, state) {
