@@ -50,6 +50,7 @@ export const ROWS = {
   leastServed: share("Reads of the least served of 64 clients", "an even share", 50),
   wordHeld: elapsed("One word at a time, in a hold", FLOOR, 1.2),
   word: headline(elapsed("One word at a time, with no hold", FLOOR, 1.2)),
+  exec: elapsed("One word at a time, by a C program under `busway exec`", "the SDK", 1.4),
   trip: elapsed("Lock, write, read and release over the link", "local C and one round trip", 1.45),
   stuck: ratio("One word while eight other controllers time out", "none timing out", { atMost: 1.2 }),
   idleMemory: headline(memory("Memory when idle, with 16 controllers", 15)),

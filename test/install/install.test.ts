@@ -56,7 +56,8 @@ async function repository(): Promise<string> {
   return folder;
 }
 
-async function installAndUse(source: string): Promise<void> {
+/** @param hasExec The package was built on Linux, with a compiler. */
+async function installAndUse(source: string, hasExec: boolean): Promise<void> {
   const project = scratch();
   writeFileSync(join(project, "package.json"), '{ "private": true }');
   await run(project, "npm", ["install", "--prefer-offline", "--no-audit", "--no-fund", source], NO_COMPILER);
@@ -68,6 +69,10 @@ async function installAndUse(source: string): Promise<void> {
   const server = start(command, ["serve", "--simulate", "--listen", "127.0.0.1:0"], {}, project);
   const [, address = ""] = await server.printed(/^listening on (\S+)\n/m);
   expect(await run(project, command, ["--server", address, "tree"])).toContain("riser0-fru");
+  if (hasExec) {
+    const underExec = ["--server", address, "exec", "--", "/usr/sbin/i2cget", "-y", "1", "0x54"];
+    expect(await run(project, command, underExec)).toBe("0x01\n");
+  }
 
   for (const file of ["program.mts", "program.cts"]) writeFileSync(join(project, file), PROGRAM);
   // node16 forbids requiring an ES module's types, and no library's check is skipped.
@@ -96,9 +101,9 @@ test("the tarball gives the command, and the SDK with types for both kinds of mo
   const [folder, destination] = [await repository(), scratch()];
   symlinkSync(join(ROOT, "node_modules"), join(folder, "node_modules"));
   await run(folder, "npm", ["pack", "--pack-destination", destination]);
-  await installAndUse(join(destination, ...readdirSync(destination)));
+  await installAndUse(join(destination, ...readdirSync(destination)), process.platform === "linux");
 });
 
 test("so does a git URL", { timeout: TIMEOUT_MS }, async () => {
-  await installAndUse(`git+file://${await repository()}`);
+  await installAndUse(`git+file://${await repository()}`, false);
 });

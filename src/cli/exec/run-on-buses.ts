@@ -32,7 +32,7 @@ export async function runOnBuses(client: Client, native: Native, job: Job): Prom
   const files = new OpenFiles(native, job.trapsAllFds ? 0 : FIRST_TRAPPED_FD);
   // Only the program's name: its arguments may hold secrets.
   const purpose = clip(`flock in ${command[0]}`, LIMITS.purposeLength);
-  const locks = new Locks(client, files, { purpose, maxHoldMs, onLoss: (loss) => failures.report(loss) });
+  const locks = new Locks(client, files, { purpose, maxHoldMs, onLoss: (loss, bus) => failures.report(loss, bus) });
   const buses = await findBuses({ client, locks, selections: new Selections() }, job.ports);
   const supervisor = new Supervisor(buses, { files, locks }, failures);
 

@@ -161,3 +161,14 @@ ssize_t write(int fd, const void *bytes, size_t count)
 	struct file *f = ours(fd);
 	return f ? plain(f, 0, (void *)bytes, count) : syscall(SYS_write, fd, bytes, count);
 }
+
+/* i2c-dev ignores the offset. The i2c-bus package reads and writes this way. */
+ssize_t pread64(int fd, void *bytes, size_t count, off64_t offset)
+{
+	return ours(fd) ? read(fd, bytes, count) : syscall(SYS_pread64, fd, bytes, count, offset);
+}
+
+ssize_t pwrite64(int fd, const void *bytes, size_t count, off64_t offset)
+{
+	return ours(fd) ? write(fd, bytes, count) : syscall(SYS_pwrite64, fd, bytes, count, offset);
+}

@@ -12,6 +12,7 @@ import { BuswayError, messageOf } from "../../../common/errors.js";
 import type { OpenFile, OpenFiles } from "../files/open-files.js";
 import { LOCK } from "../kernel/abi.js";
 import { type Call, Errno } from "../kernel/call.js";
+import type { Bus } from "./bus.js";
 
 /** The kernel tells nobody of a last close, so locked files are looked at this often. */
 const CLOSE_POLL_MS = 10;
@@ -21,7 +22,7 @@ export interface HoldTerms {
   /** Undefined for the server's default. */
   readonly maxHoldMs: number | undefined;
   /** Hears at once of a hold that is lost, since the program may make no further call. */
-  onLoss(loss: Errno): void;
+  onLoss(loss: Errno, bus: number): void;
 }
 
 type HoldState =
@@ -116,7 +117,7 @@ export class Locks {
     }
     if (locks.state.kind === "none") {
       locks.enter({ kind: "settling" });
-      const hold = await this.#acquire(locks, file.bus.port, isTry, call.signal).catch((error: unknown) => {
+      const hold = await this.#acquire(locks, file.bus, isTry, call.signal).catch((error: unknown) => {
         locks.enter({ kind: "none" });
         throw isTry && error instanceof BuswayError && error.reason === "LOCK_BUSY" ? new Errno("EWOULDBLOCK") : error;
       });
@@ -128,10 +129,10 @@ export class Locks {
     locks.modes.set(file, mode);
   }
 
-  async #acquire(locks: ControllerLocks, port: string, isTry: boolean, signal: AbortSignal): Promise<Hold> {
+  async #acquire(locks: ControllerLocks, bus: Bus, isTry: boolean, signal: AbortSignal): Promise<Hold> {
     const { client, terms } = this;
     this.#serverMaxHoldMs ??= (await client.serverInfo({ signal })).limits.maxHoldMs;
-    const hold = await client.lock(port, {
+    const hold = await client.lock(bus.port, {
       signal,
       waitMs: isTry ? 0 : undefined,
       purpose: terms.purpose,
@@ -140,7 +141,7 @@ export class Locks {
       maxHoldMs: terms.maxHoldMs,
       onQueued: () => isTry || locks.enter({ kind: "queued" }),
     });
-    hold.signal.addEventListener("abort", () => terms.onLoss(lossOf(hold)));
+    hold.signal.addEventListener("abort", () => terms.onLoss(lossOf(hold), bus.number));
     return hold;
   }
 

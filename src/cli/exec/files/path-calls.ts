@@ -6,7 +6,7 @@ import { type Buses, listingOf } from "../bus/buses.js";
 import { AT, type CallName, O_CLOEXEC, O_PATH } from "../kernel/abi.js";
 import { type Call, Errno } from "../kernel/call.js";
 import type { OpenFiles } from "./open-files.js";
-import { destinationOf } from "./paths.js";
+import { type Destination, destinationOf } from "./paths.js";
 import { statOf, statxOf } from "./stat.js";
 
 const { O_CREAT, O_EXCL, O_TRUNC, O_WRONLY, X_OK } = constants;
@@ -82,23 +82,25 @@ function absent(number: number, request: Request, buses: Buses): Errno {
   return new Errno("ENOENT", request.kind === "open" ? why : undefined);
 }
 
-/** With a path that is not a bus's, the call is the kernel's to run. */
-export function answerPathCall(call: Call, { isAt, decode }: Shape, files: OpenFiles, buses: Buses): void {
-  const request = decode(call);
-  const { atFlags = 0 } = request;
+function destination(call: Call, isAt: boolean, { atFlags = 0 }: Request, files: OpenFiles): Destination | undefined {
   const [folderFd, address] = isAt ? [call.int(0), call.word(1)] : [AT.FDCWD, call.word(0)];
   const path = address === 0n ? "" : call.readPath(address);
   if (!path) {
     const file = path === "" && atFlags & AT.EMPTY_PATH ? files.find(call.pid, folderFd) : undefined;
-    if (file) answer(call, request, file.bus, files);
-    else call.passOn();
-    return;
+    return file && { kind: "bus", number: file.bus.number };
   }
   const found = destinationOf(files, call.pid, { folderFd, path, followsLinks: !(atFlags & NOFOLLOW) });
+  if (found && path.endsWith("/")) throw new Errno("ENOTDIR");
+  return found;
+}
+
+/** With a path that is not a bus's, the call is the kernel's to run. */
+export function answerPathCall(call: Call, { isAt, decode }: Shape, files: OpenFiles, buses: Buses): void {
+  const request = decode(call);
+  const found = destination(call, isAt ?? false, request, files);
   if (found?.kind === "bus") {
     const bus = buses.get(found.number);
     if (!bus) throw absent(found.number, request, buses);
-    if (path.endsWith("/")) throw new Errno("ENOTDIR");
     answer(call, request, bus, files);
   } else if (found && request.kind === "open") {
     files.giveText(call, listingOf(buses), (request.flags & O_CLOEXEC) !== 0);
