@@ -165,7 +165,7 @@ test("import --live writes what discovery finds as a board file that serves", as
   put("3-0048/name", "lm75\n");
   const { stdout } = await busway("", "import --live --json", { BUSWAY_SYSFS: root });
   expect(JSON.parse(stdout).devices).toEqual({
-    "i2c1/0/0x70": { part: "pca9543" },
+    "i2c1/0/0x70": { part: "pca9543", buses: { 0: 2, 1: 3 } },
     "i2c1/0/0x70/1/0x48": { part: "lm75" },
   });
   expect(await (await start(JSON.parse(stdout))).client.tree("3")).toMatchObject({ devices: [{ part: "lm75" }] });

@@ -22,7 +22,7 @@ export class Baseline {
       this.#buses.push(...controller.ports);
       for (const device of devicesUnder(controller)) {
         this.devices.set(device.path, device);
-        if (device.mux?.spec.switch.kind === "kernel") this.#buses.push(...device.mux.ports);
+        if (device.mux?.spec.switch.kind === "kernel" || device.mux?.spec.buses) this.#buses.push(...device.mux.ports);
       }
     }
     this.labels = new Map(tree.labels);
@@ -31,6 +31,6 @@ export class Baseline {
   }
 
   portOfBus(bus: number): Port | undefined {
-    return this.#buses.find((port) => port.bus === bus);
+    return this.#buses.find((port) => port.busNumber === bus);
   }
 }

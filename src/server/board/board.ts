@@ -20,7 +20,7 @@ import { restMuxes, restMuxesWhenIdle } from "../i2c/transaction/idle.js";
 import { type Transaction, transact } from "../i2c/transaction/transaction.js";
 import type { Mux } from "../i2c/tree/mux.js";
 import { resolveController, resolveDevice } from "../i2c/tree/resolve.js";
-import { type Controller, type Device, devicesUnder, Tree } from "../i2c/tree/tree.js";
+import { type Controller, type Device, devicesUnder, numberedPorts, Tree } from "../i2c/tree/tree.js";
 import { RecentFailures } from "../i2c/wire/failures.js";
 import { Sequencer } from "../i2c/wire/sequencer.js";
 import { Baseline } from "./baseline.js";
@@ -127,6 +127,9 @@ export class Board {
     splitPath(`${device.path}/00`);
     policy.requirePlacement(device);
     policy.requireLabel(device, this.#baseline.labels.get(device.spec.label ?? ""));
+    // A number is a name on the whole server, with which a client could draw other people's scripts to its own port.
+    if (numberedPorts(device).some(([bus, port]) => this.#baseline.portOfBus(bus)?.path !== port.path))
+      throw invalid("only the board file can give a port a bus number", device.path);
     for (const pin of wiring.pins) policy.require("configure", pin);
     for (const { pin } of wiring.lines) policy.requireUnlimitedWrite(pin);
     return candidate;

@@ -23,6 +23,8 @@ export interface Discovery {
     readonly path: string;
     readonly bus: number;
     readonly isMux: boolean;
+    /** The numbers that the kernel has given its ports just now, if we have a driver for it too. */
+    readonly buses?: Readonly<Record<string, number>>;
     readonly declaration: Readonly<Record<string, unknown>>;
   }[];
   readonly warnings: string[];
@@ -76,7 +78,18 @@ class Walk {
       ...keys,
       ...(isReserved(address) && { "allow-reserved": true }),
     };
-    this.devices.push({ path, bus: root, isMux: device.channels.length > 0, declaration });
+    const isMux = device.channels.length > 0;
+    const buses = device.channels.flatMap((channel) => {
+      const [port, bus] = [portNames?.[channel], device.busOf(channel)];
+      return port === undefined || bus === undefined ? [] : [[port, bus] as const];
+    });
+    this.devices.push({
+      path,
+      bus: root,
+      isMux,
+      declaration,
+      ...(buses.length > 0 && { buses: Object.fromEntries(buses) }),
+    });
     this.#visitChannels(root, path, device, portNames);
   }
 
@@ -116,7 +129,9 @@ export async function discoverBoard(): Promise<{ board: object; warnings: string
       version: 1,
       controllers,
       gpio,
-      devices: Object.fromEntries(devices.map(({ path, declaration }) => [path, declaration])),
+      devices: Object.fromEntries(
+        devices.map(({ path, declaration, buses }) => [path, { ...declaration, ...(buses && { buses }) }]),
+      ),
     },
     warnings,
   };

@@ -72,7 +72,7 @@ export async function runWhenReady(tasks: readonly Task[]): Promise<void> {
 /** Every name under which something may be waiting for a device that has been added. */
 export function namesOf({ gpio }: Board, device: Device): string[] {
   const { path, spec, mux } = device;
-  const buses = (mux?.ports ?? []).flatMap(({ bus }) => (bus === undefined ? [] : String(bus)));
+  const buses = (mux?.ports ?? []).flatMap(({ busNumber }) => busNumber?.toString() ?? []);
   const pins = (gpio.expanderOf(device)?.pins ?? []).map(({ name }) => name);
   return [path, spec.label ?? path, ...buses, ...pins];
 }

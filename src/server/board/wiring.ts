@@ -88,6 +88,16 @@ function idleOf({ portNames, switch: how }: MuxSpec, { idle }: PinSettings): Mux
   throw invalid(`idle must be close, keep or one of its ports (${list(portNames)}), not ${idle}`);
 }
 
+function busesOf({ portNames }: MuxSpec, { buses }: PinSettings): MuxSpec["buses"] {
+  const numbers = [...(buses?.values() ?? [])];
+  const stray = [...(buses?.keys() ?? [])].find((name) => !portNames.includes(name));
+  if (stray !== undefined)
+    throw invalid(`buses names port ${stray}, which is not one of its ports (${list(portNames)})`);
+  const repeated = numbers.find((bus, index) => numbers.indexOf(bus) < index);
+  if (repeated !== undefined) throw invalid(`buses gives ${repeated} to two ports`);
+  return buses;
+}
+
 export function makeController(
   name: string,
   provider: Provider,
@@ -144,7 +154,13 @@ export class Wiring {
     // To reset or move a kernel's mux behind its back would misroute its traffic.
     if (mux.switch.kind === "kernel") return mux;
     const { reset } = this.settings;
-    return { ...mux, idle: idleOf(mux, this.settings), ...(reset !== undefined && { reset: this.#resetLine(reset) }) };
+    const buses = busesOf(mux, this.settings);
+    return {
+      ...mux,
+      buses,
+      idle: idleOf(mux, this.settings),
+      ...(reset !== undefined && { reset: this.#resetLine(reset) }),
+    };
   }
 
   #resetLine(target: string): ResetLine {

@@ -1,6 +1,6 @@
 /** The keys that muxes have in common. The board connects the pins that they name, since those belong to other devices. */
 import * as v from "valibot";
-import { described, integer } from "../../common/schema.js";
+import { described, integer, mapping, matching } from "../../common/schema.js";
 import { defineDriver } from "./driver.js";
 
 const level = v.picklist(["low", "high"]);
@@ -9,13 +9,20 @@ const idle = v.optional(
   v.union([v.picklist(["close", "keep"]), integer(0, 63)], "expected close, keep or the number of a port"),
 );
 
+const buses = described(
+  "Linux bus numbers that stand for its ports, by port. While the kernel drives the mux, the kernel's own count.",
+  v.optional(mapping(matching(/^(0|[1-9]\d?)$/, "the number of a port"), integer(0, 99_999))),
+);
+
 export const MUX_SETTINGS = {
+  buses,
   idle: described("While its controller is not in use: close (the default), keep, or a port to park on.", idle),
   reset: described("The pin that resets it.", v.optional(v.string())),
   "reset-active": described("The level that resets it.", v.optional(level, "low")),
 };
 
 export const GPIO_MUX_SETTINGS = {
+  buses,
   select: described(
     "The pins that pick a port, least significant first.",
     v.pipe(

@@ -119,7 +119,7 @@ export type Port = Message<"busway.v1.Port"> & {
   quarantine?: Quarantine;
 
   /**
-   * The N of its /dev/i2c-N, if it has one of its own.
+   * The N of its /dev/i2c-N, if it has one of its own, or else the number that its mux's `buses` key gives it.
    *
    * @generated from field: google.protobuf.UInt32Value bus = 5;
    */

@@ -8,6 +8,7 @@ import { gpioMux } from "../../drivers/gpio-mux.js";
 import { findDriver } from "../../drivers/table.js";
 import { loadBoard } from "../load.js";
 import { parseBlob } from "./blob.js";
+import { withChannelNumbers } from "./channel-numbers.js";
 import { busNumbers, chooseBuses, findControllers } from "./controllers.js";
 import { Fitter } from "./fit.js";
 import { chooseLabels } from "./labels.js";
@@ -69,8 +70,9 @@ export async function importDeviceTree(file: string, bytes: Buffer): Promise<Imp
   const board = await loadBoard(documentOf(file, empty), { simulate: true, warn() {} });
   try {
     const pinOwners = new Map(chips.map(({ node, name }) => [node, name]));
-    const devices = await new Fitter(board, labels, pinOwners, notes).fit(planned);
+    const fitted = await new Fitter(board, labels, pinOwners, notes).fit(planned);
     noteUnreached(tree.root, planned, notes);
+    const devices = withChannelNumbers(tree.root, numbers, { buses, planned, devices: fitted }, notes);
     return { board: { ...empty, devices }, warnings: notes.warnings };
   } finally {
     await board.close();

@@ -39,6 +39,11 @@ export class Notes {
     this.warnings.push({ kind, text: `${node.path}: ${text}`, isLeftOut: false });
   }
 
+  /** Whether it, or a node that it is under, has been left out. */
+  isLeftOut(node: Node | undefined): boolean {
+    return node !== undefined && (this.#leftOut.has(node) || this.isLeftOut(node.parent));
+  }
+
   /** Names the node, and each device under it. */
   leaveOut(kind: WarningKind, node: Node, reason: string): undefined {
     this.#leaveOut(kind, node, reason);

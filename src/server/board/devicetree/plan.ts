@@ -18,6 +18,8 @@ export interface Planned {
   readonly rawName: string | undefined;
   readonly reset?: Line | undefined;
   readonly select?: readonly Line[];
+  /** The nodes of a mux's channels, by port. */
+  readonly channels: Map<string, Node>;
 }
 
 interface Segment {
@@ -86,6 +88,7 @@ class Planner {
       keys: { ...keys, ...(isReserved(address) && { "allow-reserved": true }) },
       rawName: portNames ? undefined : rawName,
       reset: this.#reset(node, portNames !== undefined),
+      channels: new Map(),
     };
     this.planned.push(device);
     if (portNames) this.#channels(device, (channel) => portNames[channel]);
@@ -133,7 +136,10 @@ class Planner {
     else if (seen.has(port)) this.notes.leaveOut("mux", node, `an earlier node is channel ${cell(node, "reg")}`);
     else if (node.properties.has("compatible") && node.children.length === 0)
       this.notes.leaveOut("mux", node, "it is a device where a channel belongs");
-    else this.bus(node, { port: `${mux.path}/${port}`, upstream: mux });
+    else {
+      mux.channels.set(port, node);
+      this.bus(node, { port: `${mux.path}/${port}`, upstream: mux });
+    }
   }
 
   #gpioMux(node: Node, { port, upstream }: Segment): undefined {
@@ -164,6 +170,7 @@ class Planner {
       keys: { part: "gpio-mux", ...(ports.length > 0 && { ports }), ...(closes && { idle }) },
       rawName: undefined,
       select,
+      channels: new Map(),
     };
     this.planned.push(mux);
     this.#channels(mux, (channel) => levels(channel)?.toString());

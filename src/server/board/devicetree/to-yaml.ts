@@ -1,4 +1,4 @@
-import { Document, isMap, isScalar, visit } from "yaml";
+import { Document, isMap, isPair, isScalar, visit } from "yaml";
 import { printable } from "../../../common/text.js";
 
 /** An entry takes one line, unless it names pins. The comments go at the end, and each stays on its line. */
@@ -6,8 +6,10 @@ export function toYaml(board: object, comments: readonly string[]): string {
   const document = new Document(board, { aliasDuplicateObjects: false });
   visit(document, {
     Map(_, map, ancestors) {
-      map.flow = ancestors.filter(isMap).length >= 2 && !isMap(map.get("pins")) && !map.items.some(isPin);
-      for (const { key } of map.items.filter(isPin)) if (isScalar(key)) key.value = Number(key.value);
+      const parent = ancestors.at(-1);
+      const isPins = isPair(parent) && String(parent.key) === "pins";
+      map.flow = ancestors.filter(isMap).length >= 2 && !isMap(map.get("pins")) && !isPins;
+      for (const { key } of map.items.filter(hasNumberKey)) if (isScalar(key)) key.value = Number(key.value);
     },
     Seq(_, sequence) {
       sequence.flow = true;
@@ -17,6 +19,6 @@ export function toYaml(board: object, comments: readonly string[]): string {
   return document.toString({ lineWidth: 0 }).trimEnd();
 }
 
-function isPin({ key }: { readonly key: unknown }): boolean {
+function hasNumberKey({ key }: { readonly key: unknown }): boolean {
   return isScalar(key) && /^\d+$/.test(String(key.value));
 }

@@ -66,6 +66,8 @@ export interface MuxSpec {
   /** It cannot be closed: one of its ports may always be connected. */
   readonly alwaysOpen?: boolean;
   readonly reset?: ResetLine;
+  /** The numbers that Linux would give its ports if it drove the mux, by their names. */
+  readonly buses?: ReadonlyMap<string, number> | undefined;
   /** While its controller is idle, it stays as it is, or is parked on the port with this index. Otherwise it is closed. */
   readonly idle?: "keep" | number | undefined;
 }

@@ -107,6 +107,11 @@ export class Port {
     return how.kind === "kernel" ? how.bus(this.index) : undefined;
   }
 
+  /** The number that stands for it in a path: its own bus's, or the one that its mux is declared with. */
+  get busNumber(): number | undefined {
+    return this.mux?.spec.buses?.get(this.name) ?? this.bus;
+  }
+
   /** The backend channel that carries its traffic, or NO_CHANNEL. */
   get channel(): number {
     const { mux, controller, index } = this;
@@ -193,6 +198,8 @@ export class Tree {
   /** Names that were declared as controllers, but are channels of a kernel mux, with their bus numbers. */
   readonly aliases = new Map<string, number>();
   readonly #kernelMuxes = new Set<Mux>();
+  /** The ports of our own muxes that are declared with a bus number. */
+  readonly #numbered = new Map<number, Port>();
   readonly events = new EventEmitter<TreeEvents>().setMaxListeners(0);
   /** Goes up whenever a path could resolve differently, or an access be judged differently. */
   version = 0;
@@ -207,14 +214,24 @@ export class Tree {
   }
 
   portOfBus(bus: number): Port | undefined {
-    return [...this.controllers.values(), ...this.#kernelMuxes]
-      .flatMap(({ ports }) => ports)
-      .find((port) => port.bus === bus);
+    const ports = [...this.controllers.values(), ...this.#kernelMuxes].flatMap((owner) => owner.ports);
+    return this.#numbered.get(bus) ?? ports.find((port) => port.bus === bus);
+  }
+
+  /** A number that stood for two ports would send a script's transfers to the wrong one. */
+  #busObstacles({ mux, path }: Device): BuswayError[] {
+    if (!mux || (!mux.spec.buses && this.#numbered.size === 0)) return [];
+    return mux.ports.flatMap(({ busNumber }) => {
+      const holder = busNumber === undefined ? undefined : this.portOfBus(busNumber);
+      return holder
+        ? new BuswayError("NAME_IN_USE", `bus ${busNumber} already stands for ${holder.path}`, { path })
+        : [];
+    });
   }
 
   /** Everything that stands in the way of adding the device. */
   obstacles(device: Device): BuswayError[] {
-    const found = addressObstacles(device);
+    const found = [...addressObstacles(device), ...this.#busObstacles(device)];
     const { path, port, spec } = device;
     const namesake =
       spec.label === undefined ? undefined : (this.labels.get(spec.label) ?? this.controllers.get(spec.label));
@@ -241,6 +258,7 @@ export class Tree {
     device.port.devices.set(device.spec.name, device);
     if (device.mux) device.port.muxes.add(device.mux);
     if (device.mux?.spec.switch.kind === "kernel") this.#kernelMuxes.add(device.mux);
+    for (const [bus, port] of numberedPorts(device)) this.#numbered.set(bus, port);
     if (device.spec.label !== undefined) this.labels.set(device.spec.label, device);
     this.version++;
     this.events.emit("added", device);
@@ -259,10 +277,19 @@ export class Tree {
     device.port.devices.delete(device.spec.name);
     if (device.mux) device.port.muxes.delete(device.mux);
     if (device.mux) this.#kernelMuxes.delete(device.mux);
+    for (const [bus] of numberedPorts(device)) this.#numbered.delete(bus);
     if (device.spec.label !== undefined) this.labels.delete(device.spec.label);
     this.version++;
     this.events.emit("removed", device);
   }
+}
+
+/** The ports of a mux that are declared with bus numbers. */
+export function numberedPorts({ mux }: Device): [bus: number, port: Port][] {
+  return (mux?.ports ?? []).flatMap((port): [number, Port][] => {
+    const bus = mux?.spec.buses?.get(port.name);
+    return bus === undefined ? [] : [[bus, port]];
+  });
 }
 
 /** A port's devices in the order of their addresses. */

@@ -54,7 +54,7 @@ export function encodeDevice(view: View, device: Device): MessageInitShape<typeo
 
 export function encodePort(view: View, port: Port): MessageInitShape<typeof pb.PortSchema> {
   const { isolation } = port.quarantine;
-  const { bus } = port;
+  const bus = port.busNumber;
   return {
     ...(bus !== undefined && { bus }),
     ...(isolation && {
