@@ -16,6 +16,8 @@ const TOOLS = {
   tshark: "command -v tshark",
   "i2c-tools": "command -v i2cget && command -v decode-dimms",
   "device-tree-compiler": "command -v dtc",
+  bsdextrautils: "command -v hexdump",
+  xxd: "command -v xxd",
   git: "command -v git",
   graphviz: "command -v dot",
   systemd: "command -v systemd-analyze",

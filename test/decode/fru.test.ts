@@ -1,11 +1,12 @@
 import fc from "fast-check";
-import { expect, test } from "vitest";
-import { decodeFru, readFru } from "../../src/client/decode/index.js";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { decodeFru, type Fru, readFru } from "../../src/client/decode/index.js";
 import { SEED } from "../support/core.js";
 import {
   AREAS,
   area,
   boardStart,
+  checksum,
   FIELDS,
   type Field,
   flipped,
@@ -99,6 +100,79 @@ test.each([0x00, 0xff])("calls an image of %i blank", (fill) => {
   expect(decodeFru(new Uint8Array(256).fill(fill))).toMatchObject({ status: "blank" });
 });
 
+test.each([0x00, 0xff])("one other byte among %i, however far in, is not blank", async (fill) => {
+  for (const offset of [0, 8, 200, 4095]) {
+    const image = new Uint8Array(4096).fill(fill).fill(0x42, offset, offset + 1);
+    const read = async (from: number, length: number) => image.slice(from, from + length);
+    expect([decodeFru(image).status, (await readFru({ read }, image.length)).status]).toEqual([
+      "unsupported",
+      "unsupported",
+    ]);
+  }
+  expect(decodeFru(new Uint8Array(256).fill(fill), { gaps: [{ offset: 99, length: 1 }] }).status).not.toBe("blank");
+});
+
+test("a header that points to no areas is not blank", () => {
+  expect(decodeFru(fruImage({})).status).toBe("unsupported");
+});
+
+const POINTERS = [1, 2, 3, 4, 5].flatMap((pointer) => [true, false].map((isSealed) => ({ pointer, isSealed })));
+
+test.each(POINTERS)(
+  "no value of pointer $pointer hides an area (checksum right: $isSealed)",
+  ({ pointer, isSealed }) => {
+    const areasOf = ({ chassis, board, product, records }: Fru) =>
+      JSON.stringify([chassis, board, product, pointer === 5 || records]);
+    // Zero under a right checksum says that there is no such area.
+    for (let units = isSealed ? 1 : 0; units < 256; units++) {
+      const image = SAMPLE_FRU.with(pointer, units);
+      if (isSealed) image[7] = checksum([...image.subarray(0, 7)]);
+      const fru = decodeFru(image);
+      expect(areasOf(fru), `at ${units}`).toBe(areasOf(whole));
+      if (pointer > 1 && pointer < 5) expect(fru.status === "ok").toBe(units === SAMPLE_FRU[pointer]);
+    }
+  },
+);
+
+test("finds the areas behind an erased header", () => {
+  const { chassis, board, product } = whole;
+  expect(decodeFru(SAMPLE_FRU.slice().fill(0xff, 0, 8))).toMatchObject({ status: "corrupt", chassis, board, product });
+});
+
+test("does not replace a damaged area with one that an older image left behind", () => {
+  const old = area([1], ["OLD-1", "OLD-2"]);
+  const image = Uint8Array.from([...fruImage({ chassis: SAMPLE_AREAS.chassis }), ...old]);
+  for (let offset = 8; offset < 8 + SAMPLE_AREAS.chassis.length; offset++)
+    expect(decodeFru(flipped(image, offset)).chassis, `byte ${offset}`).toBeUndefined();
+});
+
+test("lenient gives what fails its check, apart from the rest", () => {
+  const image = flipped(flipped(SAMPLE_FRU, 47, 0x20), SAMPLE_FRU.length - 1);
+  const { unverified, ...rest } = decodeFru(image, { lenient: true });
+  expect(rest).toStrictEqual(decodeFru(image));
+  expect(unverified).toStrictEqual({
+    board: { ...whole.board, manufacturer: "müller Boards" },
+    records: [{ type: 0xc1, data: Uint8Array.of(5, 6, 6) }],
+  });
+  expect(decodeFru(SAMPLE_FRU.subarray(0, 64), { lenient: true }).unverified?.board?.manufacturer).toBe(
+    "Müller Boards",
+  );
+  expect(decodeFru(SAMPLE_FRU, { lenient: true })).toStrictEqual(whole);
+});
+
+test.each([
+  ["2028-03-01T00:00Z", "1970-01-01", true],
+  ["2024-05-01T12:30Z", "2030-01-01", false],
+  ["2040-01-01T00:00Z", "2039-01-01", false],
+  ["2040-01-01T00:00Z", "2041-01-01", true],
+])("of a board made at %s, with the clock at %s, a later date is offered: %s", (made, now, isOffered) => {
+  vi.setSystemTime(now);
+  onTestFinished(() => void vi.useRealTimers());
+  const minutes = (Date.parse(made) - Date.UTC(1996, 0, 1)) / 60_000;
+  const { status, board } = decodeFru(fruImage({ board: area(boardStart(minutes), []) }));
+  expect([status, board?.manufacturedIfWrapped]).toEqual(["ok", isOffered ? new Date(made) : undefined]);
+});
+
 test("calls every shorter image cut off, and keeps the areas that are whole", () => {
   for (let length = 0; length < SAMPLE_FRU.length; length++) {
     const { status, problems: _, records = [], ...areas } = decodeFru(SAMPLE_FRU.subarray(0, length));
@@ -122,13 +196,13 @@ function believed(offset: number, mask: number, owner: string | undefined): stri
 
 test("no change of one byte under a checksum is trusted, and it costs no other area", () => {
   const owners = AREAS.flatMap((name) => SAMPLE_AREAS[name].map(() => name));
-  for (let offset = 0; offset < SAMPLE_FRU.length; offset++) {
+  for (let offset = 8; offset < SAMPLE_FRU.length; offset++) {
     const owner = owners[offset - 8];
     if (owner === "internalUse") continue;
     const { status: _, problems: __, ...spared } = { ...whole, [owner ?? "status"]: undefined };
     const outcomes = new Set<string>();
     for (let mask = 1; mask < 256; mask++) outcomes.add(believed(offset, mask, owner));
-    expect([...outcomes], `byte ${offset}`).toEqual([JSON.stringify(owner ? spared : {})]);
+    expect([...outcomes], `byte ${offset}`).toEqual([JSON.stringify(spared)]);
   }
 });
 

@@ -124,6 +124,19 @@ function patched(size: number, patches: readonly Patch[]): Uint8Array {
   return image;
 }
 
+/** Unless patched, an 8 GiB 2Rx4 DDR3-1600 RDIMM. */
+export function ddr3Image(patch: Patch = {}): Uint8Array {
+  const base = {
+    0: [0x92, 0x12, 0x0b, 0x01, 0x03, 0x1a, 0x00, 0x08, 0x0b, 0x11, 0x01, 0x08, 0x0a, 0x00, 0xfe, 0x00, 0x69],
+    117: [0x7a, 0x2a, 0x01, 0x13, 0x22, 0x00, 0xfa, 0xca, 0xde],
+    128: "EXW3-8G-1600R".padEnd(18),
+  };
+  const image = patched(256, [base, patch]);
+  const covered = (image[0] ?? 0) & 0x80 ? 117 : 126;
+  image.set(sealSpd(image.slice(0, covered + 2), 0, covered + 2).subarray(-2), 126);
+  return image;
+}
+
 /** Unless patched, a 32 GiB 2Rx4 DDR4-3200 RDIMM. */
 export function ddr4Image(patch: Patch = {}): Uint8Array {
   const base = {

@@ -1,9 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { decodeSpd } from "../../src/client/decode/index.js";
+import { makerName } from "../../src/client/decode/jep106.js";
 import { SEED } from "../support/core.js";
 import { scratchFile } from "../support/process.js";
-import { ddr4Image, flipped } from "./images.js";
+import { ddr3Image, ddr4Image, flipped } from "./images.js";
 import { peer } from "./peer.js";
 
 function hexDump(image: Uint8Array): string {
@@ -28,7 +29,16 @@ const bcd = (value: number) => Number.parseInt(String(value), 16);
 const MAKERS: Record<string, RegExp> = { "1/206": /^Samsung/, "1/44": /^Micron/, "2/152": /^Kingston/ };
 const maker = fc.constantFrom([0x80, 0xce], [0x80, 0x2c], [0x01, 0x98]);
 
-const module = fc
+const MADE = {
+  maker,
+  dramMaker: maker,
+  year: fc.integer({ min: 14, max: 40 }),
+  week: fc.integer({ min: 1, max: 53 }),
+  serial: fc.array(fc.integer({ min: 1, max: 254 }), { minLength: 4, maxLength: 4 }),
+  part: fc.stringMatching(/^[A-Z0-9][A-Z0-9./-]{0,19}$/),
+};
+
+const ddr4 = fc
   .record({
     form: fc.constantFrom(1, 2, 3, 4, 5, 6, 8, 9, 12, 13),
     // decode-dimms 4.3 takes the codes of 12 and 24 Gb dies for 64 and 128 Gb.
@@ -38,12 +48,7 @@ const module = fc
     width: fc.nat(2),
     bus: fc.constantFrom(0x01, 0x02, 0x03, 0x0b),
     ps: fc.constantFrom(1250, 1071, 938, 937, 833, 750, 682, 625, 700),
-    maker,
-    dramMaker: maker,
-    year: fc.integer({ min: 14, max: 40 }),
-    week: fc.integer({ min: 1, max: 53 }),
-    serial: fc.array(fc.integer({ min: 1, max: 254 }), { minLength: 4, maxLength: 4 }),
-    part: fc.stringMatching(/^[A-Z0-9][A-Z0-9./-]{0,19}$/),
+    ...MADE,
   })
   .map((one) =>
     ddr4Image({
@@ -58,16 +63,43 @@ const module = fc
     }),
   );
 
-test("agrees with decode-dimms on 200 DDR4 images", () => {
-  const images = fc.sample(module, { ...SEED, numRuns: 200 });
+const ddr3 = fc
+  .record({
+    coverage: fc.constantFrom(0x92, 0x12),
+    form: fc.integer({ min: 1, max: 13 }),
+    density: fc.nat(6),
+    // decode-dimms 4.3 takes the code of eight ranks for five.
+    ranks: fc.nat(3),
+    width: fc.nat(2),
+    bus: fc.constantFrom(0x01, 0x02, 0x03, 0x0b),
+    ps: fc.constantFrom(2500, 1875, 1500, 1250, 1071, 938, 1000),
+    ...MADE,
+  })
+  .map((one) =>
+    ddr3Image({
+      0: one.coverage,
+      3: [one.form, one.density],
+      7: [(one.ranks << 3) | one.width, one.bus],
+      12: Math.ceil(one.ps / 125),
+      34: (one.ps - 125 * Math.ceil(one.ps / 125)) & 0xff,
+      117: [...one.maker, 1, bcd(one.year), bcd(one.week), ...one.serial],
+      128: one.part.slice(0, 18).padEnd(18),
+      148: one.dramMaker,
+    }),
+  );
+
+test.each([
+  { type: "DDR3", modules: ddr3, crcs: 1 },
+  { type: "DDR4", modules: ddr4, crcs: 2 },
+])("agrees with decode-dimms on 200 $type images", ({ modules, crcs }) => {
+  const images = fc.sample(modules, { ...SEED, numRuns: 200 });
   const reports = theirs(images);
   for (const [index, image] of images.entries()) {
     const { status, module, manufacturing: made } = decodeSpd(image);
     const name = (code = { bank: 0, code: 0 }) => expect.stringMatching(MAKERS[`${code.bank}/${code.code}`] ?? /^$/);
-    expect(status).toBe("ok");
+    const verdicts = Object.entries(reports[index] ?? {}).filter(([label]) => label.startsWith("EEPROM CRC"));
+    expect([status, ...verdicts.map(([, verdict]) => verdict.slice(0, 2))]).toEqual(["ok", ...Array(crcs).fill("OK")]);
     expect(reports[index]).toMatchObject({
-      "EEPROM CRC of bytes 0-125": expect.stringMatching(/^OK/),
-      "EEPROM CRC of bytes 128-253": expect.stringMatching(/^OK/),
       "Fundamental Memory type": `${module?.type} SDRAM`,
       "Module Type": module?.form,
       "Maximum module speed": expect.stringMatching(`^${module?.speedMTs} MT/s`),
@@ -82,6 +114,24 @@ test("agrees with decode-dimms on 200 DDR4 images", () => {
       "Part Number": made?.partNumber,
     });
     expect(reports[index]?.["Bus Width Extension"] ?? "0 bits").toBe(`${module?.eccBits} bits`);
+  }
+});
+
+test("names each maker as decode-dimms does", () => {
+  const withParity = (bits: number) => (bits.toString(2).replaceAll("0", "").length % 2 === 1 ? bits : bits | 0x80);
+  const places = Array.from({ length: 16 * 128 }, (_, index) => ({ bank: (index >> 7) + 1, code: index & 0x7f }));
+  const images = places
+    .filter(({ bank, code }) => makerName(bank, code))
+    .map(({ bank, code }) => ddr4Image({ 320: [withParity(bank - 1), withParity(code)] }));
+  const letters = (name = "?") =>
+    name
+      .toLowerCase()
+      .replace(/[^a-z?]/g, "")
+      .replace("integratedsiliconsolutions", "issi");
+  expect(images.length).toBeGreaterThan(50);
+  for (const [index, report] of theirs(images).entries()) {
+    const { manufacturing } = decodeSpd(images[index] ?? Uint8Array.of());
+    expect(letters(report["Module Manufacturer"])).toContain(letters(manufacturing?.maker?.name));
   }
 });
 

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { decodeSpd } from "../../src/client/decode/index.js";
 import { SEED } from "../support/core.js";
-import { ddr4Image, ddr5Image, flipped, sealSpd } from "./images.js";
+import { ddr3Image, ddr4Image, ddr5Image, flipped, sealSpd } from "./images.js";
 
 test("decodes DDR4", () => {
   expect(decodeSpd(ddr4Image({ 350: [0x80, 0xce] }))).toStrictEqual({
@@ -14,7 +14,7 @@ test("decodes DDR4", () => {
     },
     manufacturing: {
       maker: { bank: 123, code: 0x2a },
-      dramMaker: { bank: 1, code: 0xce },
+      dramMaker: { bank: 1, code: 0xce, name: "Samsung" },
       date: { year: 2024, week: 17 },
       serialNumber: "00C0FFEE",
       partNumber: "EXW4-32G-3200R",
@@ -32,7 +32,7 @@ test("decodes DDR5", () => {
     },
     manufacturing: {
       maker: { bank: 123, code: 0x2a },
-      dramMaker: { bank: 1, code: 0x2c },
+      dramMaker: { bank: 1, code: 0x2c, name: "Micron" },
       date: { year: 2025, week: 9 },
       serialNumber: "00DECAF5",
       partNumber: "EXW5-64G-4800R",
@@ -41,6 +41,7 @@ test("decodes DDR5", () => {
 });
 
 test.each([
+  ["DDR3 8Rx4 of 4 Gb dies", ddr3Image({ 4: 0x04, 7: 0x20 }), 64],
   ["DDR4 1Rx8 of 12 Gb dies", ddr4Image({ 4: 0x88, 12: 0x01 }), 12],
   ["DDR5 1Rx16 of 16 Gb dies", ddr5Image({ 6: 0x40, 234: [0x00, 0x22] }), 8],
   ["DDR5 2Rx8 of 24 Gb dies", ddr5Image({ 4: 0x05, 6: 0x20 }), 48],
@@ -67,6 +68,7 @@ test.each([
   ["asymmetric DDR4", ddr4Image({ 12: 0x48 }), "sizeMiB"],
   ["dual-die DDR5", ddr5Image({ 4: 0x24 }), "sizeMiB"],
   ["unknown units of time", ddr4Image({ 17: 0x04 }), "speedMTs"],
+  ["a DDR3 unit of time that divides by zero", ddr3Image({ 11: 0 }), "speedMTs"],
   ["no period", ddr5Image({ 20: [0, 0] }), "speedMTs"],
 ])("does not guess with %s", (_, image, missing) => {
   const { status, module } = decodeSpd(image);
@@ -78,7 +80,9 @@ test.each([
   ["blank", new Uint8Array(512).fill(0xff)],
   ["blank", new Uint8Array(512)],
   ["cut-off", new Uint8Array()],
-  ["unsupported", ddr4Image({ 2: 0x0b })],
+  ["unsupported", new Uint8Array(512).fill(1, 511)],
+  ["unsupported", ddr3Image({ 7: 0x28 })],
+  ["unsupported", ddr4Image({ 2: 0x08 })],
   ["unsupported", ddr5Image({ 1: 0x20 })],
 ])("shows nothing of an image that is %s", (status, image) => {
   expect(decodeSpd(image)).toStrictEqual({ status, problems: [expect.objectContaining({ kind: status })] });
@@ -93,6 +97,25 @@ test.each([
   const { status, manufacturing } = decodeSpd(ddr4Image(patch));
   expect([status, manufacturing?.serialNumber]).toEqual(["corrupt", "00C0FFEE"]);
   expect(manufacturing).not.toHaveProperty(name);
+});
+
+test("the first 128 bytes of DDR3 give all but the part number and the DRAM maker", () => {
+  const { status, manufacturing } = decodeSpd(ddr3Image().subarray(0, 128));
+  expect([status, manufacturing?.serialNumber, manufacturing?.partNumber]).toEqual(["cut-off", "00FACADE", undefined]);
+  expect(decodeSpd(ddr3Image({ 0: 0x91 }).subarray(0, 128)).status).toBe("ok");
+});
+
+test("lenient gives what a wrong CRC hides, apart", () => {
+  const { module, manufacturing } = decodeSpd(ddr4Image());
+  expect(decodeSpd(flipped(ddr4Image(), 100), { lenient: true })).toStrictEqual({
+    ...decodeSpd(flipped(ddr4Image(), 100)),
+    unverified: { module, manufacturing },
+  });
+});
+
+test("takes no field from a gap, although no CRC would show it", () => {
+  const { status, module, manufacturing } = decodeSpd(ddr4Image(), { gaps: [{ offset: 326, length: 1 }] });
+  expect([status, module?.type, manufacturing]).toEqual(["cut-off", "DDR4", undefined]);
 });
 
 test("notices a DDR4 dump that has its first page twice", () => {
@@ -122,7 +145,7 @@ test.each([
 
 test("survives random bytes, bare or under a right CRC", () => {
   const wrapped = fc
-    .tuple(fc.uint8Array({ minLength: 560, maxLength: 560 }), fc.constantFrom([0x0c, 128], [0x12, 512]))
+    .tuple(fc.uint8Array({ minLength: 560, maxLength: 560 }), fc.constantFrom([0x0b, 128], [0x0c, 128], [0x12, 512]))
     .map(([image, [type, end]]) => sealSpd(image.fill(0x10, 1, 2).fill(type, 2, 3), 0, end));
   fc.assert(
     fc.property(fc.oneof(fc.uint8Array({ maxLength: 600, size: "max" }), wrapped), (image) => {

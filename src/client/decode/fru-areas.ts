@@ -1,9 +1,7 @@
 /** The chassis, board and product areas: a few fixed bytes, then fields, an end marker, padding and a checksum. */
 import { toNumber } from "../../common/bytes.js";
-import { hex } from "../../common/text.js";
-import { type Extent, type ImageReads, sumsToZero, UNIT } from "./fru-reading.js";
 import { decodeValue, type FruValue } from "./fru-text.js";
-import { byteAt, type Findings, isBlank } from "./image.js";
+import { byteAt, Findings, isBlank } from "./image.js";
 
 const CHASSIS_FIELDS = ["partNumber", "serialNumber"] as const;
 const BOARD_FIELDS = ["manufacturer", "productName", "serialNumber", "partNumber", "fileId"] as const;
@@ -27,6 +25,8 @@ export interface FruBoard extends Fields<(typeof BOARD_FIELDS)[number]> {
   readonly language: number;
   /** To the minute. Absent if the maker left it unspecified. */
   readonly manufactured?: Date;
+  /** The date wraps round to 1996 in November 2027. If that may have happened, this is the later reading. */
+  readonly manufacturedIfWrapped?: Date;
 }
 
 /** The product area of a FRU. An empty field is left out. */
@@ -35,29 +35,28 @@ export interface FruProduct extends Fields<(typeof PRODUCT_FIELDS)[number]> {
   readonly language: number;
 }
 
+/** The areas of a FRU that have fields. */
+export interface Areas {
+  /** The chassis area. */
+  readonly chassis?: FruChassis;
+  /** The board area. */
+  readonly board?: FruBoard;
+  /** The product area. */
+  readonly product?: FruProduct;
+}
+
+export const AREA_NAMES = ["chassis", "board", "product"] as const;
+export type AreaName = (typeof AREA_NAMES)[number];
+
 const END_OF_FIELDS = 0xc1;
 const ENGLISH = [0, 25];
 /** The specification has these in English whatever the area's language. */
 const ALWAYS_ENGLISH = ["serialNumber", "fileId"];
 const EPOCH_MS = Date.UTC(1996, 0, 1);
-
-/** The area's bytes, if they pass its checks. */
-export function* readArea(
-  { offset, limit, imageBytes }: Extent,
-  findings: Findings,
-): ImageReads<Uint8Array | undefined> {
-  if (offset + 2 > imageBytes) return findings.cutOff(offset + UNIT, imageBytes);
-  const start = yield { offset, length: 2 };
-  if (isBlank(start)) return findings.add("corrupt", "the header points to it, but nothing is written there");
-  const version = byteAt(start, 0);
-  if (version !== 1) return findings.add("corrupt", `its version is ${hex(version)}, not 0x01`);
-  const length = byteAt(start, 1) * UNIT;
-  if (length === 0) return findings.add("corrupt", "its length is zero");
-  if (offset + length > limit) return findings.add("corrupt", "it runs into the next area");
-  if (offset + length > imageBytes) return findings.cutOff(offset + length, imageBytes);
-  const area = yield { offset, length };
-  return sumsToZero(area) ? area : findings.add("corrupt", "its checksum is wrong");
-}
+/** The date is a count of minutes in three bytes. */
+const WRAP_MS = 2 ** 24 * 60_000;
+/** A board that says it is older than this is likelier to be new. No clock is needed for that, and a BMC's may be wrong. */
+const OLDEST_LIKELY_MS = Date.UTC(2005, 0, 1);
 
 /** `field` starts with its type and length. Undefined if it is empty or not valid. */
 function decodeField(field: Uint8Array, name: string, language: number, findings: Findings): FruValue | undefined {
@@ -67,21 +66,34 @@ function decodeField(field: Uint8Array, name: string, language: number, findings
   return value.length > 0 ? value : undefined;
 }
 
-function decodeFields<Name extends string>(
+interface Parsed<T> {
+  /** Undefined if not even one field can be made out. */
+  readonly area: T | undefined;
+  /** Whether its fields end where they should. If not, some length is wrong, and no field can be believed. */
+  readonly isWhole: boolean;
+  /** Whether it has all the fields that its kind must have. */
+  readonly isComplete: boolean;
+}
+
+function decodeFields<Name extends string, Fixed>(
+  fixed: Fixed,
   bytes: Uint8Array,
   names: readonly Name[],
   language: number,
   findings: Findings,
-): Fields<Name> | undefined {
+): Parsed<Fixed & Fields<Name>> {
   const named: { [Key in Name]?: FruValue } = {};
   const custom: FruValue[] = [];
   let at = 0;
   let index = 0;
   for (; bytes[at] !== END_OF_FIELDS; index++) {
-    const lead = byteAt(bytes, at);
-    const end = at + 1 + (lead & 0x3f);
-    // Some length is wrong, and there is no telling which, so no field can be believed.
-    if (end >= bytes.length) return findings.add("corrupt", "its fields run past its end");
+    const end = at + 1 + (byteAt(bytes, at) & 0x3f);
+    if (end >= bytes.length) {
+      findings.add("corrupt", "its fields run past its end");
+      // Padding reads as empty fields.
+      const shown = custom.slice(0, custom.findLastIndex((value) => value !== "") + 1);
+      return { area: index > 0 ? { ...fixed, ...named, custom: shown } : undefined, isWhole: false, isComplete: false };
+    }
     const name = names[index];
     const value = decodeField(bytes.subarray(at, end), name ?? `custom field ${custom.length + 1}`, language, findings);
     if (name === undefined) custom.push(value ?? "");
@@ -91,23 +103,38 @@ function decodeFields<Name extends string>(
   // A field of one character has the end marker for its type and length, which is why it is forbidden.
   if (index < names.length && !isBlank(bytes.subarray(at + 1)))
     findings.add("corrupt", `it has an end marker in place of ${names[index]}, and more bytes after that`);
-  return { ...named, custom };
+  return { area: { ...fixed, ...named, custom }, isWhole: true, isComplete: index >= names.length };
 }
 
-export function decodeChassis(area: Uint8Array, findings: Findings): FruChassis | undefined {
-  const fields = decodeFields(area.subarray(3, -1), CHASSIS_FIELDS, 0, findings);
-  return fields && { type: byteAt(area, 2), ...fields };
+function datesOf(minutes: number): Pick<FruBoard, "manufactured" | "manufacturedIfWrapped"> {
+  if (minutes === 0) return {};
+  const ms = EPOCH_MS + minutes * 60_000;
+  const mayHaveWrapped = ms < OLDEST_LIKELY_MS || ms + WRAP_MS <= Date.now();
+  return { manufactured: new Date(ms), ...(mayHaveWrapped && { manufacturedIfWrapped: new Date(ms + WRAP_MS) }) };
 }
 
-export function decodeBoard(area: Uint8Array, findings: Findings): FruBoard | undefined {
-  const language = byteAt(area, 2);
-  const minutes = toNumber(area.subarray(3, 6), "little");
-  const fields = decodeFields(area.subarray(6, -1), BOARD_FIELDS, language, findings);
-  return fields && { language, ...(minutes > 0 && { manufactured: new Date(EPOCH_MS + minutes * 60_000) }), ...fields };
+export function decodeArea(name: AreaName, area: Uint8Array, findings: Findings): Parsed<Areas[AreaName]> {
+  const third = byteAt(area, 2);
+  switch (name) {
+    case "chassis":
+      return decodeFields({ type: third }, area.subarray(3, -1), CHASSIS_FIELDS, 0, findings);
+    case "board": {
+      const fixed = { language: third, ...datesOf(toNumber(area.subarray(3, 6), "little")) };
+      return decodeFields(fixed, area.subarray(6, -1), BOARD_FIELDS, third, findings);
+    }
+    case "product":
+      return decodeFields({ language: third }, area.subarray(3, -1), PRODUCT_FIELDS, third, findings);
+  }
 }
 
-export function decodeProduct(area: Uint8Array, findings: Findings): FruProduct | undefined {
-  const language = byteAt(area, 2);
-  const fields = decodeFields(area.subarray(3, -1), PRODUCT_FIELDS, language, findings);
-  return fields && { language, ...fields };
+/** The kinds of area that these bytes would be a flawless one of, the likeliest first. */
+export function kindsOf(area: Uint8Array): AreaName[] {
+  // A chassis area asks the least of its fields, but has its type where the others have their language.
+  const order: AreaName[] = ENGLISH.includes(byteAt(area, 2)) ? ["product", "board", "chassis"] : [...AREA_NAMES];
+  // An unset date reads as three empty fields, and a product area seldom has no maker, name or part number.
+  if (isBlank(area.subarray(2, 6))) order.sort((a, b) => Number(b === "board") - Number(a === "board"));
+  return order.filter((name) => {
+    const findings = new Findings(name);
+    return decodeArea(name, area, findings).isComplete && findings.verdict().status === "ok";
+  });
 }

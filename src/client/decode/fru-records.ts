@@ -1,7 +1,7 @@
 /** The multi-record area: a chain of records, each with one checksum for its header and one for its data. */
-import { NO_BYTES } from "../../common/bytes.js";
-import { type Extent, type ImageReads, sumsToZero } from "./fru-reading.js";
-import { byteAt, type Findings } from "./image.js";
+import { sumsToZero } from "./checksums.js";
+import { byteAt, type Findings, type Sorted } from "./image.js";
+import type { Bounds, ImageReads } from "./reading.js";
 
 /** One record of a FRU's multi-record area. */
 export interface FruRecord {
@@ -20,26 +20,26 @@ function isGoodHeader(header: Uint8Array, findings: Findings): true | undefined 
   return (byteAt(header, 1) & 0xf) === VERSION || findings.add("corrupt", "its header's version is wrong");
 }
 
-/** The records that pass their checks. A bad header ends the chain, as it held the way to the next. */
-export function* readRecords({ offset, limit, imageBytes }: Extent, area: Findings): ImageReads<FruRecord[]> {
-  const records: FruRecord[] = [];
+/** A bad header ends the chain, as it held the way to the next. `limit` is where the next sound area starts. */
+export function* readRecords(
+  offset: number,
+  limit: number,
+  bounds: Bounds,
+  area: Findings,
+): ImageReads<Sorted<FruRecord[]>> {
+  const records: Sorted<FruRecord[]> = { sound: [], unverified: [] };
   for (let at = offset, number = 1; ; number++) {
     const findings = area.in(`record ${number}`);
-    const fits = (end: number): true | undefined => {
-      if (end > limit) return findings.add("corrupt", "it runs into the next area");
-      return end <= imageBytes || findings.cutOff(end, imageBytes);
-    };
-    if (!fits(at + HEADER_BYTES)) return records;
-    const header = yield { offset: at, length: HEADER_BYTES };
-    const flags = byteAt(header, 1);
-    if (!isGoodHeader(header, findings)) return records;
-    at += HEADER_BYTES;
-    const length = byteAt(header, 2);
-    if (!fits(at + length)) return records;
-    const data = length === 0 ? NO_BYTES : yield { offset: at, length };
-    if (sumsToZero(data, byteAt(header, 3))) records.push({ type: byteAt(header, 0), data: new Uint8Array(data) });
-    else findings.add("corrupt", "its checksum is wrong");
-    if (flags & LAST) return records;
-    at += length;
+    function* next(length: number): ImageReads<Uint8Array | undefined> {
+      at += length;
+      if (at > limit) return findings.add("corrupt", "it runs into the next area");
+      return yield* bounds.exactly(at - length, length, findings);
+    }
+    const header = yield* next(HEADER_BYTES);
+    const data = header && isGoodHeader(header, findings) && (yield* next(byteAt(header, 2)));
+    if (!data) return records;
+    const isSound = sumsToZero(data, byteAt(header, 3)) || findings.add("corrupt", "its checksum is wrong");
+    records[isSound ? "sound" : "unverified"].push({ type: byteAt(header, 0), data: new Uint8Array(data) });
+    if (byteAt(header, 1) & LAST) return records;
   }
 }

@@ -21,6 +21,36 @@ export interface Verdict {
   readonly problems: readonly ImageProblem[];
 }
 
+/** Some bytes of an image. */
+export interface ByteRange {
+  /** Of the first. */
+  readonly offset: number;
+  /** How many. */
+  readonly length: number;
+}
+
+/** How to decode an image. */
+export interface DecodeOptions {
+  /** Also give what fails its checks, apart from the rest, as `unverified`. */
+  readonly lenient?: boolean | undefined;
+  /** Bytes that are not known, as in a dump with unreadable cells. A part that needs any of them is `cut-off`. */
+  readonly gaps?: readonly ByteRange[] | undefined;
+}
+
+/** What passed its checks, and what can be made out of the rest. */
+export interface Sorted<Contents> {
+  readonly sound: Contents;
+  readonly unverified: Contents;
+}
+
+export function withUnverified<Result extends Verdict, Contents extends object>(
+  result: Result,
+  unverified: Contents,
+  lenient: boolean | undefined,
+): Result & { unverified?: Contents } {
+  return lenient && Object.keys(unverified).length > 0 ? { ...result, unverified } : result;
+}
+
 const GRAVEST_FIRST = ["corrupt", "cut-off", "blank", "unsupported"] as const;
 
 /** Takes down the problems of one part. Each method returns nothing, which is what is left of the thing at fault. */
@@ -33,6 +63,19 @@ export class Findings {
   /** For another part of the same image. */
   in(where: string): Findings {
     return new Findings(where, this.problems);
+  }
+
+  /** For problems that may turn out not to count. They do once they are taken. */
+  apart(): Findings {
+    return new Findings(this.where);
+  }
+
+  take(other: Findings): void {
+    this.problems.push(...other.problems);
+  }
+
+  blank(fill: number): undefined {
+    return this.add("blank", `every byte is ${hex(fill)}`);
   }
 
   add(kind: ImageProblem["kind"], message: string): undefined {
@@ -52,10 +95,6 @@ export class Findings {
 /** Whether the bytes are as a new or an erased part has them. */
 export function isBlank(bytes: Uint8Array): boolean {
   return [0x00, 0xff].some((fill) => bytes.every((byte) => byte === fill));
-}
-
-export function blankMessage(bytes: Uint8Array): string {
-  return `every byte is ${hex(bytes[0] ?? 0)}`;
 }
 
 /** For an offset that is known to be inside. */

@@ -1,5 +1,6 @@
 /** Who made a module. No CRC covers these bytes, so each field is held to its own format instead. */
 import { byteAt, type Findings, isBlank, known } from "./image.js";
+import { makerName } from "./jep106.js";
 
 /** A place in JEDEC's JEP106 list. */
 export interface MakerCode {
@@ -7,6 +8,8 @@ export interface MakerCode {
   readonly bank: number;
   /** With its parity bit, as the list prints it. */
   readonly code: number;
+  /** If it is one of the common makers. */
+  readonly name?: string;
 }
 
 /** A field that was never written is left out. */
@@ -40,7 +43,8 @@ function hasOddParity(byte: number): boolean {
 }
 
 function makerOf(bytes: Uint8Array): MakerCode | undefined {
-  return bytes.every(hasOddParity) ? { bank: (byteAt(bytes, 0) & 0x7f) + 1, code: byteAt(bytes, 1) } : undefined;
+  const [bank, code] = [(byteAt(bytes, 0) & 0x7f) + 1, byteAt(bytes, 1)];
+  return bytes.every(hasOddParity) ? { bank, code, ...known({ name: makerName(bank, code) }) } : undefined;
 }
 
 function hexOf(bytes: Uint8Array): string {

@@ -5,7 +5,7 @@ import { byteAt, type Findings, known } from "./image.js";
 /** What a memory module is. A field whose code is not known here is left out. */
 export interface SpdModule {
   /** The generation of its DRAM. */
-  readonly type: "DDR4" | "DDR5";
+  readonly type: "DDR3" | "DDR4" | "DDR5";
   /** Such as `RDIMM`. */
   readonly form?: string;
   /** Its capacity, without the bits for ECC. */
@@ -24,6 +24,21 @@ export interface SpdModule {
 
 type Names = Readonly<Record<number, string>>;
 
+const DDR3_FORMS: Names = {
+  1: "RDIMM",
+  2: "UDIMM",
+  3: "SO-DIMM",
+  4: "Micro-DIMM",
+  5: "Mini-RDIMM",
+  6: "Mini-UDIMM",
+  7: "Mini-CDIMM",
+  8: "72b-SO-UDIMM",
+  9: "72b-SO-RDIMM",
+  10: "72b-SO-CDIMM",
+  11: "LRDIMM",
+  12: "16b-SO-DIMM",
+  13: "32b-SO-DIMM",
+};
 const DDR4_FORMS: Names = {
   1: "RDIMM",
   2: "UDIMM",
@@ -48,6 +63,8 @@ const DDR5_FORMS: Names = {
   10: "DDIMM",
   11: "soldered down",
 };
+const DDR3_DIE_GIGABITS = [0.25, 0.5, 1, 2, 4, 8, 16];
+const DDR3_RANKS = [1, 2, 3, 4, 8];
 const DDR4_DIE_GIGABITS = [0.25, 0.5, 1, 2, 4, 8, 16, 32, 12, 24];
 const DDR5_DIE_GIGABITS = [undefined, 4, 8, 12, 16, 24, 32, 48, 64];
 /** Code 1 is a dual-die package, whose dies may or may not be counted already as ranks. */
@@ -74,6 +91,27 @@ function noteGaps(module: SpdModule, findings: Findings): SpdModule {
   if (module.sizeMiB === undefined) findings.add("unsupported", "the size cannot be worked out from its codes");
   if (module.speedMTs === undefined) findings.add("unsupported", "the speed cannot be worked out from its codes");
   return module;
+}
+
+export function ddr3Module(bytes: Uint8Array, findings: Findings): SpdModule | undefined {
+  const at = (offset: number): number => byteAt(bytes, offset);
+  const ranks = DDR3_RANKS[(at(7) >> 3) & 7];
+  if (!ranks) return findings.add("unsupported", "the code for its ranks is reserved");
+  const deviceWidth = DEVICE_WIDTHS[at(7) & 7];
+  const busWidth = BUS_WIDTHS[at(8) & 7];
+  const rank = rankMiB(busWidth, deviceWidth, DDR3_DIE_GIGABITS[at(4) & 0xf], 1);
+  // The module gives its own units of time, as fractions: a medium one of nanoseconds, and a fine one of picoseconds.
+  const correctionPs = at(34) && (((at(34) << 24) >> 24) * (at(9) >> 4)) / (at(9) & 0xf);
+  const periodPs = (at(12) * 1000 * at(10)) / at(11) + correctionPs;
+  const details = known({
+    form: DDR3_FORMS[at(3) & 0xf],
+    sizeMiB: rank && rank * ranks,
+    speedMTs: Number.isFinite(periodPs) ? speedOf(periodPs, 800 / 3) || undefined : undefined,
+    deviceWidth,
+    busWidth,
+    eccBits: [0, 8][(at(8) >> 3) & 3],
+  });
+  return noteGaps({ type: "DDR3", ...details, ranks }, findings);
 }
 
 export function ddr4Module(bytes: Uint8Array, findings: Findings): SpdModule {
