@@ -13,14 +13,16 @@ function ina238(part: string): Subject {
       const [shunt, bus, die] = [draw.bits(16), draw.bits(15), draw.bits(12)];
       const counts = (shunt << 16) >> 16;
       const ampsPerCount = (1.25 * gain) / microOhms;
-      const power = Math.floor((Math.abs(counts) * bus * 0.003125) / 0.2);
+      // With Linux's calibration of 16384, a step of current is four of the shunt's, in either range.
+      const current = Math.trunc(counts / 4) & 0xffff;
+      const power = Math.floor((Math.abs(counts / 4) * bus * 0.003125) / 0.2);
       const isClipped = Math.abs(counts) >= 0x7fff;
       // The chip's power has no sign, and busway's has the current's.
       const watts: Expectation =
         counts < 0
           ? { value: counts * ampsPerCount * bus * 0.003125 }
-          : { linux: "power1_input", within: 0.2 * ampsPerCount };
-      const words = { 0: 0, 1: 0xfb68, 2: 0x1000, 4: shunt, 5: bus, 6: die << 4, 7: shunt, 11: 1 };
+          : { linux: "power1_input", within: 0.8 * ampsPerCount };
+      const words = { 0: 0, 1: 0xfb68, 2: 0x1000, 4: shunt, 5: bus, 6: die << 4, 7: current, 11: 1 };
       const registers = Object.fromEntries(Object.entries(words).map(([register, word]) => [register, big(word)]));
       return {
         chip: { registers: { ...registers, 8: big(power, 3) }, unlisted: 0 },
@@ -28,19 +30,13 @@ function ina238(part: string): Subject {
         keys: { "shunt-ohms": microOhms / 1e6 },
         readings: {
           voltage: "in1_input",
-          // Linux multiplies in 32 bits, which overflow at the top fifth of the wide range.
-          current: currentOf(isClipped, Math.abs(counts) * 20_000 * gain >= 2 ** 31, counts * ampsPerCount),
+          current: isClipped ? ERROR : { linux: "curr1_input", within: 3 * ampsPerCount + 0.001 },
           power: isClipped ? ERROR : watts,
           temp: "temp1_input",
         },
       };
     },
   };
-}
-
-function currentOf(isClipped: boolean, linuxOverflows: boolean, value: number): Expectation {
-  if (isClipped) return ERROR;
-  return linuxOverflows ? { value } : "curr1_input";
 }
 
 function ads78xx(part: string, bits: number): Subject {
