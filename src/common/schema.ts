@@ -23,15 +23,20 @@ export function isMapping(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-function isLarge(value: unknown): boolean {
+/** How many values there are in this one, with an alias counted at each use. Infinity if more than `most`. */
+export function countValues(value: unknown, most: number): number {
   const parts = [value];
   for (const part of parts) {
     if (typeof part !== "object" || part === null) continue;
     const inner = Array.isArray(part) ? part : Object.values(part);
-    if (parts.length + inner.length > MAX_THOROUGH_PARTS) return true;
+    if (parts.length + inner.length > most) return Number.POSITIVE_INFINITY;
     parts.push(...inner);
   }
-  return false;
+  return parts.length;
+}
+
+function isLarge(value: unknown): boolean {
+  return countValues(value, MAX_THOROUGH_PARTS) > MAX_THOROUGH_PARTS;
 }
 
 /** Like `v.strictObject`, but it reports every unknown key, with the nearest known one. */

@@ -104,6 +104,30 @@ test.each([
     () => JSON.stringify(boardOf(Object.fromEntries(times(30_000, (n) => [`i2c1/0/${n}`, "x"])))),
     /--max-old-space-size raises it/,
   ],
+  [
+    "--board",
+    "too many parts",
+    () => JSON.stringify(boardOf({}, undefined, { parts: Object.fromEntries(times(40_000, (n) => [`p${n}`, {}])) })),
+    /--max-old-space-size raises it/,
+  ],
+  [
+    "--board",
+    "a part of errors",
+    () => JSON.stringify(boardOf({}, undefined, { parts: { p: { faults: times(19_000, () => ({})) } } })),
+    /faults: 0: when: this key is required/,
+  ],
+  [
+    "--board",
+    "many devices of a large part",
+    () => {
+      const faults = times(32, () => ({ when: times(8, () => ({ register: 1, value: 1 })), message: "x" }));
+      const sensors = Object.fromEntries(times(128, (register) => [`s${register}`, { kind: "fan", register }]));
+      const devices = times(100, (k) => [`i2c1/0/${8 + k}`, { part: "p", k }]);
+      const parts = { p: { settings: { k: {} }, faults, sensors } };
+      return JSON.stringify(boardOf(Object.fromEntries(devices), undefined, { parts }));
+    },
+    /--max-old-space-size raises it/,
+  ],
   ["--state-dir", "deep nesting", () => "[".repeat(LIMITS.fileBytes), /is damaged/],
   ["--state-dir", "a million errors", () => filled(STATE, () => "1,", "1]}"), /is damaged/],
 ])("with a 128 MB heap, %s with %s loads or is refused", { timeout: 180_000 }, async (flag, _, make, outcome) => {

@@ -94,6 +94,7 @@ const SUBJECTS = {
       withLock: ["cpld", (hold) => hold.device("cpld").writeByte(0x10, 1), OPTIONS],
       ...each("locks trace failures", ["i2c2", OPTIONS]),
       breakLock: ["0", OPTIONS],
+      parts: ["lm75", OPTIONS],
       serverInfo: [OPTIONS],
       close: [],
     }),

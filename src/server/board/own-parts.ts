@@ -6,7 +6,7 @@ import { readDocument } from "../../common/document.js";
 import { invalid } from "../../common/errors.js";
 import { causeOf } from "../../common/files.js";
 import type { MemoryBudget } from "../../common/memory-budget.js";
-import { check, fields, isMapping, MAX_PROBLEMS, type Problem, VERSION_1 } from "../../common/schema.js";
+import { check, countValues, fields, isMapping, MAX_PROBLEMS, type Problem, VERSION_1 } from "../../common/schema.js";
 import { printable, quote } from "../../common/text.js";
 import type { PartDescription } from "../drivers/described/description.js";
 import { describedDriver } from "../drivers/described/driver.js";
@@ -37,22 +37,12 @@ function driverOf(name: string, description: PartDescription): Driver {
   return describedDriver("described", { [name]: () => description });
 }
 
-/** Checking a description copies all that its aliases stand for, and makes an error of each value at worst. */
+/** Checking a description copies all that its aliases stand for. */
 const MOST_VALUES = 20_000;
-
-/** With aliases counted each time that they are used. It stops once there are too many. */
-function countValues(value: unknown): number {
-  const pending = [value];
-  for (const next of pending) {
-    if (pending.length > MOST_VALUES) break;
-    if (typeof next === "object" && next !== null) for (const inner of Object.values(next)) pending.push(inner);
-  }
-  return pending.length;
-}
 
 /** Why there is no room for the description. */
 function excess(value: unknown, budget: MemoryBudget): string | undefined {
-  const values = countValues(value);
+  const values = countValues(value, MOST_VALUES);
   if (values > MOST_VALUES) return `the limit on the values in one part is ${MOST_VALUES}`;
   return budget.take(FOOTPRINT.device + values * FOOTPRINT.describedValue) ? undefined : budget.refusal?.message;
 }

@@ -3,13 +3,13 @@ import { asBuswayError, type BuswayError } from "../../common/errors.js";
 import type { CheckResult } from "../../common/names.js";
 import { type DeviceIo, isUnsupported } from "../drivers/device-io.js";
 import { bindingOf } from "../drivers/driver.js";
+import { afterWriteCycle } from "../drivers/write-cycle.js";
 import type { Caller } from "../i2c/lock/caller.js";
 import { withSecondTry } from "../i2c/transaction/second-try.js";
 import type { Controller, Device } from "../i2c/tree/tree.js";
 import { isExcusedAbsence, knock } from "./absence.js";
 import { visitingOrder } from "./order.js";
 import { round, useDevice } from "./use.js";
-import { afterWriteCycle } from "./write-cycle.js";
 
 interface Finding {
   readonly result: CheckResult;

@@ -4,12 +4,12 @@ import { hex } from "../../common/text.js";
 import { type DeviceIo, type DriverIntent, wasRefused } from "../drivers/device-io.js";
 import { bindingOf, type Memory } from "../drivers/driver.js";
 import { readOnlyRefusal } from "../drivers/memory-settings.js";
+import { afterWriteCycle, WRITE_CYCLE_LIMIT_MS } from "../drivers/write-cycle.js";
 import type { Caller } from "../i2c/lock/caller.js";
 import type { Device } from "../i2c/tree/tree.js";
 import { MemoryIo, toBoundary, writeFailed } from "./memory-io.js";
 import { MemoryTurns, type Span } from "./memory-turns.js";
 import { lacks, useDevice } from "./use.js";
-import { afterWriteCycle, WRITE_CYCLE_LIMIT_MS } from "./write-cycle.js";
 
 /** The most that is read in one transaction: 46 ms at 400 kHz, or far less where it takes many transfers. */
 const PIECE_BYTES = { i2c: 2048, smbus: 128 };

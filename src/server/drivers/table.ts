@@ -10,6 +10,7 @@ import { ina2xx } from "./ina2xx.js";
 import { jc42 } from "./jc42.js";
 import { lm75 } from "./lm75.js";
 import { ltc430x } from "./ltc430x.js";
+import { max6639 } from "./max6639.js";
 import { max31790 } from "./max31790.js";
 import { nct7802 } from "./nct7802.js";
 import { nvme } from "./nvme.js";
@@ -38,6 +39,7 @@ export const DRIVERS: readonly Driver[] = [
   lm75,
   ltc430x,
   max31790,
+  max6639,
   nct7802,
   nvme,
   pca953x,

@@ -107,6 +107,29 @@ const max31790: Subject = {
   },
 };
 
+const max6639: Subject = {
+  part: "max6639",
+  address: 0x2c,
+  make(draw) {
+    const [temperatures, counts] = [range(2).map(() => draw.bits(11)), range(2).map(() => draw.bits(8))];
+    const [open, most] = [draw.pick([0, 0, 1]), draw.pick([2000, 4000, 8000, 16_000])];
+    const lows = temperatures.map((value, channel) => ((value & 7) << 5) | (channel === 0 ? open : 0));
+    return {
+      chip: {
+        registers: { 0: temperatures.map((value) => value >> 3), 5: lows, 16: Array(8).fill(0), 32: counts },
+        increments: true,
+        unlisted: 0,
+      },
+      properties: { fan: { reg: 1, "max-rpm": most } },
+      readings: {
+        temp1: open ? ERROR : "temp1_input",
+        temp2: "temp2_input",
+        ...Object.fromEntries(counts.map((count, n) => fan(n + 1, count))),
+      },
+    };
+  },
+};
+
 function nct7802Pins(modes: readonly number[]): [string, Expectation][] {
   return modes.flatMap((mode, pin): [string, Expectation][] => {
     if (mode === 3) return [[`vsen${pin + 1}`, `in${pin + 2}_input`]];
@@ -148,5 +171,6 @@ export const subjects: Subject[] = [
   ads78xx("ads7830", 8),
   adc128d818,
   max31790,
+  max6639,
   { part: "nct7802", address: 0x28, cases: 16, make: nct7802 },
 ];

@@ -3,12 +3,12 @@ import type { Address } from "../../../common/address.js";
 import { concat } from "../../../common/bytes.js";
 import { BuswayError } from "../../../common/errors.js";
 import { hex } from "../../../common/text.js";
-import { afterWriteCycle } from "../../devices/write-cycle.js";
 import { writeRead } from "../../i2c/protocol/smbus.js";
 import { largest } from "../../i2c/protocol/translate.js";
 import type { DeviceIo } from "../device-io.js";
 import { offsetAddress } from "../driver.js";
 import { chipText } from "../identification.js";
+import { afterWriteCycle } from "../write-cycle.js";
 
 export type Standard = "SFF-8472" | "SFF-8636" | "CMIS";
 

@@ -1,6 +1,6 @@
 /** An EEPROM does not answer while it stores what it was sent. */
 import type { Lifetime } from "../../common/lifetime.js";
-import { wasRefused } from "../drivers/device-io.js";
+import { wasRefused } from "./device-io.js";
 
 /** Data sheets give 5 ms, and 25 ms for the slowest old parts. */
 export const WRITE_CYCLE_LIMIT_MS = 50;
