@@ -12,6 +12,7 @@ const LINUX_ONLY =
         "test/{linux,exec}/**",
         "test/cli/{terminal,i2c-tools,lock}*.test.ts",
         "test/install/unit.test.ts",
+        "test/reservations/command.test.ts",
         "test/soak/**",
       ];
 
@@ -20,7 +21,7 @@ export default defineConfig({
   test: {
     testTimeout: 60_000,
     hookTimeout: 60_000,
-    env: { BUSWAY_SERVER: "", BUSWAY_TOKEN: "", BUSWAY_HOLD: "" },
+    env: { BUSWAY_SERVER: "", BUSWAY_TOKEN: "", BUSWAY_HOLD: "", BUSWAY_RESERVATION: "" },
     projects: [
       {
         extends: true,

@@ -125,7 +125,7 @@ export async function startTestServer(options: TestServerOptions = {}): Promise<
   const clients: Client[] = [];
   const connectClient = async (given?: ConnectOptions): Promise<Client> => {
     // The BUSWAY_ variables of whoever runs the tests are meant for another server.
-    const client = await connect(server.address, { token, tls: false, hold: false, ...given });
+    const client = await connect(server.address, { token, tls: false, hold: false, reservation: false, ...given });
     clients.push(client);
     return client;
   };

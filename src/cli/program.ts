@@ -18,6 +18,7 @@ export const GROUPS: readonly (readonly [words: readonly string[], load: Load])[
   [["transfer"], async () => (await import("./commands/transfer.js")).transferCommand],
   [["lock", "locks", "break", "end-orphans"], async () => (await import("./commands/lock.js")).lockCommands],
   [["exec"], async () => (await import("./commands/exec.js")).execCommand],
+  [["reserve", "extend"], async () => (await import("./commands/reserve.js")).reserveCommands],
   [["sensors", "check"], async () => (await import("./commands/sensors.js")).sensorCommands],
   [["parts"], async () => (await import("./commands/parts.js")).partsCommand],
   [["eeprom"], async () => (await import("./commands/eeprom.js")).eepromCommands],

@@ -10,12 +10,14 @@ import { decodePart } from "./api/drivers.js";
 import { acquireFor, Hold, type LockOptions } from "./api/hold.js";
 import { Scope } from "./api/scope.js";
 import { decodeRecord, type TraceEvent, type TransferRecord } from "./api/trace.js";
+import type { Reservation, ReserveOptions } from "./reservation.js";
 import type { CallOptions } from "./transport/call-options.js";
 import { checkCallback } from "./transport/callbacks.js";
 import { ClientLink } from "./transport/client-link.js";
 import { type Connection, closed } from "./transport/connection.js";
 import { HoldLink } from "./transport/hold-link.js";
 import { LockCalls } from "./transport/lock-calls.js";
+import { decodeReservationState, type ReservationState } from "./transport/reservation-grant.js";
 
 /** The limits that are in force for this tenant. `docs/limits.md` gives the reason for each. */
 export type Limits = Readonly<Omit<LimitsMessage, "$typeName" | "$unknown">>;
@@ -32,13 +34,23 @@ export interface ServerInfo {
 
 /** Who has a controller, and who is waiting for it. */
 export interface LockState {
-  /** The controller's name. */
+  /** The controller's name. Empty in an entry that has only the reservations of DPIOs that are on no bus. */
   readonly controller: string;
   /** Absent if the controller is free. */
   readonly holder?: LockOwner;
   /** In the order in which they would be served. */
   readonly waiters: readonly LockOwner[];
+  /** The reservations of things on it, and then the requests that wait for one. Absent if there are none. */
+  readonly reservations?: readonly ReservationState[];
 }
+
+/** Takes a reservation. A `Reservation` is itself a client, so a client is given this and does not import it. */
+export type Reserve = (
+  connection: Connection,
+  holdToken: string | undefined,
+  paths: string | readonly string[],
+  options: ReserveOptions,
+) => Promise<Reservation>;
 
 /** How long `close` lets a release take before it cancels the stream, which frees the bus too. */
 const CLOSE_MS = 5000;
@@ -56,8 +68,17 @@ export class Client extends Scope implements AsyncDisposable {
   /** The holds whose `withLock` has not finished its work. */
   readonly #atWork = new Set<HoldLink>();
 
-  constructor(connection: Connection, holdToken: string | undefined) {
-    super(new ClientLink(connection, holdToken));
+  readonly #reserve: (paths: string | readonly string[], options: ReserveOptions) => Promise<Reservation>;
+  readonly #reservations = new Set<Reservation>();
+
+  constructor(
+    connection: Connection,
+    holdToken: string | undefined,
+    reserve: Reserve,
+    link = new ClientLink(connection, holdToken),
+  ) {
+    super(link);
+    this.#reserve = (paths, options) => reserve(connection, holdToken, paths, options);
     this.#connection = connection;
     this.#lockCalls = new LockCalls(connection, holdToken);
   }
@@ -106,17 +127,29 @@ export class Client extends Scope implements AsyncDisposable {
     return (await this.link.unary(DriverService.method.listParts, { name }, options)).parts.map(decodePart);
   }
 
-  /** Who has each controller, and who is waiting. */
+  /**
+   * Waits for long, exclusive use of ports, devices and DPIOs, which leaves their wire shared. Work through the
+   * reservation: this client is refused like any other.
+   */
+  async reserve(paths: string | readonly string[], options: ReserveOptions = {}): Promise<Reservation> {
+    const reservation = await this.#reserve(paths, options);
+    this.#reservations.add(reservation);
+    void reservation.ended.then(() => this.#reservations.delete(reservation));
+    return reservation;
+  }
+
+  /** Who has each controller, who is waiting, and what is reserved. */
   async locks(path = "", options?: CallOptions): Promise<LockState[]> {
     const { locks } = await this.link.unary(LockService.method.listLocks, { path }, options);
-    return locks.map(({ controller, holder, waiters }) => ({
+    return locks.map(({ controller, holder, waiters, reservations }) => ({
       controller,
       ...(holder && { holder: decodeOwner(holder) }),
       waiters: waiters.map((waiter) => decodeOwner(waiter)),
+      ...(reservations.length > 0 && { reservations: reservations.map(decodeReservationState) }),
     }));
   }
 
-  /** Ends a hold by force, and says whose it was. Fails with `NOT_FOUND` if it has already ended. */
+  /** Ends a hold or a reservation by force, and says whose it was. Fails with `NOT_FOUND` if it has already ended. */
   async breakLock(
     grantId: string,
     options: CallOptions & {
@@ -151,10 +184,17 @@ export class Client extends Scope implements AsyncDisposable {
   }
 
   /**
-   * Releases this client's holds, and cancels whatever else it has under way. A `withLock` that is still at
+   * Releases this client's holds and reservations, and cancels whatever else it has under way. A `withLock` that is still at
    * work has not finished with its devices, so its hold is abandoned, and its clean-up runs.
    */
   async close(): Promise<void> {
+    await this.endHolds();
+    await Promise.all([...this.#reservations].map((reservation) => reservation.release({ timeoutMs: CLOSE_MS })));
+    this.#connection.close();
+  }
+
+  /** Releases its holds, but abandons those that a `withLock` is still at work in. */
+  protected async endHolds(): Promise<void> {
     // The waits go first, or a release could grant one of them.
     for (const link of this.#holds) if (!link.grant) link.cancel(closed());
     const limit = { timeoutMs: CLOSE_MS };
@@ -163,7 +203,6 @@ export class Client extends Scope implements AsyncDisposable {
         this.#atWork.has(link) ? link.interrupt(closed(), limit) : link.end("released", limit),
       ),
     );
-    this.#connection.close();
   }
 
   /** Closes the client, for `await using`. */

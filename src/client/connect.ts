@@ -3,9 +3,10 @@ import { basename } from "node:path";
 import { credentials } from "@grpc/grpc-js";
 import { type Endpoint, formatEndpoint, isLocal, parseEndpoint } from "../common/endpoint.js";
 import { asBuswayError, BuswayError, invalid } from "../common/errors.js";
-import { CLIENT_HEADER, DEFAULT_ADDRESS } from "../common/grpc.js";
+import { CLIENT_HEADER, DEFAULT_ADDRESS, RESERVATION_HEADER } from "../common/grpc.js";
 import { ServerService } from "../gen/busway/v1/server_pb.js";
 import { Client } from "./client.js";
+import { reserve } from "./reservation.js";
 import { cancelled, checkOptions, checkTimeout } from "./transport/call-options.js";
 import { Connection } from "./transport/connection.js";
 import { grpcTarget } from "./transport/target.js";
@@ -21,6 +22,8 @@ export interface ConnectOptions {
   readonly insecure?: boolean | undefined;
   /** The token of a hold to work inside. The default is BUSWAY_HOLD; `false` ignores that. */
   readonly hold?: string | false | undefined;
+  /** The token of a reservation to work inside. The default is BUSWAY_RESERVATION; `false` ignores that. */
+  readonly reservation?: string | false | undefined;
   /** How this client appears among holders and waiters. The default is its program, process id and host. */
   readonly name?: string | undefined;
   /** The default time limit of this client's calls: 30 seconds unless given. */
@@ -56,11 +59,14 @@ function pingIntervalOf({ pingIntervalMs }: ConnectOptions): number {
 }
 
 function headersOf(token: string | undefined, options: ConnectOptions): Record<string, string> {
-  const { argv, pid } = process;
+  const { argv, pid, env } = process;
+  const { reservation = env["BUSWAY_RESERVATION"] } = options;
+  const reservationToken = reservation === false ? undefined : secret("the reservation token", reservation);
   const name = checkText("the name", options.name ?? `${basename(argv[1] ?? "node")}[${pid}]@${hostname()}`) ?? "";
   return {
     [CLIENT_HEADER]: name.replace(/[^ -~]/g, "?").trim(),
     ...(token && { authorization: `Bearer ${token}` }),
+    ...(reservationToken && { [RESERVATION_HEADER]: reservationToken }),
   };
 }
 
@@ -114,5 +120,5 @@ export async function connect(address?: string, options: ConnectOptions = {}): P
     connection.close();
     throw explainFailure(asBuswayError(error).with({ wireTouched: false }), connection.options.address, Boolean(tls));
   }
-  return new Client(connection, holdToken);
+  return new Client(connection, holdToken, reserve);
 }

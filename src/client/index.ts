@@ -57,6 +57,8 @@ export type {
 export type { Client, Limits, LockState, ServerInfo } from "./client.js";
 export { type ConnectOptions, connect } from "./connect.js";
 export * from "./decode/index.js";
+export type { Reservation, ReserveOptions } from "./reservation.js";
 export type { CallOptions } from "./transport/call-options.js";
 export type { AbnormalEnding, Grant, QueuePosition } from "./transport/grant.js";
+export type { ReservationEnding, ReservationPosition, ReservationState } from "./transport/reservation-grant.js";
 export type { TlsOptions } from "./transport/tls.js";

@@ -21,13 +21,14 @@ function clipForTrailers(text: string): string {
   return Buffer.byteLength(clipped) <= MAX_TRAILER_TEXT_BYTES ? clipped : clip(text, MAX_TRAILER_TEXT_BYTES / 3);
 }
 
-export function encodeOwner(owner: LockOwner): MessageInitShape<typeof pb.LockOwnerSchema> {
-  return { ...owner, since: timestampFromDate(owner.since) };
+export function encodeOwner({ expires, ...owner }: LockOwner): MessageInitShape<typeof pb.LockOwnerSchema> {
+  return { ...owner, since: timestampFromDate(owner.since), ...(expires && { expires: timestampFromDate(expires) }) };
 }
 
 export function decodeOwner(owner: pb.LockOwner = create(pb.LockOwnerSchema)): LockOwner {
-  const { grantId, tenant, client, peer, purpose, since } = owner;
-  return { grantId, tenant, client, peer, purpose, since: since ? timestampDate(since) : new Date(0) };
+  const { grantId, tenant, client, peer, purpose, since, expires } = owner;
+  const expiry = expires && { expires: timestampDate(expires) };
+  return { grantId, tenant, client, peer, purpose, since: since ? timestampDate(since) : new Date(0), ...expiry };
 }
 
 export function encodeError(error: BuswayError): pb.Error {

@@ -67,9 +67,10 @@ export const STATUS_OF: Readonly<Record<Reason, keyof typeof STATUS>> = {
   NOT_READY: "ABORTED",
   KERNEL_DRIVER_FAILED: "ABORTED",
   PIN_UNNAMED: "FAILED_PRECONDITION",
+  RESERVED: "FAILED_PRECONDITION",
 };
 
-/** Someone who has a controller or is waiting for it. */
+/** Someone who has a controller or a reservation, or is waiting for it. */
 export interface LockOwner {
   /** Names the hold for `breakLock`. Empty for a single operation. */
   readonly grantId: string;
@@ -83,6 +84,8 @@ export interface LockOwner {
   readonly purpose: string;
   /** When it was granted the controller, or began to wait. */
   readonly since: Date;
+  /** When it ends at the latest, unless it is extended. For a granted reservation and, in `locks`, a granted hold. */
+  readonly expires?: Date;
 }
 
 /** An attribute that a pin could not be given. */
@@ -100,11 +103,11 @@ export interface ErrorDetails {
   readonly wireTouched?: boolean | undefined;
   /** The mux at which the request failed. */
   readonly hop?: string | undefined;
-  /** With `LOCK_BUSY`, who has the controller. */
+  /** With `LOCK_BUSY`, who has the controller. With `RESERVED`, whose the reservation is. */
   readonly holder?: LockOwner | undefined;
-  /** With `HOLD_LOST`, how the hold ended. */
+  /** With `HOLD_LOST`, how the hold or reservation ended. */
   readonly holdEnding?: HoldEnding | undefined;
-  /** With `ADDRESS_IN_USE`, the device that has the address. */
+  /** With `ADDRESS_IN_USE`, the device that has the address. With `RESERVED`, the reserved path, or `dpio:NAME`. */
   readonly conflict?: string | undefined;
   /** With `BAD_ATTRIBUTES`, every bad attribute. */
   readonly attributes?: readonly BadAttribute[] | undefined;
@@ -135,11 +138,11 @@ export class BuswayError extends Error {
   readonly wireTouched: boolean;
   /** The mux at which the request failed. */
   declare readonly hop?: string;
-  /** With `LOCK_BUSY`, who has the controller. */
+  /** With `LOCK_BUSY`, who has the controller. With `RESERVED`, whose the reservation is. */
   declare readonly holder?: LockOwner;
-  /** With `HOLD_LOST`, how the hold ended. */
+  /** With `HOLD_LOST`, how the hold or reservation ended. */
   declare readonly holdEnding?: HoldEnding;
-  /** With `ADDRESS_IN_USE`, the device that has the address. */
+  /** With `ADDRESS_IN_USE`, the device that has the address. With `RESERVED`, the reserved path, or `dpio:NAME`. */
   declare readonly conflict?: string;
   /** With `BAD_ATTRIBUTES`, every bad attribute. */
   declare readonly attributes?: readonly BadAttribute[];

@@ -11,6 +11,7 @@ import {
 
 /** Request headers. */
 export const HOLD_HEADER = "busway-hold";
+export const RESERVATION_HEADER = "busway-reservation";
 export const CLIENT_HEADER = "busway-client";
 
 export const DEFAULT_PORT = 50151;

@@ -8,6 +8,7 @@ export const LIMITS = {
   queuedOperations: 1024,
   treeDepth: 8,
   purposeLength: 200,
+  reservationPaths: 32,
   fileBytes: 4 * 1024 * 1024,
 } as const;
 

@@ -34,7 +34,7 @@ export const addressUses = enumNames(AddressUseEnum);
 export type ControllerType = NameOf<typeof ControllerTypeEnum>;
 export const controllerTypes = enumNames(ControllerTypeEnum);
 
-/** How a hold ended. `docs/locking.md` gives the cause of each. */
+/** How a hold or a reservation ended. `docs/locking.md` gives the cause of each. */
 export type HoldEnding = NameOf<typeof HoldEndingEnum>;
 export const holdEndings = enumNames(HoldEndingEnum);
 

@@ -13,6 +13,7 @@ import type { Board } from "./board/board.js";
 import { startDpios, stopDpios } from "./board/dpios.js";
 import { loadBoard } from "./board/load.js";
 import { AuditLog, NO_AUDIT } from "./observe/audit.js";
+import { LazyDesk } from "./rpc/reserve/lazy-desk.js";
 import { API, STANDARD } from "./rpc/services/table.js";
 import { definitionOf, type Gate, serveCall } from "./rpc/transport/adapter.js";
 import { ServerGate } from "./rpc/transport/gate.js";
@@ -50,7 +51,7 @@ export interface Server {
   readonly tenants: Tenants;
   /** Looks now for changes to the access file and the certificates. */
   reload(): Promise<void>;
-  /** Ends every hold, with its clean-up, and resolves within five seconds whatever clients do. */
+  /** Ends every hold and reservation, with its clean-up, and resolves within five seconds whatever clients do. */
   close(): Promise<void>;
 }
 
@@ -116,7 +117,8 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   });
   audit?.follow(board.tree);
   const tenants = new Tenants(board.tree, settings);
-  const gate = new ServerGate(board, tenants, audit ?? NO_AUDIT);
+  const desk = new LazyDesk(board);
+  const gate = new ServerGate(board, tenants, audit ?? NO_AUDIT, desk);
   const grpc = grpcServer(gate, settings);
   const reloaders: (Reloader | undefined)[] = [];
   const listeners: Listener[] = [];
@@ -124,7 +126,8 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   const close = async (stopPins?: () => Promise<void>): Promise<void> => {
     for (const reloader of reloaders) reloader?.close();
     for (const listener of listeners) listener.stopAccepting();
-    const ended = Promise.all(board.holds.all.map((hold) => hold.end("shutdown")));
+    const grants = [...board.holds.all, ...(desk.ifLoaded?.reservations.all ?? [])];
+    const ended = Promise.all(grants.map((grant) => grant.end("shutdown")));
     // A turn of the loop, so that each holder is told of its hold's ending and not just of the shutdown.
     await new Promise(setImmediate);
     gate.close();
@@ -167,7 +170,10 @@ export async function startServer(options: ServerOptions): Promise<Server> {
       const { metricsServer } = await import("./observe/metrics-server.js");
       listeners.push(
         await listen(metricsEndpoint, settings, {
-          accept: handshake("http/1.1", metricsServer(board, tenants)),
+          accept: handshake(
+            "http/1.1",
+            metricsServer(board, tenants, () => desk.ifLoaded?.reservations.all ?? []),
+          ),
           refuse: (socket) => socket.destroy(),
           log,
         }),

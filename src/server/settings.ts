@@ -9,6 +9,8 @@ export const ADJUSTABLE = {
   cleanupWireMs: { name: "cleanup-wire-ms", value: 250, what: "time on the wire for a hold's clean-ups, in ms," },
   tenantStreams: { name: "tenant-streams", value: 1024, what: "streams per tenant" },
   tenantHolds: { name: "tenant-holds", value: 512, what: "holds and waiters for a hold per tenant" },
+  tenantReservations: { name: "tenant-reservations", value: 256, what: "reservations and waiters for one per tenant" },
+  maxReservationMs: { name: "max-reservation-ms", value: 4 * 3_600_000, what: "a reservation's time, in ms," },
   tenantOperations: { name: "tenant-operations", value: 8192, what: "waiting operations per tenant" },
   tenantBytes: { name: "tenant-bytes", value: 16 * MEBIBYTE, what: "bytes waiting in a tenant's requests and replies" },
   serverBytes: {

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { Client, LockOwner } from "../../client/index.js";
+import type { Client, LockOwner, LockState, ReservationState } from "../../client/index.js";
 import { LIMITS } from "../../common/limits.js";
 import { describeOwner } from "../../common/owner.js";
 import { clip, printable } from "../../common/text.js";
@@ -7,7 +7,7 @@ import { runChild } from "../child/run-child.js";
 import { endOrphans, WATCHDOG_COMMAND } from "../child/watchdog.js";
 import { action, define, query, session } from "../command.js";
 import { environment, type GlobalOptions } from "../input/global-options.js";
-import { parseDuration, parsePeriod, UsageError } from "../input/operands.js";
+import { parseDuration, parsePeriod, splitCommand } from "../input/operands.js";
 import { type Cell, table, toJson, warn } from "../output/terminal.js";
 
 interface LockOptions extends GlobalOptions {
@@ -18,16 +18,8 @@ interface LockOptions extends GlobalOptions {
   readonly maxHold?: number;
 }
 
-/** Commander drops the `--`, so where it stood is worked out from how much followed it. */
-function splitOperands(operands: readonly string[]): [string[], string[]] {
-  const dashes = process.argv.indexOf("--");
-  const paths = dashes < 0 ? 1 : operands.length - (process.argv.length - dashes - 1);
-  if (paths < 1 || !operands[paths]) throw new UsageError("the usage is: busway lock PATH... -- COMMAND");
-  return [operands.slice(0, paths), operands.slice(paths)];
-}
-
 async function lock(client: Client, operands: readonly string[], options: LockOptions): Promise<void> {
-  const [paths, command] = splitOperands(operands);
+  const [paths, command] = splitCommand("lock", operands);
   const maxHoldMs = options.maxHold ?? (await client.serverInfo()).limits.maxHoldMs;
   const hold = await client.lock(paths, {
     waitMs: options.nonblock ? 0 : options.wait,
@@ -63,7 +55,21 @@ function row(controller: string, state: string, owner?: LockOwner): Cell[] {
     owner?.client,
     owner?.peer,
     owner?.since.toISOString(),
+    owner?.expires?.toISOString(),
     owner?.purpose,
+  ];
+}
+
+function reservationRows({ paths, owner, position, silent }: ReservationState): Cell[][] {
+  const state = `${position === 0 ? "reserved" : `waiting ${position}`}${silent ? " (silent)" : ""}`;
+  return paths.map((path) => row(path, state, owner));
+}
+
+function rowsOf({ controller, holder, waiters, reservations = [] }: LockState): Cell[][] {
+  return [
+    ...(controller ? [row(controller, holder ? "held" : "free", holder)] : []),
+    ...waiters.map((waiter, index) => row(controller, `waiting ${index + 1}`, waiter)),
+    ...reservations.flatMap(reservationRows),
   ];
 }
 
@@ -86,16 +92,13 @@ export function lockCommands(program: Command): void {
   program.command(WATCHDOG_COMMAND, { hidden: true }).action(endOrphans);
 
   query(
-    define(program, "locks [path]", "List who has each controller and who is waiting.", ["locks"]),
+    define(program, "locks [path]", "List who has each controller, what is reserved, and who is waiting.", ["locks"]),
     async (client, [path]) => {
       const locks = await client.locks(path);
-      const rows = locks.flatMap(({ controller, holder, waiters }) => [
-        row(controller, holder ? "held" : "free", holder),
-        ...waiters.map((waiter, index) => row(controller, `waiting ${index + 1}`, waiter)),
-      ]);
+      const rows = locks.flatMap(rowsOf);
       return {
         json: locks,
-        text: table(["CONTROLLER", "STATE", "GRANT", "TENANT", "CLIENT", "PEER", "SINCE", "PURPOSE"], rows),
+        text: table(["CONTROLLER", "STATE", "GRANT", "TENANT", "CLIENT", "PEER", "SINCE", "EXPIRES", "PURPOSE"], rows),
       };
     },
   );
@@ -104,12 +107,15 @@ export function lockCommands(program: Command): void {
     define(
       program,
       "break <grant>",
-      "End a hold by force. It is named by its grant, as `locks` shows it, so the next holder cannot be hit.",
+      "End a hold or a reservation by force. It is named by its grant, as `locks` shows it, so the next holder cannot be hit.",
       ["break 3f9c2a71d04e --reason 'stuck test'"],
     ).option("--reason <text>", "told to the holder"),
     async (client, [grantId = ""], { reason }) => {
       const holder = await client.breakLock(grantId, { reason });
-      return { json: holder, text: printable(`broke the hold of ${describeOwner(holder)}`) };
+      return {
+        json: holder,
+        text: printable(`broke the ${holder.expires ? "reservation" : "hold"} of ${describeOwner(holder)}`),
+      };
     },
   );
 }

@@ -16,7 +16,7 @@ const BUS_FAULTS: Partial<Record<Reason, ErrnoName>> = {
 };
 
 /** Any other is EIO. None is ENXIO, which a program would take for an absent device. */
-const REFUSALS: Readonly<Record<string, ErrnoName>> = {
+const REFUSALS: Partial<Record<Reason, ErrnoName>> = {
   INVALID_ARGUMENT: "EINVAL",
   LIMIT_EXCEEDED: "EINVAL",
   UNSUPPORTED: "EOPNOTSUPP",

@@ -45,6 +45,14 @@ export function collect(value: string, earlier: readonly string[] = []): string[
   return [...earlier, value];
 }
 
+/** Takes `PATH... -- COMMAND` apart. Commander drops the `--`, so where it stood is worked out from how much followed it. */
+export function splitCommand(verb: string, operands: readonly string[]): [string[], string[]] {
+  const dashes = process.argv.indexOf("--");
+  const paths = dashes < 0 ? 1 : operands.length - (process.argv.length - dashes - 1);
+  if (paths < 1 || !operands[paths]) throw new UsageError(`the usage is: busway ${verb} PATH... -- COMMAND`);
+  return [operands.slice(0, paths), operands.slice(paths)];
+}
+
 export function noMore(operands: readonly string[]): void {
   if (operands[0] !== undefined) throw new UsageError(`${quote(operands[0])} is one operand too many`);
 }

@@ -22,17 +22,17 @@ export interface LockOptions extends WaitOptions {
   readonly maxHoldMs?: number | undefined;
 }
 
-function checkTime(name: string, ms: number, least: number): number {
+export function checkTime(name: string, ms: number, least: number): number {
   return checkRange(name, typeof ms === "bigint" ? ms : Math.ceil(ms), least, 0xffffffff);
 }
 
-/** Everything is checked here, since the request is encoded a tick later, where nobody could catch a refusal. */
-export function acquireFor(
+/** What the requests for a hold and for a reservation have in common. */
+export function waitFields(
   where: string | readonly string[],
-  options: LockOptions,
-): MessageInitShape<typeof AcquireSchema> {
+  options: Pick<LockOptions, "timeoutMs" | "waitMs" | "purpose">,
+): { paths: string[]; purpose: string; waitMs?: number } {
   if (!options) throw invalid("the options must be an object");
-  const { timeoutMs, idleMs, maxHoldMs } = options;
+  const { timeoutMs } = options;
   const paths = [where].flat();
   if (!paths.every((path) => typeof path === "string")) throw invalid("a path must be a string");
   const purpose = String(options.purpose ?? "");
@@ -41,6 +41,18 @@ export function acquireFor(
     paths,
     purpose,
     ...(waitMs !== undefined && waitMs !== Number.POSITIVE_INFINITY && { waitMs: checkTime("waitMs", waitMs, 0) }),
+  };
+}
+
+/** Everything is checked here, since the request is encoded a tick later, where nobody could catch a refusal. */
+export function acquireFor(
+  where: string | readonly string[],
+  options: LockOptions,
+): MessageInitShape<typeof AcquireSchema> {
+  const fields = waitFields(where, options);
+  const { idleMs, maxHoldMs } = options;
+  return {
+    ...fields,
     ...(idleMs !== undefined && { idleMs: checkTime("idleMs", idleMs, 1) }),
     ...(maxHoldMs !== undefined && { maxHoldMs: checkTime("maxHoldMs", maxHoldMs, 1) }),
   };

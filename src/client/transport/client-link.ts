@@ -58,6 +58,11 @@ export class ClientLink extends OperationStream implements Link {
     return guardedDuplex(this.connection, method, this.holdToken, onMessage, onEnd);
   }
 
+  /** Resolves once every operation so far has been answered. */
+  idle(): Promise<void> {
+    return this.queue.idle();
+  }
+
   protected get isWanted(): boolean {
     return this.call !== undefined || this.queue.hasUnsent;
   }
@@ -95,6 +100,8 @@ export class ClientLink extends OperationStream implements Link {
 
   #ended(error: BuswayError | undefined): void {
     this.#forgetCall();
+    // The server dropped the stream while this process was paused. What has not been sent can go on a new one.
+    if (this.connection.isInDoubt && !this.queue.hasUnanswered) return;
     // A stale token is refused as the stream opens. A hold that ends later says how it ended.
     const wasRefused = error?.reason === "HOLD_LOST" && error.holdEnding === undefined;
     this.queue.fail(error ?? new BuswayError("UNAVAILABLE", "the server ended the stream"), !wasRefused);

@@ -3,12 +3,13 @@ import type { DescMessage, DescMethod, MessageInitShape, MessageShape } from "@b
 import { Metadata, type StatusObject } from "@grpc/grpc-js";
 import { fromStatus } from "../../common/error-message.js";
 import { BuswayError, invalid, messageOf, STATUS } from "../../common/errors.js";
-import { deserializer, HOLD_HEADER, methodPath, serializer } from "../../common/grpc.js";
+import { deserializer, HOLD_HEADER, methodPath, RESERVATION_HEADER, serializer } from "../../common/grpc.js";
 import { Lifetime } from "../../common/lifetime.js";
 import { MAX_TIMER_MS } from "../../common/limits.js";
 import { type CallOptions, cancelled, checkOptions, checkTimeout, onAbort } from "./call-options.js";
 import { Channel, type Dialling } from "./channel.js";
 import type { Duplex, Method } from "./link.js";
+import { Pauses } from "./pauses.js";
 
 export interface ConnectionOptions extends Dialling {
   /** The server's address, for error messages. */
@@ -66,13 +67,21 @@ export class Connection {
   #channel: Channel;
   /** Until this time, by `Date.now`, the channel may still be on its way to relieve a crowded one. */
   #reliefDue = 0;
+  /** Only inside a reservation, which outlives a pause, and so must the connection. */
+  readonly #pauses: Pauses | undefined;
 
   constructor(readonly options: ConnectionOptions) {
     this.#channel = new Channel(options, options.pingIntervalMs);
+    this.#pauses = RESERVATION_HEADER in options.headers ? new Pauses(this.lifetime) : undefined;
+  }
+
+  /** The process has just been paused, and has not yet had time to learn whether the server dropped the connection. */
+  get isInDoubt(): boolean {
+    return this.#pauses?.isRecent ?? false;
   }
 
   get isReady(): boolean {
-    return !this.lifetime.ended && this.#channel.isReady;
+    return !this.lifetime.ended && this.#channel.isReady && !this.isInDoubt;
   }
 
   /** How many calls are open on the channel that takes new ones. */
@@ -85,6 +94,8 @@ export class Connection {
     const { signal, timeoutMs } = checkOptions(options);
     this.lifetime.check();
     if (signal?.aborted) throw cancelled(signal, false);
+    if (this.isInDoubt) await this.#pauses?.caughtUp();
+    this.lifetime.check();
     if (this.isReady) return;
     const now = Date.now();
     const patienceMs = Math.max(RECONNECT_MS, this.#reliefDue - now);
@@ -218,8 +229,9 @@ export class Connection {
     };
   }
 
-  close(): void {
-    this.lifetime.end(closed());
+  /** @param reason What calls fail with, now and later. */
+  close(reason = closed()): void {
+    this.lifetime.end(reason);
     this.#channel.grpc.close();
   }
 

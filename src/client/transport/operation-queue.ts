@@ -75,6 +75,10 @@ export class OperationQueue {
     return this.#unsent.size > 0;
   }
 
+  get hasUnanswered(): boolean {
+    return this.#sent.size > 0;
+  }
+
   get isIdle(): boolean {
     return this.#unsent.size === 0 && this.#sent.size === 0;
   }

@@ -24,7 +24,7 @@ export abstract class OperationStream {
 
   #flush(): void {
     if (this.#isConnecting || !this.isWanted) return;
-    if (this.call || this.connection.isReady) {
+    if (this.call ? !this.connection.isInDoubt : this.connection.isReady) {
       this.call ??= this.open();
       this.send(this.call);
     } else {

@@ -24,6 +24,7 @@ import { Subjects } from "./subjects.js";
 export interface TenantEntry {
   readonly name: string;
   readonly maxHoldMs: number | undefined;
+  readonly maxReservationMs: number | undefined;
   readonly grants: Grants;
 }
 
@@ -112,7 +113,7 @@ class AccessReader implements AccessFile {
       if (grant) grants.add(grant);
     }
     if (!tenant) return;
-    const entry = { name, maxHoldMs: tenant["max-hold-ms"], grants };
+    const entry = { name, maxHoldMs: tenant["max-hold-ms"], maxReservationMs: tenant["max-reservation-ms"], grants };
     this.byName.set(name, entry);
     await this.#addCredentials(entry, tenant, at);
   }

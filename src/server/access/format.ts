@@ -2,7 +2,7 @@
 import * as v from "valibot";
 import { described, fields, flag, integer, mapping, matching, name, VERSION_1 } from "../../common/schema.js";
 
-export const RIGHTS = ["read", "write", "lock", "configure", "admin"] as const;
+export const RIGHTS = ["read", "write", "lock", "reserve", "configure", "admin"] as const;
 export type Right = (typeof RIGHTS)[number];
 
 /** Stands for every path, pin or DPIO. */
@@ -43,6 +43,10 @@ export const TENANT_FIELDS = {
   ),
   "max-hold-ms": described(
     "The longest that it may hold a controller. The default is the server's --max-hold.",
+    v.optional(integer(1, 2 ** 31 - 1)),
+  ),
+  "max-reservation-ms": described(
+    "The longest that one of its reservations may last, with extensions. The default is the server's, which is 4 hours.",
     v.optional(integer(1, 2 ** 31 - 1)),
   ),
   grants: described("What it may do. Everything else is denied.", v.array(fields(GRANT_FIELDS))),

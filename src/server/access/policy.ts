@@ -5,6 +5,7 @@
 import { type Address, GENERAL_CALL, isReserved } from "../../common/address.js";
 import { toNumber } from "../../common/bytes.js";
 import { BuswayError, type LockOwner } from "../../common/errors.js";
+import { describeReservation } from "../../common/owner.js";
 import { isUnder } from "../../common/path.js";
 import { quote } from "../../common/text.js";
 import { Pin } from "../gpio/controller.js";
@@ -20,6 +21,13 @@ import { EVERYTHING, type Right } from "./format.js";
 import { type AccessGrant, covers, type GrantKind, type Grants } from "./grants.js";
 
 export type Thing = Place | Pin | Dpio;
+
+/** Marks a DPIO's name where a path could stand. No label has a colon. */
+export const DPIO_PREFIX = "dpio:";
+
+function anonymous({ since, expires }: LockOwner): LockOwner {
+  return { grantId: "", tenant: "", client: "", peer: "", purpose: "", since, ...(expires && { expires }) };
+}
 
 function nameOf(thing: Thing): string {
   if (thing instanceof Dpio) return thing.name;
@@ -148,17 +156,45 @@ export class Policy implements GpioView {
 
   owner(owner: LockOwner, controller: { readonly path: string }): LockOwner {
     if (owner.tenant === this.tenant || this.allows("admin", controller)) return owner;
-    return { grantId: "", tenant: "", client: "", peer: "", purpose: "", since: owner.since };
+    return anonymous(owner);
+  }
+
+  /** @param reserved A path, or a DPIO's name after its prefix. */
+  seesReserved(reserved: string): boolean {
+    return this.sees({ path: reserved }) || this.#overReserved(reserved).length > 0;
+  }
+
+  /** Those who share a thing must know whom to ask for it, and why it is taken. Where the owner runs is not their affair. */
+  reserver(owner: LockOwner, reserved: string): LockOwner {
+    if (owner.tenant === this.tenant || this.#overReserved(reserved).some(({ allow }) => allow.includes("admin")))
+      return owner;
+    const { tenant, purpose } = owner;
+    return { ...anonymous(owner), ...(this.seesReserved(reserved) && { tenant, purpose }) };
   }
 
   /** The error, less what it says of things that the tenant cannot see. */
   redact(error: BuswayError): BuswayError {
+    if (error.reason === "RESERVED") return this.#redactReserved(error);
     const { reason, path, wireTouched, holder, hop, conflict, bytesWritten, failedStep } = error;
     const owner = holder && this.owner(holder, { path: path.split("/")[0] ?? "" });
     const unseen = [hop, conflict].some((other) => other !== undefined && !this.sees({ path: other }));
     if (owner === holder && !unseen) return error;
     const message = `${path} ${vaguely(owner, hop)}`;
     return new BuswayError(reason, message, { path, wireTouched, holder: owner, bytesWritten, failedStep });
+  }
+
+  #redactReserved(error: BuswayError): BuswayError {
+    const { path, holder, conflict = "" } = error;
+    const owner = holder && this.reserver(holder, conflict);
+    if (!owner || owner === holder) return error;
+    const shown = this.seesReserved(conflict) ? conflict : undefined;
+    const message = describeReservation(path, shown?.replace(DPIO_PREFIX, "") ?? "", owner);
+    return error.with({ message, holder: owner, conflict: shown });
+  }
+
+  #overReserved(reserved: string): AccessGrant[] {
+    if (!reserved.startsWith(DPIO_PREFIX)) return this.#over({ path: reserved });
+    return this.grants?.over("dpio", reserved.slice(DPIO_PREFIX.length)) ?? [];
   }
 
   #over(thing: Thing | { readonly path: string }): AccessGrant[] {

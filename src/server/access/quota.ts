@@ -5,6 +5,7 @@ import { Pacer } from "./pacer.js";
 const SETTING = {
   streams: "tenantStreams",
   holds: "tenantHolds",
+  reservations: "tenantReservations",
   operations: "tenantOperations",
   bytes: "tenantBytes",
 } as const satisfies Record<string, Adjustable>;
@@ -60,7 +61,7 @@ export class Pool {
 }
 
 export class Quota {
-  readonly used: Record<Resource, number> = { streams: 0, holds: 0, operations: 0, bytes: 0 };
+  readonly used: Record<Resource, number> = { streams: 0, holds: 0, reservations: 0, operations: 0, bytes: 0 };
   /** Its requests are decoded and checked through this. */
   readonly pacer: Pacer;
   /** The beginning of each of its calls is charged to this, and so is each refusal. */

@@ -30,7 +30,11 @@ export interface Session {
   readonly lifetime: Lifetime;
 }
 
-type HoldLimits = Pick<Settings, "holdCeilingMs" | "maxHoldMs" | "idleMs">;
+type TimeLimits = Pick<Settings, "holdCeilingMs" | "maxHoldMs" | "idleMs" | "maxReservationMs">;
+
+function losesTime(before: TimeLimits, after: TimeLimits): boolean {
+  return after.holdCeilingMs < before.holdCeilingMs || after.maxReservationMs < before.maxReservationMs;
+}
 
 function refusal(message: string): BuswayError {
   return new BuswayError("UNAUTHENTICATED", message);
@@ -90,7 +94,7 @@ export class Tenants {
     for (const [name, tenant] of this.#tenants) {
       const entry = file.byName.get(name);
       const { policy, settings } = tenant;
-      if (!entry || !policy.grants || this.#holdLimits(entry).holdCeilingMs < settings.holdCeilingMs) continue;
+      if (!entry || !policy.grants || losesTime(settings, this.#timeLimits(entry))) continue;
       if (await entry.grants.keepAll(policy.grants, slices)) kept.add(tenant);
     }
 
@@ -100,7 +104,7 @@ export class Tenants {
       if (!entry || !kept.has(tenant)) this.#end(name, tenant, entry !== undefined);
       else {
         tenant.policy.grants = entry.grants;
-        Object.assign(tenant.settings, this.#holdLimits(entry));
+        Object.assign(tenant.settings, this.#timeLimits(entry));
       }
     }
     for (const [key, { tenant, lifetime }] of [...this.#sessions]) {
@@ -115,7 +119,10 @@ export class Tenants {
     if (!isStillListed) this.#quotas.delete(name);
     lifetime.end(
       isStillListed
-        ? new BuswayError("PERMISSION_DENIED", `tenant ${quote(name)} has lost a grant, or some of its hold time`)
+        ? new BuswayError(
+            "PERMISSION_DENIED",
+            `tenant ${quote(name)} has lost a grant, or some of its hold or reservation time`,
+          )
         : refusal(`tenant ${quote(name)} was removed`),
     );
   }
@@ -134,7 +141,7 @@ export class Tenants {
     const tenant = {
       policy: new Policy(this.tree, name, grants, (dpio) => this.#file?.dpioNames.has(dpio) ?? false),
       quota: this.#quotas.get(name) ?? new Quota(this.#pool),
-      settings: { ...this.settings, ...this.#holdLimits(entry) },
+      settings: { ...this.settings, ...this.#timeLimits(entry) },
       lifetime: new Lifetime(),
     };
     this.#quotas.set(name, tenant.quota);
@@ -142,12 +149,13 @@ export class Tenants {
     return tenant;
   }
 
-  #holdLimits({ maxHoldMs = this.settings.maxHoldMs }: TenantEntry): HoldLimits {
+  #timeLimits({ maxHoldMs = this.settings.maxHoldMs, maxReservationMs }: TenantEntry): TimeLimits {
     const holdCeilingMs = Math.min(maxHoldMs, this.settings.holdCeilingMs);
     return {
       holdCeilingMs,
       maxHoldMs: Math.min(this.settings.maxHoldMs, holdCeilingMs),
       idleMs: Math.min(this.settings.idleMs, holdCeilingMs),
+      maxReservationMs: maxReservationMs ?? this.settings.maxReservationMs,
     };
   }
 }

@@ -158,6 +158,11 @@ export class Board {
     if (obstacle) throw obstacle;
   }
 
+  /** Throws if adding it would change, or take a pin of, what someone else has reserved. */
+  checkUnreserved(caller: Caller, { device, wiring }: Candidate): void {
+    for (const subject of [device, ...wiring.pins]) this.tree.fence.keeper?.checkUse(caller, subject, "write");
+  }
+
   checkRemovable(device: Device): void {
     this.tree.checkRemovable(device);
     this.gpio.checkRemovable(device);
@@ -193,6 +198,7 @@ export class Board {
         const candidate = this.requested(policy, path, stored);
         const { device } = candidate;
         transaction.checkCovers(device.port);
+        this.checkUnreserved(caller, candidate);
         for (const pin of candidate.wiring.pins) pin.checkPad(false);
         this.checkFits(candidate);
         const entry = entryOf(candidate, stored, caller.identity.tenant);
@@ -214,6 +220,7 @@ export class Board {
     return transact(caller, resolveController(policy, path), async (transaction) => {
       const device = resolveDevice(policy, path);
       policy.require("configure", device);
+      this.tree.fence.keeper?.checkRemoval(caller, device);
       this.checkRemovable(device);
       // Nothing will close a mux once it is forgotten. If this fails the mux is dead, and must still be removable.
       if (device.mux && mayNeedClosing(device.mux)) await transaction.connect(device.port);

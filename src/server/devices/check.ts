@@ -38,6 +38,7 @@ async function look(io: DeviceIo): Promise<Finding> {
 }
 
 function explain(device: Device, error: BuswayError): Finding {
+  if (error.reason === "RESERVED") return { result: "reserved", detail: error.message, error };
   if (error.reason === "KERNEL_OWNED" && !error.hop) return { result: "present", detail: error.message };
   if (error.reason === "ADDRESS_NACK" || isExcusedAbsence(device, error))
     return { result: "absent", detail: error.hop ? `${error.hop} is absent` : "" };

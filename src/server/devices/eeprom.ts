@@ -124,7 +124,7 @@ export class Eeproms {
 
   read(caller: Caller, device: Device, offset: number, length: number, progress: Progress): Promise<Uint8Array> {
     const span = spanOf(device, offset, length, false);
-    return this.#turns.take(caller, device, span, () => readPieces(caller, device, span, progress));
+    return this.#take(caller, device, span, () => readPieces(caller, device, span, progress));
   }
 
   async write(caller: Caller, device: Device, offset: number, data: Uint8Array, progress: Progress): Promise<void> {
@@ -135,7 +135,7 @@ export class Eeproms {
       const memory = new MemoryIo(caller, device, memoryOf(device), () => {
         span.begun = true;
       });
-      await this.#turns.take(caller, device, span, async () => {
+      await this.#take(caller, device, span, async () => {
         while (done < data.length) {
           done += await writePage(caller, device, memory, offset + done, data.subarray(done));
           progress(done);
@@ -151,5 +151,13 @@ export class Eeproms {
         wireTouched: span.begun || error.wireTouched,
       });
     }
+  }
+
+  /** Once it has begun, a new reservation of the part waits for its end. */
+  async #take<T>(caller: Caller, device: Device, span: Span, work: () => Promise<T>): Promise<T> {
+    const { fence } = device.port.controller.tree;
+    const use = span.writes ? "write" : "read";
+    fence.keeper?.checkUse(caller, device, use);
+    return this.#turns.take(caller, device, span, () => fence.during({ caller, subject: device, use }, work));
   }
 }

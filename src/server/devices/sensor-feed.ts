@@ -1,7 +1,6 @@
 /** One poll for all who watch sensors. A device is read only when nobody has a fresh enough sample of it. */
 import { atMost, Lifetime } from "../../common/lifetime.js";
 import type { Caller } from "../i2c/lock/caller.js";
-import type { Hold } from "../i2c/transaction/hold.js";
 import type { Controller, Device } from "../i2c/tree/tree.js";
 import type { DeviceSet } from "./order.js";
 import { type Sample, sweep } from "./sweep.js";
@@ -28,6 +27,19 @@ interface Entry {
 
 type Entries = WeakMap<Device, Entry>;
 
+/** The poll of those who work inside the same things, and the polls of those who are inside something more. */
+class Poll {
+  readonly entries: Entries = new WeakMap();
+  readonly #inner = new WeakMap<object, Poll>();
+
+  inside(scope: object | undefined): Poll {
+    if (!scope) return this;
+    const poll = this.#inner.get(scope) ?? new Poll();
+    this.#inner.set(scope, poll);
+    return poll;
+  }
+}
+
 function entryOf(entries: Entries, device: Device): Entry {
   const entry = entries.get(device) ?? { latest: undefined, askedAt: -1, reading: undefined };
   entries.set(device, entry);
@@ -38,9 +50,8 @@ export class SensorFeed {
   /** Sees every sample that is taken. */
   onSample: ((sample: Sample) => void) | undefined;
   readonly #plans = new SweepPlans();
-  readonly #entries: Entries = new WeakMap();
-  /** A poll from outside a hold would wait for it, so the watchers inside one have a poll of their own. */
-  readonly #entriesInHolds = new WeakMap<Hold, Entries>();
+  /** A poll from outside would wait for a hold, and be refused by a reservation, so those inside have their own. */
+  readonly #poll = new Poll();
 
   /** Reads afresh. */
   async read(caller: Caller, controller: Controller, devices: readonly Device[]): Promise<Sample[]> {
@@ -51,7 +62,7 @@ export class SensorFeed {
 
   /** Delivers a round of samples each interval, but only as fast as they are taken. It rejects when the caller leaves. */
   async watch(caller: Caller, intervalMs: number, watcher: Watcher): Promise<never> {
-    const entries = this.#entriesFor(caller);
+    const { entries } = this.#poll.inside(caller.reservation).inside(caller.hold);
     let tick = performance.now();
     let freshSince = tick;
     // One slow controller must not hold up the others' readings, but the first round is given time to be whole.
@@ -73,13 +84,6 @@ export class SensorFeed {
       freshSince = Math.max(tick - intervalMs / 2, askedAt);
       await caller.lifetime.sleep(Math.ceil(tick - performance.now()));
     }
-  }
-
-  #entriesFor({ hold }: Caller): Entries {
-    if (!hold) return this.#entries;
-    const entries = this.#entriesInHolds.get(hold) ?? new WeakMap();
-    this.#entriesInHolds.set(hold, entries);
-    return entries;
   }
 
   #refresh(

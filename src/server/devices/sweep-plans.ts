@@ -4,7 +4,7 @@ import type { Sensors } from "../drivers/driver.js";
 import type { Authorize, Caller } from "../i2c/lock/caller.js";
 import type { Capabilities } from "../i2c/protocol/backend.js";
 import { type Controller, checkDeclared, type Device, type Port } from "../i2c/tree/tree.js";
-import { type Admitted, admit } from "../i2c/wire/admit.js";
+import { type Admitted, admit, checkUnreserved } from "../i2c/wire/admit.js";
 import { connectedPort, visitingOrder } from "./order.js";
 
 /** Sensors whose traffic is always the same. */
@@ -47,6 +47,7 @@ export class SweepPlans {
         for (const { access, messages } of known.list) authorize(access, messages);
         known.authorized = authorize;
       }
+      checkUnreserved(caller, tree, known.list);
       return known.list;
     }
     checkDeclared(device);

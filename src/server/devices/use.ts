@@ -9,15 +9,19 @@ import { checkDeclared, type Device } from "../i2c/tree/tree.js";
 import type { Usage } from "../i2c/wire/job.js";
 
 /** A read may be run twice: see `second-try.ts`. */
-export function useDevice<T>(
+export async function useDevice<T>(
   caller: Caller,
   device: Device,
   intent: DriverIntent,
   work: (io: DeviceIo, usage: Usage) => Promise<T>,
 ): Promise<T> {
   const take = intent === "write" ? transactToChange : transact;
-  return take(caller, device.port.controller, async (transaction) => {
+  const { controller } = device.port;
+  // Before the wait, so that a refusal comes at once, and after it. What a kernel driver does is not admitted.
+  controller.tree.fence.keeper?.checkUse(caller, device, intent);
+  return take(caller, controller, async (transaction) => {
     checkDeclared(device);
+    controller.tree.fence.keeper?.checkUse(caller, device, intent);
     for (let mayTryAgain = intent === "read"; ; mayTryAgain = false) {
       const io = new DeviceIo(transaction, device, intent);
       try {

@@ -42,8 +42,11 @@ export class Pin {
     if (provider.kind === "local")
       return caller.lifetime.ended ? Promise.reject(caller.lifetime.ended) : work(provider.pins, provider.pins);
     const take = intent === "write" ? transactToChange : transact;
-    return take(caller, provider.device.port.controller, (transaction) => {
+    const { controller } = provider.device.port;
+    return take(caller, controller, (transaction) => {
       checkDeclared(provider.device);
+      // The pin may have been reserved during the wait, without its expander.
+      if (intent === "write") controller.tree.fence.keeper?.checkUse(caller, this, intent);
       const once = (): Promise<T> =>
         work(provider.pinsOver(transaction, intent), provider.pinsOver(transaction.toTheEnd(), intent));
       return intent === "read" ? withSecondTry(provider.device, once) : once();

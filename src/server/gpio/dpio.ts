@@ -4,7 +4,7 @@ import { BuswayError, invalid } from "../../common/errors.js";
 import { Lifetime } from "../../common/lifetime.js";
 import type { Level, Output } from "../../common/names.js";
 import { list, quote } from "../../common/text.js";
-import { type Caller, serverCaller } from "../i2c/lock/caller.js";
+import { type Caller, MASTER_PASS, serverCaller } from "../i2c/lock/caller.js";
 import type { ResetLine } from "../i2c/tree/mux.js";
 import type { Device } from "../i2c/tree/tree.js";
 import { overHoldCeiling } from "../settings.js";
@@ -72,6 +72,11 @@ export class Dpio {
 
   get isPulsing(): boolean {
     return this.#pulse !== undefined;
+  }
+
+  /** Resolves once the pulse that it is in, if any, is over. */
+  get pulseOver(): Promise<unknown> {
+    return this.#pulse?.over ?? Promise.resolve();
   }
 
   get isExclusive(): boolean {
@@ -162,6 +167,7 @@ export class Dpio {
       const caller = {
         ...serverCaller("setting a safe value"),
         hold: owner?.hold?.lifetime.ended ? undefined : owner?.hold,
+        reservation: MASTER_PASS,
       };
       try {
         return await this.pin.use(caller, "write", async (_, pins) => {

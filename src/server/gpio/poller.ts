@@ -3,7 +3,6 @@ import { asBuswayError, BuswayError } from "../../common/errors.js";
 import { Lifetime } from "../../common/lifetime.js";
 import type { Level } from "../../common/names.js";
 import { type Caller, serverCaller } from "../i2c/lock/caller.js";
-import type { Lock } from "../i2c/lock/lock.js";
 import type { GpioController, Pin } from "./controller.js";
 import type { Edge, Pins } from "./provider.js";
 
@@ -112,7 +111,8 @@ class Poller {
     const isShared = [...this.#watchers].some(({ caller }) => caller.identity.tenant !== first.identity.tenant);
     const { identity, maxTurnMs } = isShared ? serverCaller("watching pins") : first;
     const waitUntil = performance.now() + PATIENCE_MS;
-    return { identity, maxTurnMs, waitUntil, lifetime: this.lifetime, hold: first.hold, authorize: undefined };
+    const { hold, reservation } = first;
+    return { identity, maxTurnMs, waitUntil, lifetime: this.lifetime, hold, reservation, authorize: undefined };
   }
 
   async #read(pins: Pins): Promise<Map<number, Level | undefined>> {
@@ -127,27 +127,32 @@ class Poller {
   }
 }
 
+/** What a watcher is inside that keeps a poller from outside off its expander: a hold, a reservation, or both. */
+function scopeOf({ pin, caller: { hold, reservation } }: PinWatcher): string {
+  const { provider } = pin.controller;
+  if (provider.kind !== "expander") return "";
+  return `${hold?.lockOn(provider.device.port.controller) ? hold.id : ""}/${reservation?.id ?? ""}`;
+}
+
 export class Pollers {
-  /** Those who watch inside a hold have a poller of their own, as the one outside is kept off the bus. */
-  readonly #pollers = new Map<GpioController, Map<Lock | undefined, Poller>>();
+  /** By scope. */
+  readonly #pollers = new Map<GpioController, Map<string, Poller>>();
 
   /** Resolves once any later change of the pin will be seen. */
   join(watcher: PinWatcher): Promise<void> {
     const { controller } = watcher.pin;
-    const { provider } = controller;
-    const lock =
-      provider.kind === "expander" ? watcher.caller.hold?.lockOn(provider.device.port.controller) : undefined;
-    const poller = this.#pollers.get(controller)?.get(lock) ?? this.#start(controller, lock);
+    const scope = scopeOf(watcher);
+    const poller = this.#pollers.get(controller)?.get(scope) ?? this.#start(controller, scope);
     poller.add(watcher);
     return poller.listening;
   }
 
-  #start(controller: GpioController, lock: Lock | undefined): Poller {
+  #start(controller: GpioController, scope: string): Poller {
     const poller = new Poller(controller);
-    const pollers = this.#pollers.get(controller) ?? new Map<Lock | undefined, Poller>();
-    this.#pollers.set(controller, pollers.set(lock, poller));
+    const pollers = this.#pollers.get(controller) ?? new Map<string, Poller>();
+    this.#pollers.set(controller, pollers.set(scope, poller));
     poller.lifetime.onEnd(() => {
-      pollers.delete(lock);
+      pollers.delete(scope);
       if (pollers.size === 0) this.#pollers.delete(controller);
     });
     return poller;

@@ -48,6 +48,7 @@ function answerFor(port: Port, error: BuswayError): Answer | undefined {
       return { result: "kernel-owned" };
     case "UNSUPPORTED":
     case "PERMISSION_DENIED":
+    case "RESERVED":
       return { result: "skipped" };
     case "BUS_TIMEOUT":
     case "ARBITRATION_LOST":
@@ -114,6 +115,7 @@ export async function scan(
   options: ScanOptions,
 ): Promise<{ entries: ScanEntry[]; everythingAnswers: boolean }> {
   const { controller, path } = port;
+  controller.tree.fence.keeper?.checkUse(transaction.caller, port, "write");
   const probes: ScanProbe[] = options.probe ? [options.probe] : ["quick-write", "receive-byte"];
   if (!probes.some((protocol) => supports(controller.backend.capabilities, protocol)))
     throw new BuswayError("UNSUPPORTED", `${controller.name} cannot send ${probes.join(" or ")}`, { path });
@@ -134,6 +136,7 @@ export async function scan(
 
 /** Lets one probe through to a quarantined port. A NACK will do: it shows that the bus did not hang. */
 export async function retryPort(transaction: Transaction, port: Port): Promise<void> {
+  port.controller.tree.fence.keeper?.checkUse(transaction.caller, port, "write");
   const { isolation } = port.quarantine;
   if (!isolation) return;
   isolation.retryAt = 0;

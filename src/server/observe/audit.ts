@@ -1,4 +1,4 @@
-/** The audit log: a line of JSON for each write, change, hold, force and refusal. Two files, of bounded size. */
+/** The audit log: a line of JSON for each write, change, hold, reservation, force and refusal. Two files, of bounded size. */
 import { formatAddress } from "../../common/address.js";
 import { Serial } from "../../common/serial.js";
 import { clip, printable } from "../../common/text.js";
@@ -77,6 +77,17 @@ export class AuditLog implements Audit {
         cleanupFailed: ending.cleanupFailed,
       };
       this.record(ending ? "hold-end" : "hold", hold.owner, { grantId, controllers, purpose, ...outcome });
+    });
+    events.on("reservation", ({ owner, paths }, change) => {
+      const { grantId, purpose, since, expires } = owner;
+      const fields = { grantId, paths, purpose, ...change };
+      if (change && "ending" in change)
+        this.record("reservation-end", owner, { ...fields, heldMs: Date.now() - since.getTime() });
+      else
+        this.record(change ? "reservation-extend" : "reservation", owner, {
+          ...fields,
+          expires: expires?.toISOString(),
+        });
     });
     events.on("partial-hold", ({ owner }, taken) =>
       this.record("partial-hold", owner, {

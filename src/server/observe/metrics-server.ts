@@ -4,6 +4,7 @@ import type { Socket } from "node:net";
 import { asBuswayError, BuswayError, overLimit, type Reason } from "../../common/errors.js";
 import type { Tenant, Tenants } from "../access/tenants.js";
 import type { Board } from "../board/board.js";
+import type { Reservation } from "../reservations/reservation.js";
 import { bearerToken, verifiedNames } from "../rpc/transport/credentials.js";
 import { collectMetrics } from "./metrics.js";
 import { SharedPage } from "./shared-page.js";
@@ -27,8 +28,12 @@ function authorize(board: Board, tenants: Tenants, { headers, socket }: Incoming
 }
 
 /** Returns the function that takes a new connection. */
-export function metricsServer(board: Board, tenants: Tenants): (socket: Socket) => void {
-  const registry = collectMetrics(board);
+export function metricsServer(
+  board: Board,
+  tenants: Tenants,
+  reservations: () => readonly Reservation[],
+): (socket: Socket) => void {
+  const registry = collectMetrics(board, reservations);
   const page = new SharedPage(() => registry.metrics());
   const scrapes = new WeakMap<Tenant["quota"], Set<ServerResponse>>();
 

@@ -5,6 +5,7 @@ import type { Board } from "../board/board.js";
 import type { Sample } from "../devices/sweep.js";
 import { type Device, Port, walk } from "../i2c/tree/tree.js";
 import { isTrouble } from "../i2c/wire/record.js";
+import type { Reservation } from "../reservations/reservation.js";
 
 const SENSOR_METRICS: Readonly<Record<SensorKind, string>> = {
   temperature: "temperature_celsius",
@@ -16,9 +17,11 @@ const SENSOR_METRICS: Readonly<Record<SensorKind, string>> = {
 
 const BUCKETS = [0.001, 0.01, 0.1, 1, 10, 60];
 
+const RESERVATION_BUCKETS = [1, 10, 60, 600, 3600, 14_400];
+
 type Labels = Record<string, string>;
 
-export function collectMetrics({ tree, sensorFeed }: Board): Registry {
+export function collectMetrics({ tree, sensorFeed }: Board, reservations: () => readonly Reservation[]): Registry {
   const registry = new Registry();
   const about = (name: string, help: string, labelNames: string[]) => ({
     name: `busway_${name}`,
@@ -94,8 +97,30 @@ export function collectMetrics({ tree, sensorFeed }: Board): Registry {
     return ports;
   });
 
+  const reservationsEnded = new Counter(about("reservations_total", "Reservations that have ended.", ["ending"]));
+  const reservationTimes = new Histogram({
+    ...about("reservation_seconds", "How long reservations lasted.", []),
+    buckets: RESERVATION_BUCKETS,
+  });
+  tree.events.on("reservation", ({ owner }, change) => {
+    if (!change || !("ending" in change)) return;
+    reservationsEnded.inc({ ending: change.ending });
+    reservationTimes.observe((Date.now() - owner.since.getTime()) / 1000);
+  });
+  gauge("reservations_waiting", "Requests that wait for a reservation.", [], () => [
+    [{}, reservations().filter(({ isGranted }) => !isGranted).length],
+  ]);
+  gauge("reservation_expiry_timestamp_seconds", "When each reserved thing is due back.", ["path", "tenant"], () =>
+    reservations().flatMap(({ assets, owner: { tenant, expires } }) =>
+      expires ? assets.map(({ name }) => [{ path: name, tenant }, expires.getTime() / 1000] as const) : [],
+    ),
+  );
+
   const samples = new Map<Device, Sample>();
   sensorFeed.onSample = (sample) => {
+    // Its last value would stand for hours, and look current.
+    if (sample.measurements.some((one) => "error" in one && one.error.reason === "RESERVED"))
+      samples.delete(sample.device);
     // Losing a race for the bus, or being refused, says nothing about the sensor.
     if (
       sample.measurements.every(

@@ -8,6 +8,8 @@ import type { HoldEnding, LockOwner } from "./error_pb.js";
 import { file_busway_v1_error } from "./error_pb.js";
 import type { Operation, OperationResult, Step } from "./io_pb.js";
 import { file_busway_v1_io } from "./io_pb.js";
+import type { ReservationState } from "./reservation_pb.js";
+import { file_busway_v1_reservation } from "./reservation_pb.js";
 import { file_google_protobuf_wrappers } from "@bufbuild/protobuf/wkt";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -15,7 +17,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file busway/v1/lock.proto.
  */
 export const file_busway_v1_lock: GenFile = /*@__PURE__*/
-  fileDesc("ChRidXN3YXkvdjEvbG9jay5wcm90bxIJYnVzd2F5LnYxIn4KB0FjcXVpcmUSDQoFcGF0aHMYASADKAkSLQoHd2FpdF9tcxgCIAEoCzIcLmdvb2dsZS5wcm90b2J1Zi5VSW50MzJWYWx1ZRIPCgdwdXJwb3NlGAMgASgJEg8KB2lkbGVfbXMYBCABKA0SEwoLbWF4X2hvbGRfbXMYBSABKA0iNQoHQ2xlYW51cBIKCgJpZBgBIAEoDRIeCgVzdGVwcxgCIAMoCzIPLmJ1c3dheS52MS5TdGVwIqUBCg5Mb2NrQnVzUmVxdWVzdBIjCgdhY3F1aXJlGAEgASgLMhIuYnVzd2F5LnYxLkFjcXVpcmUSIwoHY2xlYW51cBgCIAEoCzISLmJ1c3dheS52MS5DbGVhbnVwEigKCm9wZXJhdGlvbnMYAyADKAsyFC5idXN3YXkudjEuT3BlcmF0aW9uEg4KBmNhbmNlbBgEIAMoDRIPCgdyZWxlYXNlGAUgASgIIlQKBlF1ZXVlZBISCgpjb250cm9sbGVyGAEgASgJEhAKCHBvc2l0aW9uGAIgASgNEiQKBmhvbGRlchgDIAEoCzIULmJ1c3dheS52MS5Mb2NrT3duZXIiiQEKDkFibm9ybWFsRW5kaW5nEhIKCmNvbnRyb2xsZXIYASABKAkSJQoGZW5kaW5nGAIgASgOMhUuYnVzd2F5LnYxLkhvbGRFbmRpbmcSJAoGaG9sZGVyGAMgASgLMhQuYnVzd2F5LnYxLkxvY2tPd25lchIWCg5jbGVhbnVwX2ZhaWxlZBgEIAEoCCKSAQoHR3JhbnRlZBIQCghncmFudF9pZBgBIAEoCRINCgV0b2tlbhgCIAEoCRITCgtjb250cm9sbGVycxgDIAMoCRIPCgdpZGxlX21zGAQgASgNEhMKC21heF9ob2xkX21zGAUgASgNEisKCHByZXZpb3VzGAYgAygLMhkuYnVzd2F5LnYxLkFibm9ybWFsRW5kaW5nIoYBCg9Mb2NrQnVzUmVzcG9uc2USIQoGcXVldWVkGAEgASgLMhEuYnVzd2F5LnYxLlF1ZXVlZBIjCgdncmFudGVkGAIgASgLMhIuYnVzd2F5LnYxLkdyYW50ZWQSKwoHcmVzdWx0cxgDIAMoCzIaLmJ1c3dheS52MS5PcGVyYXRpb25SZXN1bHQiIAoQTGlzdExvY2tzUmVxdWVzdBIMCgRwYXRoGAEgASgJImwKCUxvY2tTdGF0ZRISCgpjb250cm9sbGVyGAEgASgJEiQKBmhvbGRlchgCIAEoCzIULmJ1c3dheS52MS5Mb2NrT3duZXISJQoHd2FpdGVycxgDIAMoCzIULmJ1c3dheS52MS5Mb2NrT3duZXIiOAoRTGlzdExvY2tzUmVzcG9uc2USIwoFbG9ja3MYASADKAsyFC5idXN3YXkudjEuTG9ja1N0YXRlIjQKEEJyZWFrTG9ja1JlcXVlc3QSEAoIZ3JhbnRfaWQYASABKAkSDgoGcmVhc29uGAIgASgJIjkKEUJyZWFrTG9ja1Jlc3BvbnNlEiQKBmhvbGRlchgBIAEoCzIULmJ1c3dheS52MS5Mb2NrT3duZXIy4wEKC0xvY2tTZXJ2aWNlEkQKB0xvY2tCdXMSGS5idXN3YXkudjEuTG9ja0J1c1JlcXVlc3QaGi5idXN3YXkudjEuTG9ja0J1c1Jlc3BvbnNlKAEwARJGCglMaXN0TG9ja3MSGy5idXN3YXkudjEuTGlzdExvY2tzUmVxdWVzdBocLmJ1c3dheS52MS5MaXN0TG9ja3NSZXNwb25zZRJGCglCcmVha0xvY2sSGy5idXN3YXkudjEuQnJlYWtMb2NrUmVxdWVzdBocLmJ1c3dheS52MS5CcmVha0xvY2tSZXNwb25zZWIGcHJvdG8z", [file_busway_v1_error, file_busway_v1_io, file_google_protobuf_wrappers]);
+  fileDesc("ChRidXN3YXkvdjEvbG9jay5wcm90bxIJYnVzd2F5LnYxIn4KB0FjcXVpcmUSDQoFcGF0aHMYASADKAkSLQoHd2FpdF9tcxgCIAEoCzIcLmdvb2dsZS5wcm90b2J1Zi5VSW50MzJWYWx1ZRIPCgdwdXJwb3NlGAMgASgJEg8KB2lkbGVfbXMYBCABKA0SEwoLbWF4X2hvbGRfbXMYBSABKA0iNQoHQ2xlYW51cBIKCgJpZBgBIAEoDRIeCgVzdGVwcxgCIAMoCzIPLmJ1c3dheS52MS5TdGVwIqUBCg5Mb2NrQnVzUmVxdWVzdBIjCgdhY3F1aXJlGAEgASgLMhIuYnVzd2F5LnYxLkFjcXVpcmUSIwoHY2xlYW51cBgCIAEoCzISLmJ1c3dheS52MS5DbGVhbnVwEigKCm9wZXJhdGlvbnMYAyADKAsyFC5idXN3YXkudjEuT3BlcmF0aW9uEg4KBmNhbmNlbBgEIAMoDRIPCgdyZWxlYXNlGAUgASgIIlQKBlF1ZXVlZBISCgpjb250cm9sbGVyGAEgASgJEhAKCHBvc2l0aW9uGAIgASgNEiQKBmhvbGRlchgDIAEoCzIULmJ1c3dheS52MS5Mb2NrT3duZXIiiQEKDkFibm9ybWFsRW5kaW5nEhIKCmNvbnRyb2xsZXIYASABKAkSJQoGZW5kaW5nGAIgASgOMhUuYnVzd2F5LnYxLkhvbGRFbmRpbmcSJAoGaG9sZGVyGAMgASgLMhQuYnVzd2F5LnYxLkxvY2tPd25lchIWCg5jbGVhbnVwX2ZhaWxlZBgEIAEoCCKSAQoHR3JhbnRlZBIQCghncmFudF9pZBgBIAEoCRINCgV0b2tlbhgCIAEoCRITCgtjb250cm9sbGVycxgDIAMoCRIPCgdpZGxlX21zGAQgASgNEhMKC21heF9ob2xkX21zGAUgASgNEisKCHByZXZpb3VzGAYgAygLMhkuYnVzd2F5LnYxLkFibm9ybWFsRW5kaW5nIoYBCg9Mb2NrQnVzUmVzcG9uc2USIQoGcXVldWVkGAEgASgLMhEuYnVzd2F5LnYxLlF1ZXVlZBIjCgdncmFudGVkGAIgASgLMhIuYnVzd2F5LnYxLkdyYW50ZWQSKwoHcmVzdWx0cxgDIAMoCzIaLmJ1c3dheS52MS5PcGVyYXRpb25SZXN1bHQiIAoQTGlzdExvY2tzUmVxdWVzdBIMCgRwYXRoGAEgASgJIp8BCglMb2NrU3RhdGUSEgoKY29udHJvbGxlchgBIAEoCRIkCgZob2xkZXIYAiABKAsyFC5idXN3YXkudjEuTG9ja093bmVyEiUKB3dhaXRlcnMYAyADKAsyFC5idXN3YXkudjEuTG9ja093bmVyEjEKDHJlc2VydmF0aW9ucxgEIAMoCzIbLmJ1c3dheS52MS5SZXNlcnZhdGlvblN0YXRlIjgKEUxpc3RMb2Nrc1Jlc3BvbnNlEiMKBWxvY2tzGAEgAygLMhQuYnVzd2F5LnYxLkxvY2tTdGF0ZSI0ChBCcmVha0xvY2tSZXF1ZXN0EhAKCGdyYW50X2lkGAEgASgJEg4KBnJlYXNvbhgCIAEoCSI5ChFCcmVha0xvY2tSZXNwb25zZRIkCgZob2xkZXIYASABKAsyFC5idXN3YXkudjEuTG9ja093bmVyMuMBCgtMb2NrU2VydmljZRJECgdMb2NrQnVzEhkuYnVzd2F5LnYxLkxvY2tCdXNSZXF1ZXN0GhouYnVzd2F5LnYxLkxvY2tCdXNSZXNwb25zZSgBMAESRgoJTGlzdExvY2tzEhsuYnVzd2F5LnYxLkxpc3RMb2Nrc1JlcXVlc3QaHC5idXN3YXkudjEuTGlzdExvY2tzUmVzcG9uc2USRgoJQnJlYWtMb2NrEhsuYnVzd2F5LnYxLkJyZWFrTG9ja1JlcXVlc3QaHC5idXN3YXkudjEuQnJlYWtMb2NrUmVzcG9uc2ViBnByb3RvMw", [file_busway_v1_error, file_busway_v1_io, file_busway_v1_reservation, file_google_protobuf_wrappers]);
 
 /**
  * What to hold, and on what terms.
@@ -347,7 +349,7 @@ export const ListLocksRequestSchema: GenMessage<ListLocksRequest> = /*@__PURE__*
  */
 export type LockState = Message<"busway.v1.LockState"> & {
   /**
-   * The controller.
+   * The controller. Empty in an entry that has only the reservations of DPIOs that are on no bus.
    *
    * @generated from field: string controller = 1;
    */
@@ -366,6 +368,13 @@ export type LockState = Message<"busway.v1.LockState"> & {
    * @generated from field: repeated busway.v1.LockOwner waiters = 3;
    */
   waiters: LockOwner[];
+
+  /**
+   * The reservations of things on it, and then the requests that wait for one.
+   *
+   * @generated from field: repeated busway.v1.ReservationState reservations = 4;
+   */
+  reservations: ReservationState[];
 };
 
 /**
@@ -475,7 +484,7 @@ export const LockService: GenService<{
     output: typeof LockBusResponseSchema;
   },
   /**
-   * Lists who has each controller and who is waiting. Never waits for a controller.
+   * Lists who has each controller, who is waiting, and the reservations. Never waits for a controller.
    *
    * @generated from rpc busway.v1.LockService.ListLocks
    */
@@ -485,7 +494,7 @@ export const LockService: GenService<{
     output: typeof ListLocksResponseSchema;
   },
   /**
-   * Ends one hold, or one wait for a hold, by force. It returns once the controllers have passed on.
+   * Ends one hold or reservation, or a wait for one, by force. It returns once that has passed on.
    * Fails with NOT_FOUND if that hold has already ended, so it cannot hit the next holder.
    *
    * @generated from rpc busway.v1.LockService.BreakLock

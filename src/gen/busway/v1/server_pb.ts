@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file busway/v1/server.proto.
  */
 export const file_busway_v1_server: GenFile = /*@__PURE__*/
-  fileDesc("ChZidXN3YXkvdjEvc2VydmVyLnByb3RvEglidXN3YXkudjEiFgoUR2V0U2VydmVySW5mb1JlcXVlc3Qi1QMKBkxpbWl0cxIPCgdpZGxlX21zGAEgASgNEhMKC21heF9ob2xkX21zGAIgASgNEhcKD2hvbGRfY2VpbGluZ19tcxgDIAEoDRIUCgxrZWVwYWxpdmVfbXMYBCABKA0SFQoNbWVzc2FnZV9ieXRlcxgFIAEoDRIZChF0cmFuc2Zlcl9tZXNzYWdlcxgGIAEoDRITCgtiYXRjaF9zdGVwcxgHIAEoDRIVCg1iYXRjaF93aXJlX21zGAggASgNEhkKEXF1ZXVlZF9vcGVyYXRpb25zGAkgASgNEhIKCnRyZWVfZGVwdGgYCiABKA0SFAoMc3RyZWFtX2J5dGVzGAsgASgNEhYKDnRlbmFudF9zdHJlYW1zGAwgASgNEhQKDHRlbmFudF9ob2xkcxgNIAEoDRIZChF0ZW5hbnRfb3BlcmF0aW9ucxgOIAEoDRIUCgx0ZW5hbnRfYnl0ZXMYDyABKA0SEwoLY29ubmVjdGlvbnMYECABKA0SGAoQaG9zdF9jb25uZWN0aW9ucxgRIAEoDRIWCg5wdXJwb3NlX2xlbmd0aBgSIAEoDRIXCg9jbGVhbnVwX3dpcmVfbXMYEyABKA0SFAoMc2VydmVyX2J5dGVzGBQgASgNIlsKFUdldFNlcnZlckluZm9SZXNwb25zZRIPCgd2ZXJzaW9uGAEgASgJEiEKBmxpbWl0cxgCIAEoCzIRLmJ1c3dheS52MS5MaW1pdHMSDgoGdGVuYW50GAMgASgJMmMKDVNlcnZlclNlcnZpY2USUgoNR2V0U2VydmVySW5mbxIfLmJ1c3dheS52MS5HZXRTZXJ2ZXJJbmZvUmVxdWVzdBogLmJ1c3dheS52MS5HZXRTZXJ2ZXJJbmZvUmVzcG9uc2ViBnByb3RvMw");
+  fileDesc("ChZidXN3YXkvdjEvc2VydmVyLnByb3RvEglidXN3YXkudjEiFgoUR2V0U2VydmVySW5mb1JlcXVlc3QiqQQKBkxpbWl0cxIPCgdpZGxlX21zGAEgASgNEhMKC21heF9ob2xkX21zGAIgASgNEhcKD2hvbGRfY2VpbGluZ19tcxgDIAEoDRIUCgxrZWVwYWxpdmVfbXMYBCABKA0SFQoNbWVzc2FnZV9ieXRlcxgFIAEoDRIZChF0cmFuc2Zlcl9tZXNzYWdlcxgGIAEoDRITCgtiYXRjaF9zdGVwcxgHIAEoDRIVCg1iYXRjaF93aXJlX21zGAggASgNEhkKEXF1ZXVlZF9vcGVyYXRpb25zGAkgASgNEhIKCnRyZWVfZGVwdGgYCiABKA0SFAoMc3RyZWFtX2J5dGVzGAsgASgNEhYKDnRlbmFudF9zdHJlYW1zGAwgASgNEhQKDHRlbmFudF9ob2xkcxgNIAEoDRIZChF0ZW5hbnRfb3BlcmF0aW9ucxgOIAEoDRIUCgx0ZW5hbnRfYnl0ZXMYDyABKA0SEwoLY29ubmVjdGlvbnMYECABKA0SGAoQaG9zdF9jb25uZWN0aW9ucxgRIAEoDRIWCg5wdXJwb3NlX2xlbmd0aBgSIAEoDRIXCg9jbGVhbnVwX3dpcmVfbXMYEyABKA0SFAoMc2VydmVyX2J5dGVzGBQgASgNEhoKEm1heF9yZXNlcnZhdGlvbl9tcxgVIAEoDRIbChN0ZW5hbnRfcmVzZXJ2YXRpb25zGBYgASgNEhkKEXJlc2VydmF0aW9uX3BhdGhzGBcgASgNIlsKFUdldFNlcnZlckluZm9SZXNwb25zZRIPCgd2ZXJzaW9uGAEgASgJEiEKBmxpbWl0cxgCIAEoCzIRLmJ1c3dheS52MS5MaW1pdHMSDgoGdGVuYW50GAMgASgJMmMKDVNlcnZlclNlcnZpY2USUgoNR2V0U2VydmVySW5mbxIfLmJ1c3dheS52MS5HZXRTZXJ2ZXJJbmZvUmVxdWVzdBogLmJ1c3dheS52MS5HZXRTZXJ2ZXJJbmZvUmVzcG9uc2ViBnByb3RvMw");
 
 /**
  * Asks about the server.
@@ -172,6 +172,27 @@ export type Limits = Message<"busway.v1.Limits"> & {
    * @generated from field: uint32 server_bytes = 20;
    */
   serverBytes: number;
+
+  /**
+   * The longest that one of your reservations may last, with its extensions.
+   *
+   * @generated from field: uint32 max_reservation_ms = 21;
+   */
+  maxReservationMs: number;
+
+  /**
+   * The reservations that one tenant has or is waiting for.
+   *
+   * @generated from field: uint32 tenant_reservations = 22;
+   */
+  tenantReservations: number;
+
+  /**
+   * The paths in one request for a reservation.
+   *
+   * @generated from field: uint32 reservation_paths = 23;
+   */
+  reservationPaths: number;
 };
 
 /**

@@ -14,6 +14,14 @@ export interface Identity {
 /** Throws unless the caller may put these messages on the wire. */
 export type Authorize = (access: Access, messages: readonly Message[]) => void;
 
+/** A reservation, as those who work inside it know it. */
+export interface Pass {
+  readonly id: string;
+}
+
+/** For the server's own traffic that must go on whoever has reserved what: a mux's pins, and safe values. */
+export const MASTER_PASS: Pass = { id: "" };
+
 /** On whose behalf, and on what terms, something is done. */
 export interface Caller {
   readonly identity: Identity;
@@ -25,6 +33,8 @@ export interface Caller {
   readonly maxTurnMs: number;
   /** The hold that the caller works inside. */
   readonly hold: Hold | undefined;
+  /** The reservation that the caller works inside. */
+  readonly reservation: Pass | undefined;
   /** Absent if the caller may do anything. */
   readonly authorize: Authorize | undefined;
 }
@@ -37,12 +47,13 @@ export function serverCaller(reason: string): Caller {
     waitUntil: undefined,
     maxTurnMs: Number.POSITIVE_INFINITY,
     hold: undefined,
+    reservation: undefined,
     authorize: undefined,
   };
 }
 
 /** The same caller, for work that ends sooner or later than its own lifetime does. */
 export function withLifetime(caller: Caller, lifetime: Lifetime): Caller {
-  const { identity, waitUntil, maxTurnMs, hold, authorize } = caller;
-  return { identity, lifetime, waitUntil, maxTurnMs, hold, authorize };
+  const { identity, waitUntil, maxTurnMs, hold, reservation, authorize } = caller;
+  return { identity, lifetime, waitUntil, maxTurnMs, hold, reservation, authorize };
 }

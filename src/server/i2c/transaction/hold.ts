@@ -12,7 +12,7 @@ import { randomBytes } from "node:crypto";
 import { asBuswayError, BuswayError, invalid, type LockOwner } from "../../../common/errors.js";
 import { Lifetime } from "../../../common/lifetime.js";
 import type { HoldEnding } from "../../../common/names.js";
-import type { Caller } from "../lock/caller.js";
+import type { Caller, Pass } from "../lock/caller.js";
 import { Lock, type Turn } from "../lock/lock.js";
 import type { Controller } from "../tree/tree.js";
 import { type Cleanup, Cleanups } from "./cleanup.js";
@@ -40,7 +40,7 @@ export interface AbnormalEnding {
   readonly cleanupFailed: boolean;
 }
 
-const CAUSES: Readonly<Record<HoldEnding, string>> = {
+export const CAUSES: Readonly<Record<HoldEnding, string>> = {
   released: "it was released",
   "half-closed": "its stream was closed without a release",
   disconnected: "its stream was cancelled or its connection lost",
@@ -50,6 +50,7 @@ const CAUSES: Readonly<Record<HoldEnding, string>> = {
   broken: "it was broken by force",
   shutdown: "the server is shutting down",
   revoked: "the server revoked it",
+  expired: "its time was up",
 };
 
 /** One controller that a hold has. */
@@ -115,6 +116,11 @@ export class Hold {
 
   get owner(): LockOwner {
     return { ...this.caller.identity, grantId: this.id, purpose: this.terms.purpose, since: this.#since };
+  }
+
+  /** The reservation that it was taken inside. */
+  get reservation(): Pass | undefined {
+    return this.caller.reservation;
   }
 
   get isGranted(): boolean {

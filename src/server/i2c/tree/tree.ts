@@ -21,6 +21,7 @@ import type { Transaction } from "../transaction/transaction.js";
 import type { TransferRecord } from "../wire/record.js";
 import type { Sequencer } from "../wire/sequencer.js";
 import { AddressBook, addressObstacles, recordClaims } from "./addresses.js";
+import { Fence, type ReservationChange, type ReservationReport } from "./fence.js";
 import { Mux, type MuxSpec } from "./mux.js";
 import { Quarantine } from "./quarantine.js";
 
@@ -186,6 +187,8 @@ export interface TreeEvents {
   hold: [Hold, Pick<AbnormalEnding, "ending" | "cleanupFailed">?];
   /** A wait for several controllers has failed, after taking these. */
   "partial-hold": [Hold, readonly Controller[]];
+  /** A reservation was granted or, with how, has been extended or has ended. */
+  reservation: [ReservationReport, ReservationChange?];
   /** Something got its controller, after this many milliseconds. */
   waited: [Controller, number];
   /** Nobody has the controller any more, and nobody waits for it. */
@@ -201,6 +204,7 @@ export class Tree {
   /** The ports of our own muxes that are declared with a bus number. */
   readonly #numbered = new Map<number, Port>();
   readonly events = new EventEmitter<TreeEvents>().setMaxListeners(0);
+  readonly fence = new Fence();
   /** Goes up whenever a path could resolve differently, or an access be judged differently. */
   version = 0;
 

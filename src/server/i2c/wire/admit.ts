@@ -1,6 +1,6 @@
 /**
- * The gate between a request and the wire: grants, reserved addresses, guarded devices, and what the controller
- * can do. All traffic passes it but the server's own writes to the registers of muxes.
+ * The gate between a request and the wire: grants, reservations, reserved addresses, guarded devices, and what the
+ * controller can do. All traffic passes it but the server's own writes to the registers of muxes.
  */
 import { GENERAL_CALL, isReserved } from "../../../common/address.js";
 import { BuswayError } from "../../../common/errors.js";
@@ -11,7 +11,7 @@ import { type Translation, translate } from "../protocol/translate.js";
 import { reached, reservedRefusal, tenBitRefusal } from "../tree/addresses.js";
 import { type Mux, muxesUnder } from "../tree/mux.js";
 import { quarantineRefusal } from "../tree/quarantine.js";
-import { type Controller, type Device, type Port, pathAt } from "../tree/tree.js";
+import { type Controller, type Device, type Port, pathAt, type Tree } from "../tree/tree.js";
 
 /** A transfer, and the port that must be connected for it. */
 export interface Access {
@@ -158,6 +158,11 @@ function slowDevicesOf(port: Port, messages: readonly Message[]): Device[] {
   return slow;
 }
 
+/** For accesses that were admitted for another caller, who may have been inside a reservation that this one is not. */
+export function checkUnreserved(caller: Caller, { fence: { keeper } }: Tree, list: readonly Admitted[]): void {
+  if (keeper) for (const { access, messages } of list) keeper.checkTransfer(caller, access, messages);
+}
+
 /** Throws if the caller may not make the access, or the controller cannot. */
 export function admit(caller: Caller, access: Access): Admitted {
   const { port, transfer, intent, force = false } = access;
@@ -166,6 +171,7 @@ export function admit(caller: Caller, access: Access): Admitted {
     transfer.kind === "smbus" && transfer.pec && !reached(port, transfer.address).some(({ spec }) => spec.pec);
   const messages = transfer.kind === "i2c" ? transfer.messages : toMessages(transfer, strayPec);
   caller.authorize?.(access, messages);
+  port.controller.tree.fence.keeper?.checkTransfer(caller, access, messages);
 
   const path = pathAt(port, messages[0]?.address ?? GENERAL_CALL);
   const quarantined = quarantineRefusal(port, path);

@@ -1,7 +1,7 @@
 /** The server's own traffic in the middle of a job. It goes through the same sequencer, while that job waits. */
 import { setTimeout } from "node:timers/promises";
 import { isReserved } from "../../../common/address.js";
-import { type Caller, serverCaller } from "../lock/caller.js";
+import { type Caller, MASTER_PASS, serverCaller } from "../lock/caller.js";
 import { probeFor } from "../protocol/probe.js";
 import { smbus } from "../protocol/smbus.js";
 import type { Wire } from "../transaction/transaction.js";
@@ -31,6 +31,7 @@ export function asidesOf(controller: Controller, runNow: (job: Job, recovery?: R
       const caller = {
         ...serverCaller("driving a mux's pins"),
         hold: onBehalfOf.hold,
+        reservation: MASTER_PASS,
         waitUntil: performance.now() + PINS_WAIT_MS,
       };
       const wire: Wire = {
@@ -49,7 +50,7 @@ export function asidesOf(controller: Controller, runNow: (job: Job, recovery?: R
     },
 
     async anyAnswers(job, recovery, port, addresses) {
-      const caller = serverCaller("looking behind a silent mux");
+      const caller = { ...serverCaller("looking behind a silent mux"), reservation: MASTER_PASS };
       if ((await run(job, caller, [{ kind: "connect", path: port.path, port }], recovery)).error) return true;
       for (const address of addresses) {
         const protocol = probeFor(controller.backend.capabilities, address);

@@ -14,8 +14,8 @@ import { checkHeld } from "./execute.js";
 import { accessOf } from "./steps.js";
 import { OperationStream, type Order, orderOf } from "./stream.js";
 
-/** How a hold ends when its call does. */
-const ENDINGS: Partial<Record<Reason, HoldEnding>> = {
+/** How a hold or a reservation ends when its call does. */
+export const ENDINGS: Partial<Record<Reason, HoldEnding>> = {
   CANCELLED: "disconnected",
   DEADLINE_EXCEEDED: "deadline",
   UNAVAILABLE: "shutdown",

@@ -9,7 +9,7 @@ import * as pb from "../../../gen/busway/v1/io_pb.js";
 import type { Transfer } from "../../i2c/protocol/backend.js";
 import { RegisterSpace, splitValues } from "../../i2c/protocol/registers.js";
 import { reached } from "../../i2c/tree/addresses.js";
-import { asTarget, resolve } from "../../i2c/tree/resolve.js";
+import { asTarget, resolve, type Target, Vacancy } from "../../i2c/tree/resolve.js";
 import type { Access, Admitted } from "../../i2c/wire/admit.js";
 import type { Call } from "../transport/call.js";
 import { admitAll, checkStepCount } from "./admit-all.js";
@@ -26,6 +26,7 @@ function orderOf(order: pb.ByteOrder): ByteOrder {
 /** The registers from one on, of one device. */
 interface Run {
   readonly path: string;
+  readonly target: Target;
   readonly bits: number;
   reads(count: number): Access[];
   writes(values: readonly bigint[]): Access[];
@@ -54,6 +55,7 @@ function runAt({ view }: Call, register: pb.Register | undefined): Run {
   const raw = (transfer: Transfer): Access => ({ port: target.port, transfer, intent: "raw", force, allowReserved });
   return {
     path,
+    target,
     bits: 8 * layout.valueBytes,
     reads: (count) => space.reads(register.address, checkCount(count)).map(raw),
     writes(values) {
@@ -115,29 +117,39 @@ export const updateRegister: ExclusiveRow<pb.UpdateRegisterRequest, { before: bi
   },
 };
 
+async function poll(call: Call, run: Run, request: pb.PollRegisterRequest): Promise<{ value: bigint }> {
+  const { register, mask, value: wanted, limitMs, intervalMs: givenMs } = request;
+  const intervalMs = checkRange("the interval", givenMs || DEFAULT_INTERVAL_MS, 1, MAX_TIMER_MS);
+  checkMask(run, mask, wanted);
+  const read = async (): Promise<bigint> =>
+    (await execute(call, readRegisters, { register, count: 1 })).values[0] ?? 0n;
+  const limit = performance.now() + limitMs;
+  let value = await read();
+  try {
+    while ((value & mask) !== wanted) {
+      const left = limit - performance.now();
+      if (left <= 0) {
+        const message = `${run.path}: after ${limitMs} ms the register is ${hex(value)}, and its bits ${hex(mask)} are not ${hex(wanted)}`;
+        throw new BuswayError("POLL_TIMEOUT", message, { path: run.path });
+      }
+      await call.lifetime.sleep(Math.min(intervalMs, Math.ceil(left)));
+      value = await read();
+    }
+  } catch (error) {
+    throw asBuswayError(error).with({ wireTouched: true });
+  }
+  return { value };
+}
+
 export const pollRegister: ManyRow<pb.PollRegisterRequest, { value: bigint }> = {
   kind: "many",
-  async run(call, { register, mask, value: wanted, limitMs, intervalMs: givenMs }) {
-    const intervalMs = checkRange("the interval", givenMs || DEFAULT_INTERVAL_MS, 1, MAX_TIMER_MS);
-    const run = runAt(call, register);
-    checkMask(run, mask, wanted);
-    const read = async (): Promise<bigint> =>
-      (await execute(call, readRegisters, { register, count: 1 })).values[0] ?? 0n;
-    const limit = performance.now() + limitMs;
-    let value = await read();
-    try {
-      while ((value & mask) !== wanted) {
-        const left = limit - performance.now();
-        if (left <= 0) {
-          const message = `${run.path}: after ${limitMs} ms the register is ${hex(value)}, and its bits ${hex(mask)} are not ${hex(wanted)}`;
-          throw new BuswayError("POLL_TIMEOUT", message, { path: run.path });
-        }
-        await call.lifetime.sleep(Math.min(intervalMs, Math.ceil(left)));
-        value = await read();
-      }
-    } catch (error) {
-      throw asBuswayError(error).with({ wireTouched: true });
-    }
-    return { value };
+  run(call, request) {
+    const run = runAt(call, request.register);
+    // One that is refused must not be told of a reservation, nor hold one up.
+    admitRun(call, run.reads(1));
+    const subject = new Vacancy(run.target.port, run.target.address);
+    // A poll may be for weeks, so it keeps a reservation waiting no longer than a hold would.
+    const errand = { caller: call, subject, use: "write", patienceMs: call.settings.maxHoldMs } as const;
+    return call.board.tree.fence.during(errand, () => poll(call, run, request));
   },
 };

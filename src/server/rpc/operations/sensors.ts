@@ -14,7 +14,7 @@ import { lacks } from "../../devices/use.js";
 import { bindingOf } from "../../drivers/driver.js";
 import { resolveScope } from "../../i2c/tree/resolve.js";
 import { Device, devicesUnder } from "../../i2c/tree/tree.js";
-import { type Call, errorFor } from "../transport/call.js";
+import { type Call, readingErrorFor } from "../transport/call.js";
 import { appendInPieces } from "../transport/pieces.js";
 import type { ReadableDevices } from "./memo.js";
 import type { ManyRow } from "./row.js";
@@ -68,7 +68,9 @@ export function encodeSamples(call: Call, samples: Iterable<Sample | undefined>)
     if (sample.time !== stampedAt) [stampedAt, time] = [sample.time, timestampFromMs(sample.time)];
     for (const one of sample.measurements) {
       const outcome: Reading["outcome"] =
-        "error" in one ? { case: "error", value: errorFor(call, one.error) } : { case: "value", value: one.value };
+        "error" in one
+          ? { case: "error", value: readingErrorFor(call, one.error) }
+          : { case: "value", value: one.value };
       readings.push({
         $typeName: "busway.v1.Reading",
         path,

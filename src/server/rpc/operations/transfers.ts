@@ -3,7 +3,7 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import { NO_BYTES } from "../../../common/bytes.js";
 import type * as pb from "../../../gen/busway/v1/io_pb.js";
 import { quarantineRefusal } from "../../i2c/tree/quarantine.js";
-import type { Admitted } from "../../i2c/wire/admit.js";
+import { type Admitted, checkUnreserved } from "../../i2c/wire/admit.js";
 import type { Outcome } from "../../i2c/wire/job.js";
 import { type Call, errorFor } from "../transport/call.js";
 import { admitAll, checkWireTime } from "./admit-all.js";
@@ -39,6 +39,7 @@ function admitSmbus(call: Call, value: pb.SmbusRequest): readonly Admitted[] {
   const first = known?.list[0];
   const port = first?.access.port;
   if (known && port?.controller.backend.capabilities === known.capabilities && !quarantineRefusal(port, "")) {
+    checkUnreserved(call, call.board.tree, known.list);
     checkWireTime(call, known.list);
     return known.list;
   }

@@ -113,6 +113,17 @@ function checkPulse({ settings }: Call, { name }: Dpio, durationMs: number): voi
   checkRange("a pulse's duration", durationMs, 1, maxHoldMs);
 }
 
+/** An exclusive owner keeps out even the owner of a reservation, so a new reservation waits for it to close. */
+function openDpio(call: Call, opened: Dpio, exclusive: boolean): Opening {
+  const { tree, warn } = call.board;
+  const errand = { caller: call, subject: opened.pin, use: "write" } as const;
+  if (exclusive) tree.fence.keeper?.checkErrand(errand);
+  const opening = opened.open(call, exclusive, (error) => warn(unsafeWarning(opened, error)));
+  if (!exclusive) return opening;
+  const end = tree.fence.begin(errand);
+  return { token: opening.token, close: (normally) => opening.close(normally).finally(end) };
+}
+
 export const dpio = implement(DpioService, {
   async defineDpio({ target, name, read, write, internal, safe, force }, call) {
     const definition = { name, read, write, internal, safe: safe === 0 ? undefined : outputOf(safe) };
@@ -158,8 +169,7 @@ export const dpio = implement(DpioService, {
           if (opening && open) throw invalid("only the stream's first message may have open");
           if (!opening && !open) throw invalid("the stream's first message must have open");
           if (open) {
-            const opened = find(call, open.name);
-            opening = opened.open(call, open.exclusive, (error) => call.board.warn(unsafeWarning(opened, error)));
+            opening = openDpio(call, find(call, open.name), open.exclusive);
             replies.send({ token: opening.token });
           }
           if (closing) close(true);

@@ -1,36 +1,50 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
 import { encodeOwner } from "../../../common/error-message.js";
-import { BuswayError } from "../../../common/errors.js";
+import { BuswayError, type LockOwner } from "../../../common/errors.js";
 import { quote } from "../../../common/text.js";
-import { LockService } from "../../../gen/busway/v1/lock_pb.js";
+import { LockService, type LockStateSchema } from "../../../gen/busway/v1/lock_pb.js";
 import { controllerOf, resolveScope } from "../../i2c/tree/resolve.js";
+import type { Controller } from "../../i2c/tree/tree.js";
 import { lockBus } from "../operations/lock-bus.js";
-import { implement } from "../transport/call.js";
+import { type Call, implement } from "../transport/call.js";
+
+function withExpiry({ board }: Call, holder: LockOwner): LockOwner {
+  const leftMs = board.holds.byId(holder.grantId)?.leftMs ?? Number.POSITIVE_INFINITY;
+  return Number.isFinite(leftMs) ? { ...holder, expires: new Date(Date.now() + leftMs) } : holder;
+}
+
+function stateOf(call: Call, controller: Controller): MessageInitShape<typeof LockStateSchema> {
+  const { view, desk } = call;
+  const { holder, waiters } = controller.lock;
+  return {
+    controller: controller.name,
+    ...(holder && { holder: encodeOwner(view.owner(withExpiry(call, holder), controller)) }),
+    waiters: waiters.map((waiter) => encodeOwner(view.owner(waiter, controller))),
+    reservations: desk.ifLoaded?.list(call, controller) ?? [],
+  };
+}
 
 export const lock = implement(LockService, {
   lockBus,
 
-  listLocks: ({ path }, { view }) => ({
-    locks: resolveScope(view, path)
-      .map(controllerOf)
-      .map(({ name, lock: { holder, waiters } }) => ({
-        controller: name,
-        ...(holder && { holder: encodeOwner(view.owner(holder, { path: name })) }),
-        waiters: waiters.map((waiter) => encodeOwner(view.owner(waiter, { path: name }))),
-      })),
-  }),
+  listLocks({ path }, call) {
+    const locks = resolveScope(call.view, path).map((node) => stateOf(call, controllerOf(node)));
+    const reservations = path === "" ? (call.desk.ifLoaded?.list(call, undefined) ?? []) : [];
+    return { locks: reservations.length > 0 ? [...locks, { reservations }] : locks };
+  },
 
-  async breakLock({ grantId, reason }, { board, identity }) {
-    const hold = board.holds.byId(grantId);
-    if (!hold || hold.lifetime.ended) {
+  async breakLock({ grantId, reason }, { board, desk, identity }) {
+    const broken = board.holds.byId(grantId) ?? desk.ifLoaded?.reservations.byId(grantId);
+    if (!broken || broken.lifetime.ended) {
       throw new BuswayError(
         "NOT_FOUND",
-        `no current hold has the grant id ${quote(grantId)}; it may have ended already`,
+        `no current hold or reservation has the grant id ${quote(grantId)}; it may have ended already`,
       );
     }
-    await hold.end(
+    await broken.end(
       "broken",
       `by ${quote(identity.tenant || identity.client || identity.peer)}${reason && `: ${quote(reason)}`}`,
     );
-    return { holder: encodeOwner(hold.owner) };
+    return { holder: encodeOwner(broken.owner) };
   },
 });

@@ -17,6 +17,7 @@ import { EepromService } from "../../../gen/busway/v1/eeprom_pb.js";
 import { GpioService } from "../../../gen/busway/v1/gpio_pb.js";
 import { IoService } from "../../../gen/busway/v1/io_pb.js";
 import { LockService } from "../../../gen/busway/v1/lock_pb.js";
+import { ReservationService } from "../../../gen/busway/v1/reservation_pb.js";
 import { SensorService } from "../../../gen/busway/v1/sensor_pb.js";
 import { ServerService } from "../../../gen/busway/v1/server_pb.js";
 import { TraceService } from "../../../gen/busway/v1/trace_pb.js";
@@ -24,7 +25,9 @@ import { TreeService } from "../../../gen/busway/v1/tree_pb.js";
 import type { Right } from "../../access/format.js";
 import { findControl } from "../../devices/control.js";
 import { memoryOf } from "../../devices/eeprom.js";
-import { controllerOf, resolve, resolveDevice, resolvePort } from "../../i2c/tree/resolve.js";
+import type { Pin } from "../../gpio/controller.js";
+import type { Use } from "../../i2c/tree/fence.js";
+import { controllerOf, type Place, resolve, resolveDevice, resolvePort } from "../../i2c/tree/resolve.js";
 import type { AuditFields } from "../../observe/audit.js";
 import type { Call } from "../transport/call.js";
 import { decodeDeclaration } from "./tree-messages.js";
@@ -52,8 +55,18 @@ const onDevice =
 /** Its devices come from `readableUnder`, which leaves out those that the caller may not read, on a stream too. */
 const WHAT_IS_READABLE: Rule = () => undefined;
 
-function onDpio(right: Right, name: string, { board, view }: Call): undefined {
-  view.require(right, board.gpio.findDpio(view, name));
+/** Its handler must resolve each name, and requires `reserve` on what it finds, or works only by a reservation's token. */
+const BY_RESERVATION: Rule = () => undefined;
+
+/** Refuses at once, without the wait for a controller, what would reach something that another has reserved. */
+function unreserved(call: Call, subject: Place | Pin, use: Use): undefined {
+  call.board.tree.fence.keeper?.checkUse(call, subject, use);
+}
+
+function onDpio(right: Use, name: string, call: Call): undefined {
+  const dpio = call.board.gpio.findDpio(call.view, name);
+  call.view.require(right, dpio);
+  unreserved(call, dpio.pin, right);
 }
 
 export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
@@ -77,17 +90,22 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
     getTree: WHAT_IS_VISIBLE,
     watchTree: WHAT_IS_VISIBLE,
     // These two are checked again once they have the controller, as a label may have moved by then.
-    addDevice({ path, declaration }, { board, view }) {
-      const { device } = board.requested(view, path, decodeDeclaration(declaration));
+    addDevice({ path, declaration }, call) {
+      const candidate = call.board.requested(call.view, path, decodeDeclaration(declaration));
+      const { device } = candidate;
+      call.board.checkUnreserved(call, candidate);
       return { path: device.path, part: device.spec.part };
     },
-    removeDevice({ path }, { view }) {
-      const device = resolveDevice(view, path);
-      view.require("configure", device);
+    removeDevice({ path }, call) {
+      const device = resolveDevice(call.view, path);
+      call.view.require("configure", device);
+      call.board.tree.fence.keeper?.checkRemoval(call, device);
       return { path: device.path, part: device.spec.part };
     },
-    retryPort({ path }, { view }) {
-      view.require("configure", resolvePort(view, path));
+    retryPort({ path }, call) {
+      const port = resolvePort(call.view, path);
+      call.view.require("configure", port);
+      unreserved(call, port, "write");
       return { path };
     },
   }),
@@ -97,14 +115,19 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
     getAddressHolders: WHAT_IS_VISIBLE,
     checkPlacement: ({ path, declaration }, { board, view }) =>
       void board.requested(view, path, decodeDeclaration(declaration)),
-    scan: ({ path }, { view }) => void view.requireWithin("read", resolvePort(view, path)),
+    scan({ path }, call) {
+      const port = resolvePort(call.view, path);
+      call.view.requireWithin("read", port);
+      return unreserved(call, port, "write");
+    },
   }),
 
   ...rules(ControllerService, {
     listProperties: WHAT_IS_VISIBLE,
-    setProperty({ path, name, value }, { view }) {
-      const controller = controllerOf(resolve(view, path));
-      view.require("configure", controller);
+    setProperty({ path, name, value }, call) {
+      const controller = controllerOf(resolve(call.view, path));
+      call.view.require("configure", controller);
+      unreserved(call, controller, "write");
       return { path: controller.name, name, value: decodeValue(value) };
     },
   }),
@@ -115,16 +138,24 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
       for (const path of acquire?.paths ?? []) view.requireWithin("lock", controllerOf(resolve(view, path)));
       return undefined;
     },
-    breakLock({ grantId, reason }, { board, view }) {
+    breakLock({ grantId, reason }, { board, view, desk }) {
       const hold = board.holds.byId(grantId);
+      const reservation = desk.ifLoaded?.reservations.byId(grantId);
       // One who could break nothing is not told whether the hold exists.
       const refusal = view.grants?.some(({ allow }) => allow.includes("admin"))
         ? undefined
         : view.hidden("path", grantId);
       if (refusal) throw refusal;
       for (const controller of hold?.controllers ?? []) view.require("admin", controller);
-      return { grantId, reason, holder: hold?.owner.tenant };
+      for (const { thing } of reservation?.assets ?? []) view.require("admin", thing);
+      return { grantId, reason, holder: (hold ?? reservation)?.owner.tenant };
     },
+  }),
+
+  ...rules(ReservationService, {
+    reserve: BY_RESERVATION,
+    extendReservation: BY_RESERVATION,
+    setReservationCleanup: BY_MESSAGE,
   }),
 
   ...rules(EepromService, {
@@ -156,10 +187,15 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
 
   ...rules(GpioService, {
     listPins: WHAT_IS_VISIBLE,
-    getPin: ({ target }, { board, view }) => void view.require("read", board.gpio.findPin(view, target)),
-    updatePin({ target, attributes }, { board, view }) {
-      const pin = board.gpio.findPin(view, target);
-      view.require("write", pin);
+    getPin({ target }, call) {
+      const pin = call.board.gpio.findPin(call.view, target);
+      call.view.require("read", pin);
+      return unreserved(call, pin, "read");
+    },
+    updatePin({ target, attributes }, call) {
+      const pin = call.board.gpio.findPin(call.view, target);
+      call.view.require("write", pin);
+      unreserved(call, pin, "write");
       return {
         pin: pin.target,
         attributes: Object.entries(attributes)
@@ -171,18 +207,22 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
 
   ...rules(DpioService, {
     listDpios: WHAT_IS_VISIBLE,
-    defineDpio({ target, name, read, write, internal, safe }, { board, view }) {
+    defineDpio({ target, name, read, write, internal, safe }, call) {
+      const { board, view } = call;
       const pin = board.gpio.findPin(view, target);
       view.require("configure", pin);
       // A safe value drives the pin, and a DPIO's traffic is not checked again, so it must give no more than the pin did.
       if (read) view.require("read", pin);
       if (write || safe) view.requireUnlimitedWrite(pin);
       view.requireDpioName(name, pin, board.baseline.dpios.get(name));
+      unreserved(call, pin, "write");
       return { dpio: name, pin: pin.target, read, write, internal, safe: outputs.name(safe) };
     },
-    undefineDpio({ name }, { board, view }) {
+    undefineDpio({ name }, call) {
+      const { board, view } = call;
       const dpio = board.gpio.findDpio(view, name);
       if (!view.allows("configure", dpio.pin)) view.require("configure", dpio);
+      unreserved(call, dpio.pin, "write");
       return { dpio: name };
     },
     readDpio: ({ name }, call) => onDpio("read", name, call),

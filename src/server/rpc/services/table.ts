@@ -12,6 +12,7 @@ import { info } from "./info.js";
 import { io } from "./io.js";
 import { lock } from "./lock.js";
 import { reflection } from "./reflection.js";
+import { reservation } from "./reservation.js";
 import { sensor } from "./sensor.js";
 import { trace } from "./trace.js";
 import { tree } from "./tree.js";
@@ -27,6 +28,7 @@ export const API: readonly Implementation[] = [
   info,
   io,
   lock,
+  reservation,
   sensor,
   trace,
   tree,

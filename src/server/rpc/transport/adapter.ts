@@ -172,6 +172,7 @@ class Exchange {
         });
       },
       pause: (paused) => this.#inbox.hold(paused),
+      connection: streamOf(this.raw).session,
     };
   }
 }

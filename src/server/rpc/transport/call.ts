@@ -1,4 +1,5 @@
 /** What a handler is given, and what it must be. */
+import type { Http2Session } from "node:http2";
 import type { DescMessage, DescMethod, DescService, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import { encodeError } from "../../../common/error-message.js";
 import type { BuswayError } from "../../../common/errors.js";
@@ -9,6 +10,7 @@ import type { Board } from "../../board/board.js";
 import type { Caller } from "../../i2c/lock/caller.js";
 import type { Settings } from "../../settings.js";
 import type { Memos } from "../operations/memo.js";
+import type { LazyDesk } from "../reserve/lazy-desk.js";
 import type { Audiences } from "../watching/audiences.js";
 
 /** One call. Its lifetime ends when it is cancelled, times out, loses its hold, or is over. */
@@ -19,6 +21,9 @@ export interface Call extends Caller {
   readonly memos: Memos;
   readonly audiences: Audiences;
   readonly settings: Settings;
+  readonly desk: LazyDesk;
+  /** Ends when its tenant loses anything, or its credential is withdrawn. It is for what outlives the call. */
+  readonly session: Lifetime;
   /** It came on a LockBus stream, where raw I/O is only for the controllers that are held. */
   readonly isOnHoldStream: boolean;
   /** Ends just before shutdown ends the call, while a last reply can still be sent. */
@@ -27,9 +32,14 @@ export interface Call extends Caller {
   disclose(error: BuswayError): BuswayError;
 }
 
-/** The only way for an error to go into a reply. */
+/** The way for an error to go into a reply. */
 export function errorFor(call: Call, error: BuswayError): ReturnType<typeof encodeError> {
   return encodeError(call.disclose(error));
+}
+
+/** A watcher meets a reservation in every round, for hours. As refusals, those would push all else out of the audit log. */
+export function readingErrorFor(call: Call, error: BuswayError): ReturnType<typeof encodeError> {
+  return error.reason === "RESERVED" ? encodeError(call.view.redact(error)) : errorFor(call, error);
 }
 
 export interface Replies<Output extends DescMessage> {
@@ -43,6 +53,8 @@ export interface Requests<Input extends DescMessage> {
   /** What either function throws ends the call. */
   listen(onMessage: (message: MessageShape<Input>, bytes: number) => void, onHalfClose: () => void): void;
   pause(paused: boolean): void;
+  /** What they come over, unless that has closed. */
+  readonly connection: Http2Session | undefined;
 }
 
 /** A streaming call ends when its handler's promise settles, or its lifetime ends. */

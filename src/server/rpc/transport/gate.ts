@@ -1,7 +1,7 @@
 /** The way in and out for every call: who is calling, what they may do, and what they may be told. */
 import type { DescMethod } from "@bufbuild/protobuf";
 import { BuswayError, type Reason } from "../../../common/errors.js";
-import { CLIENT_HEADER, HOLD_HEADER, waitWithin } from "../../../common/grpc.js";
+import { CLIENT_HEADER, HOLD_HEADER, RESERVATION_HEADER, waitWithin } from "../../../common/grpc.js";
 import { Lifetime } from "../../../common/lifetime.js";
 import { clip } from "../../../common/text.js";
 import type { Policy } from "../../access/policy.js";
@@ -9,9 +9,10 @@ import type { Quota } from "../../access/quota.js";
 import type { Tenants } from "../../access/tenants.js";
 import { namesOf } from "../../access/tls.js";
 import type { Board } from "../../board/board.js";
-import type { Identity } from "../../i2c/lock/caller.js";
+import type { Identity, Pass } from "../../i2c/lock/caller.js";
 import type { Audit } from "../../observe/audit.js";
 import { Memos } from "../operations/memo.js";
+import type { LazyDesk } from "../reserve/lazy-desk.js";
 import { RULES } from "../services/rules.js";
 import { STANDARD } from "../services/table.js";
 import { audiencesOf } from "../watching/audiences.js";
@@ -35,6 +36,7 @@ const REFUSALS: ReadonlySet<Reason> = new Set([
   "READ_ONLY",
   "KERNEL_OWNED",
   "ADDRESS_RESERVED",
+  "RESERVED",
 ]);
 
 function header(raw: RawCall, name: string): string | undefined {
@@ -62,6 +64,7 @@ export class ServerGate implements Gate {
     private readonly board: Board,
     private readonly tenants: Tenants,
     private readonly audit: Audit,
+    private readonly desk: LazyDesk,
   ) {
     const { quota, settings } = tenants.anyone.tenant;
     this.#brakes = new Brakes(quota, settings.keepaliveMs / 8);
@@ -98,6 +101,7 @@ export class ServerGate implements Gate {
       const hold =
         holdToken === undefined || PUBLIC.has(method) ? undefined : this.board.holds.byToken(holdToken, view.tenant);
       if (hold) nest(lifetime, hold.lifetime);
+      const reservation = PUBLIC.has(method) ? undefined : this.#reservationOf(raw, view.tenant, lifetime);
       const left = timeLeft(raw);
       const waitUntil = Number.isFinite(left) ? performance.now() + waitWithin(left) : undefined;
       const disclose = (error: BuswayError): BuswayError => view.redact(this.#noted(method, identity, error));
@@ -114,6 +118,9 @@ export class ServerGate implements Gate {
         lifetime,
         waitUntil,
         hold,
+        reservation,
+        desk: this.desk,
+        session: session.lifetime,
         authorize: view.authorize,
         disclose,
       };
@@ -144,6 +151,20 @@ export class ServerGate implements Gate {
     const reason = new BuswayError("UNAVAILABLE", "the server is shutting down");
     this.#stopping.end(reason);
     this.#serving.end(reason);
+  }
+
+  /** The call then ends with the reservation. */
+  #reservationOf(raw: RawCall, tenant: string, lifetime: Lifetime): Pass | undefined {
+    const token = header(raw, RESERVATION_HEADER);
+    if (token === undefined) return undefined;
+    const reservation = this.desk.ifLoaded?.reservations.byToken(token, tenant);
+    if (!reservation)
+      throw new BuswayError(
+        "HOLD_LOST",
+        "the reservation token is not that of a current reservation; it may have ended",
+      );
+    nest(lifetime, reservation.lifetime);
+    return reservation;
   }
 
   #stateOf(policy: Policy, quota: Quota): TenantState {
