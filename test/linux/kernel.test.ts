@@ -152,6 +152,24 @@ test("a bound device is read through its driver's files, in its turn, for as lon
   expect((await client.tree("1/0x60")).devices[0]).not.toHaveProperty("kernelDriver");
 });
 
+test("a reservation keeps others from a kernel driver's files, and from a channel that the kernel may leave open", async () => {
+  const { at, bind, put, start, traffic } = machine();
+  put("1-0060/name", "pmbus\n");
+  put("1-0060/hwmon/hwmon3/temp1_input", "21500\n");
+  put("1-0050/name", "24c02\n");
+  put("1-0050/eeprom", new Uint8Array(256));
+  put("3-0048/name", "lm75\n");
+  bind("1-0060", "pmbus");
+  bind("1-0050", "at24");
+  const { client } = await start(undefined, 0x60);
+  const reservation = await client.reserve(["1/0x60", "1/0x50", "3"]);
+  expect(await reservation.readSensors("1/0x60")).toMatchObject([{ value: 21.5 }]);
+  expect(await client.readSensors("1/0x60")).toMatchObject([{ error: { reason: "RESERVED" } }]);
+  await expect(client.eeprom("1/0x50").write(0, [1])).rejects.toMatchObject({ reason: "RESERVED" });
+  await expect(client.device("1/0x48").readByte(0)).rejects.toMatchObject({ reason: "RESERVED" });
+  expect([readFileSync(at("1-0050/eeprom"))[0], traffic()]).toEqual([0, []]);
+});
+
 test("with no adapters, or none that can be opened, the message says what to do", async () => {
   const { at, put, start } = machine();
   rmSync(at(""), { recursive: true });

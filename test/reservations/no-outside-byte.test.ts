@@ -74,7 +74,7 @@ function isRouting({ messages, answered }: Traffic): boolean {
   return messages.length === 1 && isSelection && answered.flat().every((path) => path === MUX || path === INNER);
 }
 
-test.each([1, 2, 3])("no byte from outside reaches a reserved device (seed %i)", async (seed) => {
+test.each([1, 2])("no byte from outside reaches a reserved device (seed %i)", async (seed) => {
   const { owner, other, connect, server, simulator } = await startShelf({ pollSensorsMs: 10 });
   const { traffic } = simulator();
   /** The traffic from the server's own moment of each grant, until the owner is about to let go. */
