@@ -5,8 +5,9 @@ tenants:
   team-a:
     token-sha256: aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa
     max-hold-ms: 5000
+    max-reservation-ms: 3600000
     grants:
-      - { path: i2c1/0/0x72/0, allow: [read, write, lock] }
+      - { path: i2c1/0/0x72/0, allow: [read, write, lock, reserve] }
       - { dpio: host-reset, allow: [read, write] }
   team-b:
     certificate: team-b.lab.example
@@ -17,6 +18,6 @@ tenants:
   operator:
     token-sha256: bbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbb
     grants:
-      - { path: "*", allow: [read, write, lock, configure, admin] }
+      - { path: "*", allow: [read, write, lock, reserve, configure, admin] }
       - { gpio: "*", allow: [read, write, configure] }
       - { dpio: "*", allow: [read, write, configure] }

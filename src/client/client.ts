@@ -188,13 +188,6 @@ export class Client extends Scope implements AsyncDisposable {
    * work has not finished with its devices, so its hold is abandoned, and its clean-up runs.
    */
   async close(): Promise<void> {
-    await this.endHolds();
-    await Promise.all([...this.#reservations].map((reservation) => reservation.release({ timeoutMs: CLOSE_MS })));
-    this.#connection.close();
-  }
-
-  /** Releases its holds, but abandons those that a `withLock` is still at work in. */
-  protected async endHolds(): Promise<void> {
     // The waits go first, or a release could grant one of them.
     for (const link of this.#holds) if (!link.grant) link.cancel(closed());
     const limit = { timeoutMs: CLOSE_MS };
@@ -203,6 +196,8 @@ export class Client extends Scope implements AsyncDisposable {
         this.#atWork.has(link) ? link.interrupt(closed(), limit) : link.end("released", limit),
       ),
     );
+    await Promise.all([...this.#reservations].map((reservation) => reservation.release(limit)));
+    this.#connection.close();
   }
 
   /** Closes the client, for `await using`. */

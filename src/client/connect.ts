@@ -60,7 +60,7 @@ function pingIntervalOf({ pingIntervalMs }: ConnectOptions): number {
 
 function headersOf(token: string | undefined, options: ConnectOptions): Record<string, string> {
   const { argv, pid, env } = process;
-  const { reservation = env["BUSWAY_RESERVATION"] } = options;
+  const reservation = options.reservation ?? env["BUSWAY_RESERVATION"];
   const reservationToken = reservation === false ? undefined : secret("the reservation token", reservation);
   const name = checkText("the name", options.name ?? `${basename(argv[1] ?? "node")}[${pid}]@${hostname()}`) ?? "";
   return {

@@ -60,7 +60,7 @@ export class Reservation extends Client {
 
   constructor({ options }: Connection, stream: ReserveStream, grant: ReservationGrant) {
     const headers = { ...options.headers, [RESERVATION_HEADER]: grant.token };
-    const connection = new Connection({ ...options, headers });
+    const connection = new Connection({ ...options, headers }, () => stream.over.ended ?? stream.givenUp());
     const link = new ClientLink(connection, undefined);
     super(connection, undefined, reserve, link);
     this.grantId = grant.grantId;
@@ -72,7 +72,7 @@ export class Reservation extends Client {
     this.#stream = stream;
     this.#link = link;
     this.#timeoutMs = options.timeoutMs;
-    stream.over.onEnd((reason) => connection.close(reason));
+    stream.over.onEnd(() => connection.close());
     this.ended = new Promise((resolve) => stream.over.onEnd(() => resolve()));
     const loss = new AbortController();
     stream.lost.onEnd((reason) => loss.abort(reason));
@@ -116,8 +116,8 @@ export class Reservation extends Client {
 
   async #end(ending: "released" | "half-closed", options: CallOptions | undefined): Promise<void> {
     checkOptions(options);
-    // If the options cut this short, they do the same to the ending, which then cancels the stream.
-    const finished = Promise.all([this.#link.idle(), this.endHolds()]);
+    const finished = this.#link.idle().then(() => super.close());
+    // If the options cut that short, the ending is still sent, but is not waited for.
     const rest = await waitFor(finished, options, this.#timeoutMs).catch(() => ({ ...options, timeoutMs: 1 }));
     await this.#stream.end(ending, rest);
   }

@@ -118,6 +118,17 @@ test("with nothing to clean up, it does not wait for another's hold to end", asy
   await hold.device("cpld1").readByte(0);
 });
 
+test("a release whose clean-up waits behind another's hold is no loss, and the slot passes on only after it", async () => {
+  const { owner, other } = await startShelf();
+  const reservation = await owner.reserve(SLOT1);
+  await reservation.setCleanup([reservation.device("cpld1").steps.writeByte(1, 7)]);
+  const hold = await other.lock("i2c1");
+  await reservation.release({ timeoutMs: 200 });
+  expect([reservation.signal.aborted, await reasonOf(hold.device("cpld1").readByte(1))]).toEqual([false, "RESERVED"]);
+  await hold.release();
+  expect(await (await other.reserve(SLOT1)).device("cpld1").readByte(1)).toBe(7);
+});
+
 test("it expires, unless it is extended, which the tenant's maximum limits", async () => {
   const access = accessOf(
     { lab: [{ path: "*", allow: ["reserve", "read"] }] },

@@ -82,21 +82,31 @@ const LINK_CALLS = (scope) => ({
   duplex: [IoService.method.pipeline, ignore, ignore, OPTIONS],
 });
 
+const CLIENT_CALLS = (client) => ({
+  ...SCOPE_CALLS(client),
+  ...each("lock requestLock reserve", ["cpld", OPTIONS]),
+  withLock: ["cpld", (hold) => hold.device("cpld").writeByte(0x10, 1), OPTIONS],
+  ...each("locks trace failures", ["i2c2", OPTIONS]),
+  breakLock: ["0", OPTIONS],
+  serverInfo: [OPTIONS],
+  close: [],
+});
+
 const lockCpld = (client) => client.lock("cpld", { idleMs: 60_000 });
 
 /** How to get each kind of object, and good arguments for each of its methods. */
 const SUBJECTS = {
   client: [
     (client) => client,
-    (client) => ({
-      ...SCOPE_CALLS(client),
-      ...each("lock requestLock", ["cpld", OPTIONS]),
-      withLock: ["cpld", (hold) => hold.device("cpld").writeByte(0x10, 1), OPTIONS],
-      ...each("locks trace failures", ["i2c2", OPTIONS]),
-      breakLock: ["0", OPTIONS],
-      parts: ["lm75", OPTIONS],
-      serverInfo: [OPTIONS],
-      close: [],
+    CLIENT_CALLS,
+  ],
+  reservation: [
+    (client) => client.reserve("cpld"),
+    (reservation) => ({
+      ...CLIENT_CALLS(reservation),
+      extend: [1, OPTIONS],
+      setCleanup: [[reservation.device("cpld").steps.writeByte(0x10, 0)], OPTIONS],
+      ...each("release abandon", [OPTIONS]),
     }),
   ],
   hold: [
@@ -174,7 +184,7 @@ describe.each(Object.entries(SUBJECTS))("every method of a %s", (kind, [make, ca
     const client = await rack.connect();
     const subject = await make(client);
     const calls = callsOf(subject, client);
-    if (!kind.includes("link")) expect(Object.keys(calls).sort()).toEqual(methodsOf(subject).sort());
+    if (!kind.includes("link")) expect(Object.keys(calls).sort()).toEqual([...new Set(methodsOf(subject))].sort());
     return { rack, client, subject, calls: Object.entries(calls), escaped: escapes() };
   }
 

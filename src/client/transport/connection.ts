@@ -70,7 +70,8 @@ export class Connection {
   /** Only inside a reservation, which outlives a pause, and so must the connection. */
   readonly #pauses: Pauses | undefined;
 
-  constructor(readonly options: ConnectionOptions) {
+  /** @param whyClosed What calls fail with once it is closed. */
+  constructor(readonly options: ConnectionOptions, private readonly whyClosed = closed) {
     this.#channel = new Channel(options, options.pingIntervalMs);
     this.#pauses = RESERVATION_HEADER in options.headers ? new Pauses(this.lifetime) : undefined;
   }
@@ -229,9 +230,8 @@ export class Connection {
     };
   }
 
-  /** @param reason What calls fail with, now and later. */
-  close(reason = closed()): void {
-    this.lifetime.end(reason);
+  close(): void {
+    this.lifetime.end(this.whyClosed());
     this.#channel.grpc.close();
   }
 

@@ -65,9 +65,17 @@ export class ReserveStream {
       this.#sendEnding();
     }
     const over = new Promise((resolve) => this.over.onEnd(resolve));
-    await waitFor(over, options, this.connection.options.timeoutMs).catch((error: unknown) =>
-      this.cancel(asBuswayError(error)),
-    );
+    await waitFor(over, options, this.connection.options.timeoutMs).catch((error: unknown) => {
+      // Its clean-up may be waiting behind someone's hold, which is no loss.
+      if (this.#graceTimer === undefined) this.over.end(this.givenUp());
+      this.cancel(asBuswayError(error));
+    });
+  }
+
+  givenUp(): BuswayError {
+    const path = this.grant?.paths[0] ?? this.#path;
+    const details = { path, holdEnding: this.#ending ?? "released" };
+    return new BuswayError("HOLD_LOST", `the reservation of ${path} was given up`, details);
   }
 
   /** Gives up the wait, or the reservation, at once. */
@@ -110,11 +118,8 @@ export class ReserveStream {
   #ended(error: BuswayError | undefined): void {
     this.#call = undefined;
     if (this.over.ended) return;
-    const path = this.grant?.paths[0] ?? this.#path;
-    if (!error && this.#ending) {
-      const details = { path, holdEnding: this.#ending };
-      this.over.end(new BuswayError("HOLD_LOST", `the reservation of ${path} was given up`, details));
-    } else if (error && this.#reattachKey && DROPPED.includes(error.reason)) void this.#reattach(error);
+    if (!error && this.#ending) this.over.end(this.givenUp());
+    else if (error && this.#reattachKey && DROPPED.includes(error.reason)) void this.#reattach(error);
     else this.#fail(error ?? new BuswayError("UNAVAILABLE", "the server ended the stream"));
   }
 

@@ -101,6 +101,12 @@ export class Policy implements GpioView {
     throw this.#denied(`is not granted ${right} on ${name}`, name);
   }
 
+  /** For a call that names nothing by itself. */
+  requireAnywhere(right: Right): void {
+    if (this.grants?.some(({ allow }) => allow.includes(right)) === false)
+      throw this.#denied(`is not granted ${right} on anything`, "");
+  }
+
   /** For writes that will meet no list of registers: those of a DPIO, a mux or a kernel driver. */
   requireUnlimitedWrite(thing: Pin | Device): void {
     if (!this.grants || this.#over(thing).some(({ allow, registers }) => allow.includes("write") && !registers)) return;

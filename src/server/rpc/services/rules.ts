@@ -55,8 +55,8 @@ const onDevice =
 /** Its devices come from `readableUnder`, which leaves out those that the caller may not read, on a stream too. */
 const WHAT_IS_READABLE: Rule = () => undefined;
 
-/** Its handler must resolve each name, and requires `reserve` on what it finds, or works only by a reservation's token. */
-const BY_RESERVATION: Rule = () => undefined;
+/** Its handler also requires `reserve` on each thing that is named, or works only by a reservation's token. */
+const BY_RESERVATION: Rule = (_, { view }) => void view.requireAnywhere("reserve");
 
 /** Refuses at once, without the wait for a controller, what would reach something that another has reserved. */
 function unreserved(call: Call, subject: Place | Pin, use: Use): undefined {
@@ -155,7 +155,7 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
   ...rules(ReservationService, {
     reserve: BY_RESERVATION,
     extendReservation: BY_RESERVATION,
-    setReservationCleanup: BY_MESSAGE,
+    setReservationCleanup: BY_RESERVATION,
   }),
 
   ...rules(EepromService, {
