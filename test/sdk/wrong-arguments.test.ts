@@ -96,10 +96,7 @@ const lockCpld = (client) => client.lock("cpld", { idleMs: 60_000 });
 
 /** How to get each kind of object, and good arguments for each of its methods. */
 const SUBJECTS = {
-  client: [
-    (client) => client,
-    CLIENT_CALLS,
-  ],
+  client: [(client) => client, CLIENT_CALLS],
   reservation: [
     (client) => client.reserve("cpld"),
     (reservation) => ({

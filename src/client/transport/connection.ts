@@ -71,7 +71,10 @@ export class Connection {
   readonly #pauses: Pauses | undefined;
 
   /** @param whyClosed What calls fail with once it is closed. */
-  constructor(readonly options: ConnectionOptions, private readonly whyClosed = closed) {
+  constructor(
+    readonly options: ConnectionOptions,
+    private readonly whyClosed = closed,
+  ) {
     this.#channel = new Channel(options, options.pingIntervalMs);
     this.#pauses = RESERVATION_HEADER in options.headers ? new Pauses(this.lifetime) : undefined;
   }
