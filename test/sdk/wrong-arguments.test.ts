@@ -87,6 +87,7 @@ const CLIENT_CALLS = (client) => ({
   ...each("lock requestLock reserve", ["cpld", OPTIONS]),
   withLock: ["cpld", (hold) => hold.device("cpld").writeByte(0x10, 1), OPTIONS],
   ...each("locks trace failures", ["i2c2", OPTIONS]),
+  parts: ["lm75", OPTIONS],
   breakLock: ["0", OPTIONS],
   serverInfo: [OPTIONS],
   close: [],

@@ -72,10 +72,6 @@ export class StakeKeeper implements Keeper {
     if (stake) throw refusalBy(stake, nameOf(subject));
   }
 
-  refuses(caller: Caller, subject: Place | Pin, use: Use): boolean {
-    return this.#inTheWay(caller, subject, use).some(({ isEnforced }) => isEnforced);
-  }
-
   checkRemoval(caller: Caller, { path }: Device): void {
     const stake = this.stakes.overlapping(path).find((one) => excludes(one, caller, "write"));
     if (stake) throw refusalBy(stake, path);

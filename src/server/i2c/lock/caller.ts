@@ -19,7 +19,7 @@ export interface Pass {
   readonly id: string;
 }
 
-/** For the server's own traffic that must go on whoever has reserved what: a mux's pins, and safe values. */
+/** For the server's own traffic that must go on whoever has reserved what: keeping track of muxes, and safe values. */
 export const MASTER_PASS: Pass = { id: "" };
 
 /** On whose behalf, and on what terms, something is done. */

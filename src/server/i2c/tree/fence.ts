@@ -43,8 +43,6 @@ export interface Keeper {
   checkRemoval(caller: Caller, device: Device): void;
   /** It also refuses while a reservation is still waiting for earlier errands, which could otherwise starve it. */
   checkErrand(errand: Errand): void;
-  /** As `checkUse`, without throwing. */
-  refuses(caller: Caller, subject: Place | Pin, use: Use): boolean;
 }
 
 export class Fence {
