@@ -2,11 +2,13 @@ import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
 import { type AddressInfo, createConnection, createServer, type Socket } from "node:net";
 import { join } from "node:path";
-import { connect } from "busway";
+import { type ConnectOptions, connect } from "busway";
 import { expect, onTestFinished, test } from "vitest";
+import { skippingClock } from "../support/clock.js";
 import { scratch, scratchFile } from "../support/process.js";
-import { accessOf } from "../support/tenants.js";
-import { listed, lossOf, queue, reasonOf, SLOT0, SLOT1, startShelf } from "./support.js";
+import { startRack } from "../support/rack.js";
+import { accessOf, makeAuthority } from "../support/tenants.js";
+import { listed, lossOf, queue, reasonOf, SHELF, SLOT0, SLOT1, startShelf } from "./support.js";
 
 /** A link to the server on loopback, which can drop everything for a while, or close as a dead process's does. */
 async function unreliableLink(address: string) {
@@ -35,8 +37,11 @@ async function unreliableLink(address: string) {
     closeAll();
   });
   return {
-    async connect(token?: string) {
-      const client = await connect(`127.0.0.1:${(relay.address() as AddressInfo).port}`, { token, timeoutMs: 5000 });
+    async connect(options: ConnectOptions = {}) {
+      const client = await connect(`127.0.0.1:${(relay.address() as AddressInfo).port}`, {
+        ...options,
+        timeoutMs: 5000,
+      });
       onTestFinished(() => client.close());
       return client;
     },
@@ -163,6 +168,33 @@ test("an owner and a waiter that are cut off keep their places, and reattach", a
   expect((await waiting.granted).previous).toMatchObject([{ ending: "released" }]);
 });
 
+test("over TLS too, silence gets its grace and death gets none", async () => {
+  const { ca, issue } = makeAuthority();
+  const rack = await startRack(SHELF, { ...QUICK_KEEPALIVE, tls: issue("bmc") });
+  const [link, other] = [await unreliableLink(rack.address), await rack.connect({ tls: { ca } })];
+  await (await link.connect({ tls: { ca } })).reserve(SLOT0);
+  link.cut();
+  await untilSilent(other);
+  link.mend();
+  await untilSilent(other, [false]);
+  link.closeAll();
+  expect((await other.reserve(SLOT0, { waitMs: 5000 })).previous).toMatchObject([{ ending: "disconnected" }]);
+});
+
+test("a client that gives up its connection before a slow keepalive does is not taken for dead", async () => {
+  const skip = skippingClock();
+  const { address, other } = await startShelf({ settings: { keepaliveMs: 600_000 } });
+  const link = await unreliableLink(address);
+  const reservation = await (await link.connect()).reserve(SLOT0);
+  link.cut();
+  await other.locks();
+  skip(10_000);
+  link.closeAll();
+  await untilSilent(other);
+  link.mend();
+  await reservation.device("temp0").readWord(0);
+});
+
 test("one that stays silent loses it after the grace time, and hears of that when it is back", async () => {
   const { address, other } = await startShelf(QUICK_KEEPALIVE);
   const link = await unreliableLink(address);
@@ -182,7 +214,7 @@ test.each([
   const access = scratchFile("access.json", accessOf({ lab: RESERVE, next: RESERVE }));
   const rack = await startShelf({ ...QUICK_KEEPALIVE, access });
   const [link, next] = [await unreliableLink(rack.address), await rack.connect({ token: "next" })];
-  await (await link.connect("lab")).reserve(SLOT0);
+  await (await link.connect({ token: "lab" })).reserve(SLOT0);
   link.cut();
   await untilSilent(next);
   writeFileSync(access, JSON.stringify(after));

@@ -30,7 +30,13 @@ export class KeyIndex<Value> {
 
   /** At the key or above it, nearest first. */
   over(key: string): Value[] {
-    return [key, ...keysAbove(key)].flatMap((one) => [...(this.#at.get(one) ?? [])]);
+    // Each transfer comes here while anything is reserved, so it makes no list of keys.
+    const found: Value[] = [];
+    for (let end = key.length; end > 0; end = key.lastIndexOf("/", end - 1)) {
+      const values = this.#at.get(key.slice(0, end));
+      if (values) found.push(...values);
+    }
+    return found;
   }
 
   /** Below the key, and not at it. */
