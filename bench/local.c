@@ -34,6 +34,17 @@ static int read_word(int address, unsigned char command)
 
 static void word(void) { check(read_word(0x60, 0x88) == 0xf030, "a wrong word"); }
 
+/* The same word as an SMBus command, which is what the SDK's readWord asks for. */
+static void smbus(void)
+{
+	static int is_aimed;
+	union i2c_smbus_data data;
+	if (!is_aimed++)
+		check(ioctl(fd, I2C_SLAVE, 0x60) == 0, "cannot set the address");
+	struct i2c_smbus_ioctl_data command = { I2C_SMBUS_READ, 0x88, I2C_SMBUS_WORD_DATA, &data };
+	check(ioctl(fd, I2C_SMBUS, &command) == 0 && data.word == 0xf030, "a wrong word");
+}
+
 static void page(void)
 {
 	static unsigned char rail;
@@ -71,10 +82,12 @@ static double microseconds(void)
 
 int main(int count, char **words)
 {
-	check(count == 3, "usage: local word|page|sweep|dump TIMES");
+	check(count == 3, "usage: local word|smbus|page|sweep|dump TIMES");
 	check((fd = open("/dev/i2c-1", O_RDWR)) >= 0, "cannot open /dev/i2c-1");
 	const char *name = words[1];
 	void (*job)(void) = !strcmp(name, "word") ? word : !strcmp(name, "page") ? page : !strcmp(name, "sweep") ? sweep : dump;
+	if (!strcmp(name, "smbus"))
+		job = smbus;
 	for (int times = atoi(words[2]); times > 0; times--) {
 		double began = microseconds();
 		job();

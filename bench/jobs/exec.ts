@@ -10,7 +10,7 @@ import { compareTimings, repeat, timed } from "../timing.js";
 import { readWord, WARM_UP_WORDS } from "./words.js";
 
 /** One `exec` serves every turn, as one SDK client does. Each line of input is a number of reads. */
-const TURNS = 'while read -r times; do "$0" word "$times"; done';
+const TURNS = 'while read -r times; do "$0" smbus "$times"; done';
 
 export async function exec(rig: Rig): Promise<Measurements> {
   const [server, client] = [await rig.server(), await rig.nearClient()];

@@ -15,6 +15,8 @@ const LOOK_MS = 20;
 
 export class Supervisor {
   readonly #waiting = new Set<Call>();
+  /** Making an AbortSignal takes longer than the rest of a call does, so one that was not aborted is used again. */
+  #spare: AbortController | undefined;
   #looking: NodeJS.Timeout | undefined;
 
   constructor(
@@ -53,6 +55,8 @@ export class Supervisor {
     const handler = DESCRIPTOR_CALLS[call.name];
     if (!file || !handler) return call.passOn();
     this.#waiting.add(call);
+    call.abandonment = this.#spare;
+    this.#spare = undefined;
     this.#looking ??= setInterval(() => this.#look(), LOOK_MS).unref();
     try {
       const result = await handler(call, file, this.context);
@@ -62,6 +66,7 @@ export class Supervisor {
       else if (call.isWaiting) call.fail(this.failures.report(error, file.bus.number));
     } finally {
       this.#waiting.delete(call);
+      if (!call.isAbandoned) this.#spare ??= call.abandonment;
     }
   }
 

@@ -37,11 +37,13 @@ export async function describeAdapter(client: Client, path: string): Promise<Ada
 }
 
 function sendMessages(device: Device, messages: readonly Message[], options: SmbusOptions): Promise<Uint8Array[]> {
-  const addressed = messages.map((one) => ({
-    ...one,
-    address: addressValue(one.address),
-    tenBit: isTenBit(one.address),
-  }));
+  const addressed = messages.map((message) => {
+    const { address } = message;
+    const direction = "read" in message ? { read: message.read } : { write: message.write };
+    // The device is at the first message's address.
+    if (address === messages[0]?.address) return direction;
+    return { ...direction, address: addressValue(address), tenBit: isTenBit(address) };
+  });
   return device.transferMessages(addressed, options);
 }
 

@@ -30,7 +30,8 @@ export class Call {
   readonly abi: Abi;
   readonly name: CallName;
   readonly #notification: Buffer;
-  #abandoned: AbortController | undefined;
+  /** What `signal` comes from. It is made when first needed, unless one has been put here. */
+  abandonment: AbortController | undefined;
   /** A signal for the caller ends the wait, as it does for `flock` but not for a transfer. */
   isInterruptible = false;
 
@@ -90,17 +91,17 @@ export class Call {
 
   /** Aborts when `look` finds that the caller no longer wants to wait. */
   get signal(): AbortSignal {
-    this.#abandoned ??= new AbortController();
-    return this.#abandoned.signal;
+    this.abandonment ??= new AbortController();
+    return this.abandonment.signal;
   }
 
   get isAbandoned(): boolean {
-    return this.#abandoned?.signal.aborted ?? false;
+    return this.abandonment?.signal.aborted ?? false;
   }
 
   /** The kernel tells of neither a signal nor a death, so a call that is taking long is looked at now and then. */
   look(): void {
-    if (!this.isWaiting || (this.isInterruptible && this.#hasSignal())) this.#abandoned?.abort();
+    if (!this.isWaiting || (this.isInterruptible && this.#hasSignal())) this.abandonment?.abort();
   }
 
   succeed(value: number): void {
