@@ -32,6 +32,8 @@ export class Supervisor {
       else if (call.name === "sigaction") this.#sigaction(call);
       else void this.#answerOnDescriptor(call);
     } catch (error) {
+      // A caller that has been killed takes its part of /proc with it, which is no failure to explain.
+      if (!call.isWaiting) return;
       const errno = this.failures.report(error);
       // A process whose memory cannot be read must still be able to open its other files.
       if (errno === "EPERM") call.passOn();
