@@ -21,6 +21,7 @@ export const GROUPS: readonly (readonly [words: readonly string[], load: Load])[
   [["reserve", "extend"], async () => (await import("./commands/reserve.js")).reserveCommands],
   [["sensors", "check"], async () => (await import("./commands/sensors.js")).sensorCommands],
   [["parts"], async () => (await import("./commands/parts.js")).partsCommand],
+  [["pmbus"], async () => (await import("./commands/pmbus.js")).pmbusCommand],
   [["eeprom"], async () => (await import("./commands/eeprom.js")).eepromCommands],
   [["fru", "spd"], async () => (await import("./commands/fru-spd.js")).fruSpdCommands],
   [["gpio"], async () => (await import("./commands/gpio.js")).gpioCommands],

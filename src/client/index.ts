@@ -31,6 +31,7 @@ export type { Control, ControlArgument, DeviceCheck } from "./api/drivers.js";
 export type { Eeprom, EepromOptions } from "./api/eeprom.js";
 export type { Attribute, AttributeValue, GpioControllerInfo, Pin, PinInfo, PinOptions } from "./api/gpio.js";
 export type { Hold, LockOptions } from "./api/hold.js";
+export type { Pmbus, PmbusOptions, PmbusValue, PmbusWrite, PmbusWriteOptions } from "./api/pmbus.js";
 export {
   defineRegisters,
   type FieldSpec,

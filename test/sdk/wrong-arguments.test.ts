@@ -61,6 +61,7 @@ const SCOPE_CALLS = (scope) => ({
   undefineDpio: ["made", OPTIONS],
   device: ["cpld", {}],
   eeprom: ["psu1-fru"],
+  pmbus: ["psu0"],
   pin: ["sim0/1"],
   dpio: ["host-reset"],
 });
@@ -146,6 +147,15 @@ const SUBJECTS = {
     }),
   ],
   EEPROM: [(client) => client.eeprom("psu1-fru"), () => ({ read: [0, 1, OPTIONS], write: [0, [1], OPTIONS] })],
+  PMBus: [
+    (client) => client.pmbus("psu0"),
+    () => ({
+      read: ["READ_VIN", OPTIONS],
+      readAll: ["READ_VIN", OPTIONS],
+      write: ["OT_WARN_LIMIT", 90, OPTIONS],
+      send: ["CLEAR_FAULTS", OPTIONS],
+    }),
+  ],
   pin: [(client) => client.pin("sim0/1"), () => ({ get: [OPTIONS], set: [{ output: "low" }, OPTIONS] })],
   DPIO: [(client) => client.dpio("host-reset"), () => ({ ...DPIO_CALLS, open: [OPTIONS] })],
   "open DPIO": [

@@ -28,6 +28,7 @@ import { Dpio, type DpioDefinition, type DpioInfo, decodeDpio } from "./dpio.js"
 import { type Control, type DeviceCheck, decodeCheck, decodeControl } from "./drivers.js";
 import { Eeprom } from "./eeprom.js";
 import { decodeGpioController, type GpioControllerInfo, Pin, type PinOptions } from "./gpio.js";
+import { Pmbus } from "./pmbus.js";
 import { decodeReadings, type Reading, type WatchOptions, watchSensors } from "./sensors.js";
 import { overhead, type SmbusOptions, type Step } from "./steps.js";
 import {
@@ -145,6 +146,11 @@ export class Scope {
   /** Sends nothing. */
   eeprom(path: string): Eeprom {
     return new Eeprom(this.link, path);
+  }
+
+  /** A PMBus device's standard commands, by name. Sends nothing. */
+  pmbus(path: string): Pmbus {
+    return new Pmbus(this.link, path);
   }
 
   /** The named operations that a device's driver offers. */

@@ -7,7 +7,7 @@ import { toNumber } from "../../common/bytes.js";
 import { BuswayError, type LockOwner } from "../../common/errors.js";
 import { describeReservation } from "../../common/owner.js";
 import { isUnder } from "../../common/path.js";
-import { quote } from "../../common/text.js";
+import { hex, quote } from "../../common/text.js";
 import { Pin } from "../gpio/controller.js";
 import { Dpio } from "../gpio/dpio.js";
 import { exactTarget, type GpioView } from "../gpio/pin-directory.js";
@@ -112,6 +112,14 @@ export class Policy implements GpioView {
     if (!this.grants || this.#over(thing).some(({ allow, registers }) => allow.includes("write") && !registers)) return;
     const name = nameOf(thing);
     throw this.#denied(`is not granted write on all of ${name}`, name);
+  }
+
+  /** For a command with no data, which on the wire cannot be told from the start of a read. */
+  requireCommand(device: Device, command: number): void {
+    const permits = ({ allow, registers }: AccessGrant): boolean =>
+      allow.includes("write") && (registers?.includes(command) ?? true);
+    if (!this.grants || this.#over(device).some(permits)) return;
+    throw this.#denied(`is not granted write on register ${hex(command)} of ${device.path}`, device.path);
   }
 
   /** For what concerns a whole port or controller, such as a hold: the right on any part of it will do. */

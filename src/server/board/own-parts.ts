@@ -13,6 +13,7 @@ import { describedDriver } from "../drivers/described/driver.js";
 import { PART } from "../drivers/described/format.js";
 import { verifyPart } from "../drivers/described/verify.js";
 import type { Driver } from "../drivers/driver.js";
+import { pmbusDriver } from "../drivers/pmbus/driver.js";
 import type { Catalogue } from "../drivers/table.js";
 import { DEVICE_FIELDS } from "./declaration.js";
 import { FOOTPRINT } from "./footprint.js";
@@ -34,6 +35,8 @@ export function parsePart(name: string, value: unknown, problems: Problem[]): Pa
 }
 
 function driverOf(name: string, description: PartDescription): Driver {
+  const { pmbus } = description;
+  if (pmbus) return pmbusDriver({ [name]: () => ({ description: { ...description, pmbus } }) });
   return describedDriver("described", { [name]: () => description });
 }
 

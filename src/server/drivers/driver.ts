@@ -13,6 +13,7 @@ import type { PartDescription } from "./described/description.js";
 import type { DeviceIo } from "./device-io.js";
 import type { Expander } from "./expander.js";
 import type { Identification } from "./identification.js";
+import type { Unit } from "./pmbus/part.js";
 
 export interface SensorName {
   /** Short and stable, in lower case: `temp`, `remote1`, `vout0`. */
@@ -106,6 +107,8 @@ export interface Binding {
   /** The kernel driver through which the sensors and the memory are reached. */
   readonly kernelDriver?: string;
   readonly controls?: readonly Control[];
+  /** It takes the PMBus commands by name. */
+  readonly pmbus?: Unit;
   /** Finds out whether the device answers, where the probe of a scan would not suit it. Throws if it does not. */
   readonly probe?: (io: DeviceIo) => Promise<unknown>;
   /** Reads its ID registers. Undefined if this one turns out to have none. */

@@ -7,6 +7,7 @@ import type { Driver } from "./driver.js";
 import { ee1004 } from "./ee1004.js";
 import { gpioMux, kernelMux } from "./gpio-mux.js";
 import { ina2xx } from "./ina2xx.js";
+import { ina233 } from "./ina233.js";
 import { jc42 } from "./jc42.js";
 import { lm75 } from "./lm75.js";
 import { ltc430x } from "./ltc430x.js";
@@ -34,6 +35,7 @@ export const DRIVERS: readonly Driver[] = [
   emc1403,
   gpioMux,
   ina2xx,
+  ina233,
   jc42,
   kernelMux,
   lm75,

@@ -13,7 +13,7 @@ function lm75(part: string, bits: number): Subject {
   };
 }
 
-/** Twelve bits of temperature. The lm77 repeats its sign above them, and both have three alarms below. */
+/** The lm77 repeats its sign above the temperature, and both parts have three alarms below it. */
 function windowed(part: string, driver: string, bits: number): Subject {
   return {
     part,
@@ -21,7 +21,8 @@ function windowed(part: string, driver: string, bits: number): Subject {
     address: 0x48,
     make(draw) {
       const counts = (draw.bits(bits) << (32 - bits)) >> (32 - bits);
-      const word = ((counts << 3) | draw.pick([0, 1, 4])) & 0xffff;
+      // Below zero, Linux lets the alarms round the temperature up by a step.
+      const word = ((counts << 3) | (counts < 0 ? 0 : draw.pick([0, 1, 4]))) & 0xffff;
       return { chip: { registers: { 0: big(word) }, unlisted: 0 }, readings: { temp: "temp1_input" } };
     },
   };

@@ -8,6 +8,7 @@
 import type { BitRange } from "../../../common/bits.js";
 import type { ByteOrder } from "../../../common/bytes.js";
 import type { SensorKind } from "../../../common/names.js";
+import type { PmbusSection } from "../pmbus/described/section.js";
 
 export type OneOrMore<T> = T | readonly T[];
 
@@ -100,6 +101,7 @@ export interface PartDescription {
   readonly sensors?: Readonly<Record<string, SensorDescription>> | undefined;
   readonly faults?: readonly Fault[] | undefined;
   readonly controls?: Readonly<Record<string, ControlSteps>> | undefined;
+  readonly pmbus?: PmbusSection | undefined;
   readonly "register-bytes"?: 1 | 2 | undefined;
   readonly increments?: boolean | undefined;
   readonly "join-reads"?: boolean | undefined;

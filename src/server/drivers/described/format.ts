@@ -2,44 +2,18 @@
 import * as v from "valibot";
 import { sensorKinds } from "../../../common/names.js";
 import { described, fields, integer, matching, number, oneOrMore, record } from "../../../common/schema.js";
-import { printable } from "../../../common/text.js";
+import { PMBUS_SECTION } from "../pmbus/described/format.js";
 import type { PartDescription } from "./description.js";
+import { figure, key, optional, settingValue, several, text } from "./items.js";
 import { LARGEST } from "./settings.js";
-
-function optional<T>(
-  description: string,
-  schema: v.GenericSchema<unknown, T>,
-): v.OptionalSchema<v.GenericSchema<unknown, T>, undefined> {
-  return described(description, v.optional(schema));
-}
-
-function several<T>(item: v.GenericSchema<unknown, T>, most: number): v.GenericSchema<unknown, T[]> {
-  return v.pipe(
-    v.array(item),
-    v.minLength(1, "expected at least one item"),
-    v.maxLength(most, `expected ${most} items at most`),
-  );
-}
 
 function pair(item: v.GenericSchema<unknown, number>, what: string): v.GenericSchema<unknown, [number, number]> {
   return v.strictTuple([item, item], `expected ${what}`);
 }
 
-/** These names reach terminals, metric labels and command lines. */
-const key = matching(
-  /^(?!constructor$)[a-z][a-z0-9_-]{0,31}$/,
-  "a name: use up to 32 of a-z, 0-9, - and _, from a letter",
-);
-const text = v.pipe(
-  v.string(),
-  v.maxLength(400, "expected 400 characters at most"),
-  v.transform((given) => printable(given.trim().replace(/\s+/g, " "))),
-);
 const register = integer(0, 0xffff);
 const contents = integer(0, 0xffff_ffff);
 const count = integer(-0x8000_0000, 0xffff_ffff);
-const figure = number(-LARGEST, LARGEST);
-const settingValue = v.union([figure, v.boolean()], "expected a number, true or false");
 const range = pair(integer(0, 31), "a range of bits, [high, low]");
 
 const WIDTH = {
@@ -142,6 +116,7 @@ export const PART: v.GenericSchema<unknown, PartDescription> = fields({
   id: optional("The register, or registers, by which `check` knows it.", oneOrMore(ID, 4)),
   settings: optional("Keys that each device of this part may declare, by name.", record(key, SETTING, 32)),
   sensors: optional("Its readings, by name.", record(key, SENSOR, 128)),
+  pmbus: optional("It is a PMBus part, with these pages and formats.", PMBUS_SECTION),
   faults: optional("When all of its readings are errors.", faults),
   controls: optional("Named lists of writes that set it up.", record(key, CONTROL, 32)),
   "register-bytes": optional("How many bytes pick a register, high byte first. The default is 1.", v.picklist([1, 2])),

@@ -1,6 +1,8 @@
 /** Finds where the keys of a description, each of which is well formed, contradict each other. */
 import { check, type KeyPath, type Problem } from "../../../common/schema.js";
 import { count, hex, list, quote, suggestion } from "../../../common/text.js";
+import { verifyPmbus } from "../pmbus/described/format.js";
+import type { PmbusSection } from "../pmbus/described/section.js";
 import {
   type Condition,
   type Conversion,
@@ -47,6 +49,14 @@ class Verifier {
       for (const [write, at] of itemsOf(writes, [...control, "writes"])) this.#write(write, at);
     for (const [register, , at] of entriesOf(this.part["power-on"], [...root, "power-on"]))
       this.#register(Number(register), at);
+    if (this.part.pmbus) this.#pmbus(this.part.pmbus, root);
+  }
+
+  #pmbus(section: PmbusSection, root: KeyPath): void {
+    verifyPmbus(this.part, section, root, this.problems);
+    for (const kind of ["cases", "absent", "faults"] as const)
+      for (const [index, { when }] of (section[kind] ?? []).entries())
+        this.#conditions(when, undefined, [...root, "pmbus", kind, index, "when"]);
   }
 
   #report(at: KeyPath, message: string): void {

@@ -32,13 +32,16 @@ export const QUANTITIES = {
   pout: { kind: "power", command: 0x96, signed: false },
   temperature: { kind: "temperature", command: 0x8d, signed: true },
   fan: { kind: "fan", command: 0x90, signed: false },
-} as const satisfies Record<string, { kind: SensorKind; command: number; signed: boolean }>;
+  /** A further voltage, which each maker has at a command of its own. */
+  vmon: { kind: "voltage", signed: false },
+} as const satisfies Record<string, { kind: SensorKind; command?: number; signed: boolean }>;
 
 export type Quantity = keyof typeof QUANTITIES;
+export type StandardQuantity = Exclude<Quantity, "vmon">;
 
 export interface Limit {
   readonly name: string;
-  readonly quantity: Quantity;
+  readonly quantity: StandardQuantity;
   readonly command: number;
 }
 
@@ -63,6 +66,11 @@ export const LIMITS: readonly Limit[] = [
   { name: "pout-op-warn", quantity: "pout", command: 0x6a },
   { name: "pin-op-warn", quantity: "pin", command: 0x6b },
 ];
+
+/** `vout-ov-warn` is VOUT_OV_WARN_LIMIT. */
+export function commandNameOf({ name }: Limit): string {
+  return `${name.toUpperCase().replaceAll("-", "_")}_LIMIT`;
+}
 
 export function limitsMatching(pattern: RegExp): Limit[] {
   return LIMITS.filter(({ name }) => pattern.test(name));

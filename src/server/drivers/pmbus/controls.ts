@@ -6,7 +6,7 @@ import { clearFaults } from "./faults.js";
 import { readPmbusRevision } from "./info.js";
 import { type Inquiry, Probe, plainInquiry } from "./inquiry.js";
 import { converse, converseOnce, type Link } from "./link.js";
-import type { Part, PartControl, Unit } from "./part.js";
+import { type Part, type PartControl, pagesMeant, type Unit } from "./part.js";
 import { findAll } from "./readings.js";
 import { Repertoire } from "./repertoire.js";
 import { setLimit } from "./set-limit.js";
@@ -24,10 +24,11 @@ async function statusAfter(
   before?: () => Promise<void>,
 ): Promise<Record<string, ControlValue>> {
   const status: Record<string, ControlValue> = {};
-  for (const page of only === undefined ? Array(part.pages).keys() : [Number(only)]) {
-    await part.select(inquiry, page);
+  const layout = await part.open(inquiry);
+  for (const page of pagesMeant(inquiry.link, layout, only === undefined ? undefined : Number(only))) {
+    await layout.select(page);
     await before?.();
-    Object.assign(status, await decodeStatus(inquiry.link, `page${page}`));
+    Object.assign(status, await decodeStatus(inquiry.link, `page${page}`, part.invertedStatus));
   }
   return status;
 }
@@ -63,8 +64,9 @@ function commonControls(unit: Unit): PartControl[] {
       writes: false,
       arguments: [],
       async run(inquiry) {
-        await part.select(inquiry, 0);
-        const info = { ...(await part.info(inquiry)), ...(await readPmbusRevision(inquiry)) };
+        await (await part.open(inquiry)).select(0);
+        const hasRevision = part.commands.includes("PMBUS_REVISION");
+        const info = { ...(await part.info(inquiry)), ...(hasRevision && (await readPmbusRevision(inquiry))) };
         return part.isGeneric ? { ...info, "left-out": await leftOut(inquiry.link, unit) } : info;
       },
     },
@@ -87,9 +89,10 @@ function commonControls(unit: Unit): PartControl[] {
         const limit = part.limits.find(({ name }) => name === values["limit"]);
         if (!limit) throw invalid("the part has no such limit", inquiry.link.device.path);
         const page = Number(values["page"] ?? 0);
-        const describe = await part.open(inquiry);
-        await part.select(inquiry, page);
-        const result = await setLimit(inquiry.link, await describe(page), limit, Number(values["value"]));
+        const layout = await part.open(inquiry);
+        pagesMeant(inquiry.link, layout, page);
+        await layout.select(page);
+        const result = await setLimit(inquiry.link, await layout.describe(page), limit, Number(values["value"]));
         return { limit: limit.name, page, ...result };
       },
     },
@@ -98,7 +101,8 @@ function commonControls(unit: Unit): PartControl[] {
 
 export function controlsOf(unit: Unit): Control[] {
   const { part, habits, roster } = unit;
-  return [...commonControls(unit), ...(part.controls ?? [])].map((control) => ({
+  const common = commonControls(unit).filter(({ name }) => name !== "set-limit" || part.limits.length > 0);
+  return [...common, ...(part.controls ?? [])].map((control) => ({
     ...control,
     run(io: DeviceIo, values) {
       const inquire = part.isGeneric ? Probe.discreetly() : plainInquiry;

@@ -10,14 +10,20 @@ import {
   number,
   type Values,
 } from "../../../common/schema.js";
-import { defineDriver } from "../driver.js";
+import { settingsOf } from "../described/settings.js";
+import type { Binding, Driver, SensorName } from "../driver.js";
 import { unusedReadings } from "../unused-readings.js";
-import { adm1272 } from "./adm1272.js";
+import { ADM127X } from "./catalogue/adm127x.js";
+import { HOT_SWAP } from "./catalogue/hot-swap.js";
+import { MANAGERS } from "./catalogue/managers.js";
+import { REGULATORS } from "./catalogue/regulators.js";
+import { SUPPLIES } from "./catalogue/supplies.js";
 import { controlsOf } from "./controls.js";
-import { generic } from "./generic.js";
-import { isl69260 } from "./isl69260.js";
+import { type Chip, describedPart } from "./described/part.js";
+import { channelsOf, needsShunt, type PmbusDescription } from "./described/section.js";
+import { channelsOn, generic } from "./generic.js";
 import { converse, Habits } from "./link.js";
-import { max34451 } from "./max34451.js";
+import { max34451, max34451Readings } from "./max34451.js";
 import type { Part, Unit } from "./part.js";
 import { readSensors } from "./readings.js";
 import { Repertoire } from "./repertoire.js";
@@ -61,44 +67,94 @@ const SHUNT = {
   "shunt-ohms": described("The sense resistor. Current and power need it.", v.optional(number(0.000_001, 1))),
 };
 
-const COMMON = {
-  unused: unusedReadings(
-    matching(/^(vin|iin|pin|vout|iout|pout|temp|fan)\d{0,2}$/, "a reading such as vout0 or temp2"),
-  ),
-};
+/** A part whose readings are known may also be told to leave out one that has a name of its own. */
+function unusedField(own: readonly string[] = []): Fields {
+  const names = ["(vin|vmon|iin|pin|vout|iout|pout|temp|fan)\\d{0,2}", ...own];
+  return { unused: unusedReadings(matching(new RegExp(`^(${names.join("|")})$`), "a reading such as vout0 or temp2")) };
+}
 
 interface Entry {
+  readonly description?: PmbusDescription;
+  readonly summary: string;
+  /** All that it can give. */
+  readings(): readonly SensorName[];
   readonly settings: Fields;
   make(values: Record<string, unknown>): Part;
 }
 
-function entry<F extends Fields>(settings: F, make: (values: Values<F>) => Part): Entry {
+function coded<F extends Fields>(
+  about: Pick<Entry, "summary" | "readings">,
+  settings: F,
+  make: (values: Values<F>) => Part,
+): Entry {
   // A part is given only values that passed its own fields.
-  return { settings, make: (values) => make(values as Values<F>) };
+  return { ...about, settings: { ...settings, ...unusedField() }, make: (values) => make(values as Values<F>) };
 }
 
-export const pmbus = defineDriver({
-  name: "pmbus",
-  parts: {
-    pmbus: entry(GENERIC, generic),
-    adm1272: entry(SHUNT, (values) => adm1272(values["shunt-ohms"])),
-    isl69260: entry({}, () => isl69260),
-    max34451: entry({}, () => max34451),
-  },
-  settings: ({ settings }) => ({ ...settings, ...COMMON }),
-  bind({ make }, _address, values) {
-    const part = make(values);
-    const [habits, roster] = [new Habits(), new Roster()];
-    const repertoire = part.isGeneric && new Repertoire(() => roster.mayBeAnotherPart());
-    const unit: Unit = { part, unused: values.unused, habits, roster, repertoire };
-    const { name, kind } = part.failureName(0);
-    const { identify } = part;
-    return {
-      sensors: { failureName: { name, kind }, read: (io) => readSensors(io, unit) },
-      controls: controlsOf(unit),
-      // A read with no command is invalid in PMBus, and a healthy part may refuse it.
-      probe: (io) => converse(io, habits, (link) => link.status()),
-      identify: identify && ((io) => converse(io, habits, identify)),
-    };
-  },
+function fromChip(chip: Chip): Entry {
+  const { description } = chip;
+  const named = description.pmbus.pages.flat().flatMap((one) => (typeof one === "object" && one.name) || []);
+  const settings = {
+    ...settingsOf(description),
+    ...(needsShunt(description.pmbus) && SHUNT),
+    ...unusedField(named.filter((name) => !/^temp\d$/.test(name))),
+  };
+  const readings = (): SensorName[] => channelsOf(description.pmbus).flat();
+  return { description, summary: description.description ?? "", readings, settings, make: describedPart(chip) };
+}
+
+function bind(part: Part, unused: readonly string[]): Binding {
+  const [habits, roster] = [new Habits(), new Roster()];
+  const repertoire = part.isGeneric && new Repertoire(() => roster.mayBeAnotherPart());
+  const unit: Unit = { part, unused, habits, roster, repertoire };
+  const { name, kind } = part.failureName(0);
+  const { identify } = part;
+  return {
+    sensors: { failureName: { name, kind }, read: (io) => readSensors(io, unit) },
+    controls: controlsOf(unit),
+    pmbus: unit,
+    // A read with no command is invalid in PMBus, and a healthy part may refuse it.
+    probe: (io) => converse(io, habits, (link) => link.status()),
+    identify: identify && ((io) => converse(io, habits, identify)),
+  };
+}
+
+/** @param parts Each is a function, so that a part takes no time or memory until a board names it. */
+export function pmbusDriver(parts: Readonly<Record<string, () => Chip | Entry>>): Driver {
+  const loaded = new Map<string, Entry>();
+  const load = (part: string): Entry => {
+    // The table hands a driver only its own parts.
+    const made = loaded.get(part) ?? (parts[part] as () => Chip | Entry)();
+    const entry = "make" in made ? made : fromChip(made);
+    loaded.set(part, entry);
+    return entry;
+  };
+  return {
+    name: "pmbus",
+    parts: Object.keys(parts),
+    description: (part) => load(part).description,
+    summary: (part) => load(part).summary,
+    readings: (part) =>
+      load(part)
+        .readings()
+        .map(({ name, kind }) => ({ name, kind })),
+    settings: (part) => load(part).settings,
+    bind: (part, _address, values) => bind(load(part).make(values), (values["unused"] ?? []) as string[]),
+  };
+}
+
+const asked = (summary: string) => (): Entry => coded({ summary, readings: () => channelsOn(0) }, GENERIC, generic);
+
+export const pmbus = pmbusDriver({
+  pmbus: asked("Any PMBus part, which is asked what it has"),
+  // As Linux does, busway asks these supplies what they have.
+  dps460: asked("Power supply"),
+  dps650ab: asked("Power supply"),
+  dps800: asked("Power supply"),
+  max34451: () => coded({ summary: "Monitor and sequencer", readings: max34451Readings }, {}, () => max34451),
+  ...ADM127X,
+  ...HOT_SWAP,
+  ...MANAGERS,
+  ...REGULATORS,
+  ...SUPPLIES,
 });

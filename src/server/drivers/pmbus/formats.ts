@@ -60,6 +60,28 @@ export function direct({ m, b, R }: Coefficients, range: readonly [number, numbe
   };
 }
 
+/** For each table of VID codes: its first and last code, the first's millivolts, and the step. The rest mean off. */
+const VID_TABLES = {
+  vr11: [0x02, 0xb2, 1600, -6.25],
+  vr12: [0x01, 0xff, 250, 5],
+  vr13: [0x01, 0xff, 500, 10],
+  imvp9: [0x01, 0xff, 200, 10],
+  amd625mv: [0x00, 0xd8, 1550, -6.25],
+} as const;
+
+export type VidTable = keyof typeof VID_TABLES;
+export const VID_TABLE_NAMES = Object.keys(VID_TABLES) as VidTable[];
+
+export function vid(table: VidTable): Format {
+  const [first, last, millivolts, step] = VID_TABLES[table];
+  // Some regulators carry a rising table on into a ninth bit.
+  const isOff = (code: number): boolean => code < first || (code > last && step < 0);
+  return {
+    decode: (code) => (isOff(code) ? 0 : (millivolts + (code - first) * step) / 1000),
+    encode: (volts) => within(first + (volts * 1000 - millivolts) / step, first, last),
+  };
+}
+
 const VOUT_FORMATS = ["LINEAR16", "VID", "DIRECT", "IEEE half precision"] as const;
 
 /** Bit 7 is left aside: it makes limits relative, and does not bear on readings. */

@@ -7,7 +7,8 @@ import { readStrings } from "./info.js";
 import type { Inquiry } from "./inquiry.js";
 import { type Answer, failure, type Link } from "./link.js";
 import { selectPage } from "./paging.js";
-import { type Channel, channel, type Objection, type Page, type Part } from "./part.js";
+import { type Channel, channel, firstPages, type Objection, type Page, type Part } from "./part.js";
+import { relativeLimit } from "./set-limit.js";
 
 export interface GenericSettings {
   readonly pages: number;
@@ -15,7 +16,12 @@ export interface GenericSettings {
   readonly linear11: boolean;
 }
 
-const RELATIVE_LIMITS = 0x80;
+/** What is worth asking for when the part is to show all that it has. */
+const USUAL_COMMANDS = [
+  ...["OPERATION", "ON_OFF_CONFIG", "WRITE_PROTECT", "CAPABILITY", "VOUT_MODE", "VOUT_COMMAND", "VOUT_MAX"],
+  ...["VOUT_MARGIN_HIGH", "VOUT_MARGIN_LOW", "PMBUS_REVISION", "MFR_ID", "MFR_MODEL", "MFR_REVISION", "MFR_SERIAL"],
+];
+
 /** In each FAN_CONFIG, the bits that say that its first and its second fan are fitted. */
 const FITTED = [0x80, 0x08];
 
@@ -28,7 +34,7 @@ const OF_NO_RAIL = [
   ...[0, 1, 2, 3].map((index) => channel(`fan${index + 1}`, "fan", index)),
 ];
 
-function channelsOn(page: number): Channel[] {
+export function channelsOn(page: number): Channel[] {
   const rail = (["vout", "iout", "pout"] as const).map((quantity) => channel(`${quantity}${page}`, quantity));
   return page === 0 ? [...OF_NO_RAIL, ...rail] : rail;
 }
@@ -93,10 +99,8 @@ async function describe(
     channels,
     format: (quantity) => formatOf(link, settings, quantity, mode),
     exclude: (one) => (one.quantity === "fan" ? excludeFan(one) : undefined),
-    locate: ({ quantity, command }) =>
-      quantity === "vout" && typeof mode === "number" && mode & RELATIVE_LIMITS
-        ? failure(link, "UNSUPPORTED", "VOUT_MODE makes its output limits relative, so they cannot be set in volts")
-        : command,
+    locate: (limit) => (typeof mode === "number" && relativeLimit(link, mode, limit)) || limit.command,
+    isLinear: !settings.coefficients && formatOf(link, settings, "temperature", mode) === linear11,
   };
 }
 
@@ -131,14 +135,19 @@ async function select(inquiry: Inquiry, pages: number, page: number): Promise<vo
 }
 
 export function generic(settings: GenericSettings): Part {
-  const channels = Array.from({ length: settings.pages }, (_, page) => channelsOn(page));
+  const pages = firstPages(settings.pages);
+  const channels = pages.map(channelsOn);
   return {
     pages: settings.pages,
     limits: LIMITS,
+    commands: USUAL_COMMANDS,
     isGeneric: true,
     failureName: (page) => ({ name: `vout${page}`, kind: "voltage" }),
-    select: (inquiry, page) => select(inquiry, settings.pages, page),
-    open: (inquiry) => (page) => describe(inquiry, settings, page, channels[page] ?? []),
+    open: (inquiry) => ({
+      pages,
+      select: (page) => select(inquiry, settings.pages, page),
+      describe: (page) => describe(inquiry, settings, page, channels[page] ?? []),
+    }),
     info: (inquiry) => readStrings(inquiry),
   };
 }

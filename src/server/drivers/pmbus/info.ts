@@ -1,7 +1,7 @@
 /** What a device says of itself. */
 import { BuswayError } from "../../../common/errors.js";
 import { hex, printable } from "../../../common/text.js";
-import { MFR_ID, MFR_MODEL, MFR_REVISION, MFR_SERIAL, PMBUS_REVISION } from "./commands.js";
+import { IC_DEVICE_ID, MFR_ID, MFR_MODEL, MFR_REVISION, MFR_SERIAL, PMBUS_REVISION } from "./commands.js";
 import type { Inquiry } from "./inquiry.js";
 import type { Answer, Link } from "./link.js";
 
@@ -14,7 +14,7 @@ const STRINGS = {
   serial: MFR_SERIAL,
 } as const;
 
-type StringName = keyof typeof STRINGS;
+export type StringName = keyof typeof STRINGS;
 
 /** By the low half of PMBUS_REVISION. */
 const REVISIONS = ["1.0", "1.1", "1.2", "1.3", "1.3.1", "1.4"];
@@ -49,9 +49,19 @@ export async function readStrings(
   return strings;
 }
 
+export function revisionName(byte: number): string {
+  return REVISIONS[byte & 0xf] ?? `unknown (${hex(byte)})`;
+}
+
+/** IC_DEVICE_ID as a number, whose low byte is sent first. */
+export async function readDeviceId(link: Link): Promise<string | undefined> {
+  const block = valueIfAny(await link.ask(() => readOptionalBlock(link, IC_DEVICE_ID)));
+  return block && `0x${block.reverse().toString("hex")}`;
+}
+
 /** The revision of the command language, which is Part II. */
 export async function readPmbusRevision(inquiry: Inquiry): Promise<Record<string, string>> {
   const byte = valueIfAny(await inquiry.ask("pmbus-revision", () => inquiry.link.readNumber(PMBUS_REVISION, 1)));
   if (byte === undefined || byte === 0xff) return {};
-  return { "pmbus-revision": REVISIONS[byte & 0xf] ?? `unknown (${hex(byte)})` };
+  return { "pmbus-revision": revisionName(byte) };
 }

@@ -7,16 +7,17 @@ import { ALL_ONES, limitsMatching, MFR_ID, MFR_MODEL, MFR_REVISION, type Quantit
 import { direct, type Format } from "./formats.js";
 import { failure } from "./link.js";
 import { selectPage } from "./paging.js";
-import { type Channel, channel, type Page, type Part } from "./part.js";
+import { type Channel, channel, firstPages, type Page, type Part } from "./part.js";
 
 const MFR_CHANNEL_CONFIG = 0xe4;
 const MFR_TEMP_SENSOR_CONFIG = 0xf0;
 const SENSOR_ENABLED = 0x8000;
 const SENSOR_FAULTY = 0x7fff;
 const FIRST_TEMPERATURE_PAGE = 16;
+const PAGES = 21;
 
 /** By the low six bits of MFR_CHANNEL_CONFIG. The rest are logic inputs, or disabled. */
-const SELECTIONS = new Map<number, Quantity>([
+const SELECTIONS = new Map<number, "vout" | "iout">([
   [0x10, "vout"],
   [0x20, "vout"],
   [0x21, "vout"],
@@ -26,7 +27,10 @@ const SELECTIONS = new Map<number, Quantity>([
 
 /** Before this revision, the two overcurrent limits have each other's commands. */
 const ETNA6 = 0x12;
-const SWAPPED: Readonly<Record<string, number>> = { "iout-oc-warn": 0x46, "iout-oc-fault": 0x4a };
+const SWAPPED = new Map([
+  [0x4a, 0x46],
+  [0x46, 0x4a],
+]);
 
 /** From this revision, a step is 8 mV or 40 mA in place of 1 mV or 10 mA. */
 const ETNA8 = 0x14;
@@ -47,6 +51,12 @@ function formatOf(quantity: Quantity, revision: number): Format {
 
 function temperatureOn(page: number): Channel {
   return channel(`temp${page - FIRST_TEMPERATURE_PAGE + 1}`, "temperature");
+}
+
+/** Each input is set up for one of its two. */
+export function max34451Readings(): Channel[] {
+  const either = (page: number): Channel[] => [channel(`vout${page}`, "vout"), channel(`iout${page}`, "iout")];
+  return firstPages(PAGES).flatMap((page) => (page < FIRST_TEMPERATURE_PAGE ? either(page) : temperatureOn(page)));
 }
 
 async function channelOn(io: DeviceIo, page: number): Promise<Channel | undefined> {
@@ -73,18 +83,22 @@ async function describe(io: DeviceIo, page: number, revision: number): Promise<P
       if (word !== 0 || (await io.readWord(MFR_TEMP_SENSOR_CONFIG)) & SENSOR_ENABLED) return undefined;
       return { outcome: "lacked", error: fault(`has been disabled; ${UNUSED_ADVICE}`) };
     },
-    locate: ({ name, command }) => (revision < ETNA6 ? SWAPPED[name] : undefined) ?? command,
+    locate: ({ command }) => (revision < ETNA6 ? SWAPPED.get(command) : undefined) ?? command,
   };
 }
 
 export const max34451: Part = {
-  pages: 21,
+  pages: PAGES,
+  commands: ["PMBUS_REVISION"],
   limits: limitsMatching(/^(vout|iout|ot)-/),
   failureName: (page) => (page >= FIRST_TEMPERATURE_PAGE ? temperatureOn(page) : channel(`vout${page}`, "vout")),
-  select: ({ link }, page) => selectPage(link, page),
   async open({ link: io }) {
     const revision = await readRevision(io);
-    return (page) => describe(io, page, revision);
+    return {
+      pages: firstPages(PAGES),
+      select: (page) => selectPage(io, page),
+      describe: (page) => describe(io, page, revision),
+    };
   },
   // Its IDs are bytes and a word, where the specification has blocks of text.
   async info({ link: io }) {

@@ -1,4 +1,5 @@
 /** One sweep of a device: each page is selected, described and read. */
+import { toNumber } from "../../../common/bytes.js";
 import { BuswayError } from "../../../common/errors.js";
 import type { DeviceIo } from "../device-io.js";
 import type { Measurement } from "../driver.js";
@@ -7,7 +8,7 @@ import { ALL_ONES, CML_FAULT, QUANTITIES } from "./commands.js";
 import { plainInquiry } from "./inquiry.js";
 import { type Answer, converse, failure, type Link } from "./link.js";
 import { confirmPage } from "./paging.js";
-import type { Channel, Objection, Page, PageReader, Unit } from "./part.js";
+import type { Channel, Layout, Objection, Page, Unit } from "./part.js";
 import type { Sweep } from "./repertoire.js";
 import type { Finding } from "./roster.js";
 
@@ -34,6 +35,22 @@ export function findAll(link: Link, unit: Unit): Promise<Finding[]> {
   return unit.repertoire ? unit.repertoire.sweep(link, read) : read(plainInquiry(link));
 }
 
+/** Reads channels of the selected page, and judges them as a sweep does. */
+export function readChannels(
+  sweep: Sweep,
+  unit: Unit,
+  number: number,
+  page: Page,
+  channels: readonly Channel[],
+): Promise<Finding[]> {
+  return new Reader(sweep, unit).readPage(number, page, channels);
+}
+
+function readWord(link: Link, { command, isSecondWord }: Channel): Promise<number> {
+  if (!isSecondWord) return link.readNumber(command, 2);
+  return link.smbus("read-uint32", { command }).then((bytes) => toNumber(bytes.subarray(2), "little"));
+}
+
 /** What a channel gave, before it is judged. */
 interface Taken {
   readonly channel: Channel;
@@ -48,8 +65,8 @@ function convert(page: Page, { quantity }: Channel, word: number): Verdict {
   return format instanceof BuswayError ? { outcome: "failed", error: format } : format.decode(word);
 }
 
-function findingOf({ name, kind }: Channel, page: number, verdict: Verdict): Finding {
-  if (typeof verdict === "number") return { name, kind, page, outcome: "value", value: verdict };
+function findingOf({ channel: { name, kind }, word }: Taken, page: number, verdict: Verdict): Finding {
+  if (typeof verdict === "number") return { name, kind, page, outcome: "value", value: verdict, word: Number(word) };
   return { name, kind, page, outcome: verdict.outcome, error: verdict.error };
 }
 
@@ -68,10 +85,10 @@ class Reader {
 
   async readPages(): Promise<Finding[]> {
     const { part, roster, unused } = this.unit;
-    const describe = await part.open(this.sweep);
+    const layout = await part.open(this.sweep);
     const findings: Finding[] = [];
-    for (let page = 0; page < part.pages; page++) {
-      const result = await this.#readPageOrFail(page, describe);
+    for (const page of layout.pages) {
+      const result = await this.#readPageOrFail(page, layout);
       if (!(result instanceof BuswayError)) {
         findings.push(...result);
         continue;
@@ -84,12 +101,12 @@ class Reader {
   }
 
   /** One page fails alone only if the device still answers. Otherwise this throws. */
-  async #readPageOrFail(page: number, describe: PageReader): Promise<Finding[] | BuswayError> {
+  async #readPageOrFail(page: number, layout: Layout): Promise<Finding[] | BuswayError> {
     const { link } = this.sweep;
     try {
       const answer = await link.ask(async () => {
-        await this.unit.part.select(this.sweep, page);
-        return this.#readPage(page, await describe(page));
+        await layout.select(page);
+        return this.readPage(page, await layout.describe(page));
       });
       return answer.kind === "value" ? answer.value : answer.error;
     } catch (error) {
@@ -98,16 +115,15 @@ class Reader {
     }
   }
 
-  async #readPage(number: number, page: Page): Promise<Finding[]> {
+  async readPage(number: number, page: Page, channels = page.channels): Promise<Finding[]> {
     const { link } = this.sweep;
     const failuresBefore = link.failures;
     const taken: Taken[] = [];
-    for (const channel of page.channels) {
+    for (const channel of channels) {
       if (this.unit.unused.includes(channel.name)) continue;
       const excluded = page.exclude?.(channel);
       const objection = excluded instanceof Promise ? await excluded : excluded;
-      const word =
-        objection ?? this.#note(channel, await this.sweep.ask(channel.name, () => link.readNumber(channel.command, 2)));
+      const word = objection ?? this.#note(channel, await this.sweep.ask(channel.name, () => readWord(link, channel)));
       taken.push({ channel, word });
     }
     await this.sweep.endPage?.();
@@ -115,9 +131,10 @@ class Reader {
 
     // The words are judged only now, as the others show how this part declines a command.
     const findings: Finding[] = [];
-    for (const { channel, word } of taken) {
+    for (const one of taken) {
+      const { channel, word } = one;
       const result = typeof word === "number" ? this.#judge(page, channel, word) : word;
-      findings.push(findingOf(channel, number, result instanceof Promise ? await result : result));
+      findings.push(findingOf(one, number, result instanceof Promise ? await result : result));
     }
     return findings;
   }

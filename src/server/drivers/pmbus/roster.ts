@@ -7,7 +7,7 @@ const NOTICE_MS = 3000;
 
 /** What became of one reading in a sweep. */
 export type Finding = SensorName & { readonly page: number } & (
-    | { readonly outcome: "value"; readonly value: number }
+    | { readonly outcome: "value"; readonly value: number; readonly word: number }
     | { readonly outcome: "failed"; readonly error: BuswayError }
     /** The device does not have it. That is an error only if it used to. */
     | { readonly outcome: "lacked"; readonly error: BuswayError }

@@ -1,7 +1,7 @@
 /** STATUS_WORD and the registers that it points to. Bits are named from the highest down; `-` has no name. */
 import { hex } from "../../../common/text.js";
 import type { ControlValue } from "../driver.js";
-import { ALL_ONES, STATUS_WORD } from "./commands.js";
+import { ALL_ONES, STATUS_BYTE, STATUS_WORD } from "./commands.js";
 import { failure, type Link } from "./link.js";
 
 const WORD_BITS =
@@ -30,7 +30,13 @@ const DETAILS: readonly (readonly [name: string, command: number, summaryMask: n
   ["fans-3-4", 0x82, 0x0400, "fan3-fault fan4-fault fan3-warn fan4-warn fan3-overridden fan4-overridden - -"],
 ];
 
-function namesOf(value: number, bits: string): string[] {
+/** The bits that are set in a status command's value. */
+export function flagsOf(command: number, value: number): string[] {
+  if (command === STATUS_BYTE || command === STATUS_WORD) return namesOf(value, WORD_BITS);
+  return namesOf(value, DETAILS.find(([, code]) => code === command)?.[3] ?? "");
+}
+
+export function namesOf(value: number, bits: string): string[] {
   return bits.split(" ").flatMap((name, index, all) => {
     const bit = all.length - 1 - index;
     if (!(value & (1 << bit))) return [];
@@ -39,12 +45,12 @@ function namesOf(value: number, bits: string): string[] {
 }
 
 /** The status of the selected page, under keys that start with `prefix`. */
-export async function decodeStatus(link: Link, prefix: string): Promise<Record<string, ControlValue>> {
+export async function decodeStatus(link: Link, prefix: string, inverted = 0): Promise<Record<string, ControlValue>> {
   const word = await link.status(STATUS_WORD);
   if (word === ALL_ONES) throw failure(link, "DEVICE_FAULT", "STATUS_WORD reads 0xffff, which is taken for no answer");
   const status: Record<string, ControlValue> = {
     [`${prefix}-word`]: hex(word, 4),
-    [`${prefix}-flags`]: namesOf(word, WORD_BITS),
+    [`${prefix}-flags`]: namesOf(word ^ inverted, WORD_BITS),
   };
   for (const [name, command, summaryMask, bits] of DETAILS) {
     if (!(word & summaryMask)) continue;

@@ -17,6 +17,7 @@ import { EepromService } from "../../../gen/busway/v1/eeprom_pb.js";
 import { GpioService } from "../../../gen/busway/v1/gpio_pb.js";
 import { IoService } from "../../../gen/busway/v1/io_pb.js";
 import { LockService } from "../../../gen/busway/v1/lock_pb.js";
+import { PmbusService } from "../../../gen/busway/v1/pmbus_pb.js";
 import { ReservationService } from "../../../gen/busway/v1/reservation_pb.js";
 import { SensorService } from "../../../gen/busway/v1/sensor_pb.js";
 import { ServerService } from "../../../gen/busway/v1/server_pb.js";
@@ -182,6 +183,17 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
       return writes
         ? { path: device.path, name, arguments: decodeFields(values.slice(0, 16)).map((pair) => pair.join("=")) }
         : undefined;
+    },
+  }),
+
+  ...rules(PmbusService, {
+    readPmbus: onDevice("read"),
+    writePmbus({ path, command, page, value, yes }, { view }) {
+      const device = resolveDevice(view, path);
+      // The part's format is read before the write, and the value after it.
+      view.require("write", device);
+      view.require("read", device);
+      return { path: device.path, command, page, value: value.value, yes };
     },
   }),
 

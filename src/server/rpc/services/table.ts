@@ -11,6 +11,7 @@ import { health } from "./health.js";
 import { info } from "./info.js";
 import { io } from "./io.js";
 import { lock } from "./lock.js";
+import { pmbus } from "./pmbus.js";
 import { reflection } from "./reflection.js";
 import { reservation } from "./reservation.js";
 import { sensor } from "./sensor.js";
@@ -29,6 +30,7 @@ export const API: readonly Implementation[] = [
   io,
   lock,
   reservation,
+  pmbus,
   sensor,
   trace,
   tree,

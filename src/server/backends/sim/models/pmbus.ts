@@ -15,7 +15,7 @@ import { commandModel, defineModel, littleEndian, type Model, type Placement } f
 const each = (description: string, item: v.GenericSchema<unknown, number>) =>
   described(description, v.optional(v.array(item), []));
 
-const STATE = {
+export const STATE = {
   vin: described("The input voltage.", v.optional(number(0, 1000), 12)),
   vout: each("Each page's output voltage.", number(0, 1000)),
   iout: each("Each page's output current. On a max34451, these pages follow those of `vout`.", number(-1000, 1000)),
@@ -31,10 +31,10 @@ const STATE = {
   serial: described("Its serial number.", v.optional(matching(/^[ -~]{1,32}$/, "1 to 32 ASCII characters"), "000123")),
 };
 
-type State = Values<typeof STATE>;
+export type State = Values<typeof STATE>;
 type Settings = Placement["settings"];
 /** The bytes that a page sends for each command. */
-type Page = Map<number, readonly number[]>;
+export type Page = Map<number, readonly number[]>;
 type Entry = readonly [command: number, bytes: readonly number[]];
 
 const [PAGE, CLEAR_FAULTS, WRITE_PROTECT, STATUS_BYTE, STATUS_WORD, STATUS_CML] = [0, 3, 0x10, 0x78, 0x79, 0x7e];
@@ -50,7 +50,7 @@ const word = (command: number, value: number, min = -0x8000, max = 0x7fff): Entr
 const text = (command: number, value: string): Entry => [command, [value.length, ...Buffer.from(value, "latin1")]];
 const words = (commands: readonly number[], value: number): Entry[] => commands.map((code) => word(code, value));
 
-function pageOf(...entries: readonly Entry[]): Page {
+export function pageOf(...entries: readonly Entry[]): Page {
   const status = SUMMARY_BITS.map((_, index) => byte(STATUS_VOUT + index, 0));
   return new Map([byte(WRITE_PROTECT, 0), byte(0x98, 0x22), ...status, ...entries]);
 }
@@ -62,7 +62,25 @@ function rails(state: State, pages: number): { volts: number; amps: number }[] {
   }));
 }
 
-const EFFICIENCY = 0.9;
+export const EFFICIENCY = 0.9;
+
+const [OPERATION, VOUT_COMMAND, MARGIN_HIGH, MARGIN_LOW, STORE_USER_ALL, READ_VOUT] = [1, 0x21, 0x25, 0x26, 0x15, 0x8b];
+
+/** The commands that switch a rail and set its voltage. */
+function setPoints(volts: number, encode: (command: number, volts: number) => Entry): Entry[] {
+  const margins = [encode(MARGIN_HIGH, volts * 1.05), encode(MARGIN_LOW, volts * 0.95)];
+  return [byte(OPERATION, 0x80), encode(VOUT_COMMAND, volts), ...margins];
+}
+
+/** Keeps what was written. The output goes where OPERATION and the set points put it. */
+function keep(page: Page, command: number, data: readonly number[]): void {
+  page.set(command, data);
+  if (![OPERATION, VOUT_COMMAND, MARGIN_HIGH, MARGIN_LOW].includes(command)) return;
+  const [operation = 0x80] = page.get(OPERATION) ?? [];
+  const source = [VOUT_COMMAND, MARGIN_LOW, MARGIN_HIGH, VOUT_COMMAND][(operation >> 4) & 3] ?? VOUT_COMMAND;
+  const target = page.get(source);
+  if (target) page.set(READ_VOUT, operation & 0x80 ? target : [0, 0]);
+}
 
 function generic(state: State, settings: Settings): Page[] {
   const declared = isMapping(settings["coefficients"]) ? settings["coefficients"] : {};
@@ -87,6 +105,8 @@ function generic(state: State, settings: Settings): Page[] {
       value(0x89, "iin", state.vin && watts / state.vin),
       value(0x97, "pin", watts),
       value(0x8b, "vout", volts),
+      ...setPoints(volts, (command, amount) => value(command, "vout", amount)),
+      [STORE_USER_ALL, []],
       value(0x8c, "iout", amps),
       value(0x96, "pout", volts * amps),
       ...temperatures.map((degrees, index) => value(0x8d + index, "temperature", degrees)),
@@ -173,6 +193,7 @@ function isl69260(state: State): Page[] {
       word(0x89, state.vin && ((volts * amps) / EFFICIENCY / state.vin) * 100),
       word(0x97, (volts * amps) / EFFICIENCY),
       word(0x8b, volts * 1000),
+      ...setPoints(volts, (command, amount) => word(command, amount * 1000)),
       word(0x8c, amps * 10),
       word(0x96, volts * amps),
       word(0x8d, page === 0 ? stage0 : stage1),
@@ -181,16 +202,17 @@ function isl69260(state: State): Page[] {
       ...words([0x40, 0x46, 0x55, 0x57, 0x5b, 0x5d], 1900),
       ...words([0x4f, 0x51], 125),
       ...words([0x44, 0x53, 0x58, 0x59], 0),
+      ...[0x99, 0x9a, 0x9b, 0x9d].map((command) => text(command, "\0\0\0\0")),
       [0xad, [4, 0x00, 0x81, 0xd2, 0x49]],
     ),
   );
 }
 
-function overrides(state: State): Map<number, number> {
+export function overrides(state: State): Map<number, number> {
   return new Map([...(state.commands ?? [])].map(([code, value]) => [Number(code), value]));
 }
 
-function modelOf(pages: readonly Page[], { address, pec }: Placement, state: State): Model {
+export function modelOf(pages: readonly Page[], { address, pec }: Placement, state: State): Model {
   for (const page of pages) {
     for (const [code, value] of overrides(state)) page.set(code, littleEndian(value).slice(0, page.get(code)?.length));
   }
@@ -216,8 +238,8 @@ function modelOf(pages: readonly Page[], { address, pec }: Placement, state: Sta
     // A one that is written to a status register clears that bit.
     else if (command === STATUS_CML) current().set(STATUS_CML, [held(STATUS_CML) & ~first]);
     else if (command === PAGE && first < pages.length) selected = first;
-    else if (command === PAGE || (command >= STATUS_BYTE && command < 0xd0)) complain(0x40);
-    else if (command === WRITE_PROTECT || held(WRITE_PROTECT) === 0) current().set(command, data);
+    else if (command === PAGE || (command >= STATUS_BYTE && command < 0xc0)) complain(0x40);
+    else if (command === WRITE_PROTECT || held(WRITE_PROTECT) === 0) keep(current(), command, data);
   };
 
   return commandModel(address, {
@@ -240,7 +262,7 @@ function modelOf(pages: readonly Page[], { address, pec }: Placement, state: Sta
 }
 
 export const pmbus = defineModel({
-  parts: { pmbus: generic, adm1272, isl69260, max34451 },
+  parts: { pmbus: generic, dps460: generic, dps650ab: generic, dps800: generic, adm1272, isl69260, max34451 },
   state: STATE,
   make: (pagesOf, placement, state) => modelOf(pagesOf(state, placement.settings), placement, state),
 });

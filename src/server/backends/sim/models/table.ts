@@ -10,6 +10,7 @@ import { lm75 } from "./lm75.js";
 import { ltc430x, pca954x } from "./muxes.js";
 import { nvme } from "./nvme.js";
 import { pmbus } from "./pmbus.js";
+import { describedPmbusModel } from "./pmbus-described.js";
 import { jc42, remoteDiode, ts511x } from "./temperature.js";
 import { transceiver } from "./transceiver.js";
 
@@ -44,5 +45,6 @@ export function findModel(match: Match | string): ModelFamily {
 
 export function modelFromDescription({ driver, part }: Match): ModelFamily {
   const description = driver.description?.(part);
+  if (description?.pmbus) return describedPmbusModel(part, { ...description, pmbus: description.pmbus });
   return description ? describedModel(part, description) : generic;
 }
