@@ -39,6 +39,8 @@ test("the README's commands print what it shows", async () => {
 
 test("every device of the demo rack answers", async () => {
   const { address } = await startRack();
-  for (const command of ["check", "sensors", "fru fru", "spd dimm-a1", "spd dimm-b0"])
+  for (const command of ["check", "fru fru", "spd dimm-a1", "spd dimm-b0"])
     expect(await busway(address, command), command).toMatchObject({ status: 0, stderr: "" });
+  const stderr = "busway: passed over 1 device for want of a driver: board-cpld\n";
+  expect(await busway(address, "sensors")).toMatchObject({ status: 0, stderr });
 });

@@ -1,8 +1,8 @@
 /** The pieces that every section of a part's description is checked with. */
 import * as v from "valibot";
-import { described, matching, number } from "../../../common/schema.js";
+import { described, matching } from "../../../common/schema.js";
 import { printable } from "../../../common/text.js";
-import { LARGEST } from "./settings.js";
+import { anyFigure } from "./settings.js";
 
 export function optional<T>(
   description: string,
@@ -29,5 +29,5 @@ export const text = v.pipe(
   v.maxLength(400, "expected 400 characters at most"),
   v.transform((given) => printable(given.trim().replace(/\s+/g, " "))),
 );
-export const figure = number(-LARGEST, LARGEST);
-export const settingValue = v.union([figure, v.boolean()], "expected a number, true or false");
+export const figure = anyFigure();
+export const settingValue = v.union([figure, v.boolean()], "expected a true or false");

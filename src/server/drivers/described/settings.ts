@@ -7,9 +7,16 @@ import type { PartDescription, SettingDescription } from "./description.js";
 /** Beyond any figure in a data sheet, and small enough that a product of a few is still finite. */
 export const LARGEST = 1e15;
 
+/** Any number that a description may hold. Its bounds are too wide to be worth naming in an error. */
+export function anyFigure(): v.GenericSchema<unknown, number> {
+  return v.pipe(v.number(), v.minValue(-LARGEST, "it is too large"), v.maxValue(LARGEST, "it is too large"));
+}
+
 export function valuesOf(setting: SettingDescription): v.GenericSchema {
   if (typeof setting.default === "boolean") return v.boolean();
-  return setting.choices ? v.picklist(setting.choices) : number(setting.min ?? -LARGEST, setting.max ?? LARGEST);
+  const { choices, min, max } = setting;
+  if (choices) return v.picklist(choices);
+  return (min ?? max) === undefined ? anyFigure() : number(min ?? -LARGEST, max ?? LARGEST);
 }
 
 export function settingsOf(part: PartDescription): Fields {

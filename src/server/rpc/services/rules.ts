@@ -173,8 +173,12 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
 
   ...rules(DriverService, {
     listControls: WHAT_IS_VISIBLE,
-    // What a part is says nothing of which devices there are.
-    listParts: WHAT_IS_VISIBLE,
+    // The board's own parts hint at what is on it, so they are for those who may use something.
+    listParts(_, { view }) {
+      const refusal = view.grants?.some(() => true) ? undefined : view.hidden("path", "the list of parts");
+      if (refusal) throw refusal;
+      return undefined;
+    },
     checkDevices: WHAT_IS_READABLE,
     runControl({ path, name, arguments: values }, { view }) {
       const device = resolveDevice(view, path);

@@ -3,7 +3,7 @@ import * as v from "valibot";
 import type { Address } from "../../../../common/address.js";
 import { toBytes } from "../../../../common/bytes.js";
 import type { SensorKind } from "../../../../common/names.js";
-import { described, type Fields, fields, number } from "../../../../common/schema.js";
+import { described, type Fields, fields } from "../../../../common/schema.js";
 import { listOf, type PartDescription } from "../../../drivers/described/description.js";
 import {
   type Contents,
@@ -13,7 +13,7 @@ import {
   resolveSensors,
   type Test,
 } from "../../../drivers/described/resolve.js";
-import { LARGEST } from "../../../drivers/described/settings.js";
+import { anyFigure } from "../../../drivers/described/settings.js";
 import {
   fullMask,
   masked,
@@ -135,7 +135,7 @@ function wideModel(
 }
 
 function sensorFields(part: PartDescription): Fields {
-  const value = number(-LARGEST, LARGEST);
+  const value = anyFigure();
   const measured = Object.entries(part.sensors ?? {}).filter(([, { product }]) => !product);
   return Object.fromEntries(
     measured.map(([name, sensor]) => {
