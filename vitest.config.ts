@@ -8,14 +8,20 @@ const source = (path: string): string => fileURLToPath(new URL(`src/${path}`, im
 const LINUX_ONLY =
   process.platform === "linux"
     ? []
-    : ["test/linux/**", "test/cli/{terminal,i2c-tools,lock}*.test.ts", "test/install/unit.test.ts", "test/soak/**"];
+    : [
+        "test/{linux,exec}/**",
+        "test/cli/{terminal,i2c-tools,lock}*.test.ts",
+        "test/install/unit.test.ts",
+        "test/reservations/command.test.ts",
+        "test/soak/**",
+      ];
 
 export default defineConfig({
   resolve: { alias: [{ find: /^busway$/, replacement: source("client/index.ts") }] },
   test: {
     testTimeout: 60_000,
     hookTimeout: 60_000,
-    env: { BUSWAY_SERVER: "", BUSWAY_TOKEN: "", BUSWAY_HOLD: "" },
+    env: { BUSWAY_SERVER: "", BUSWAY_TOKEN: "", BUSWAY_HOLD: "", BUSWAY_RESERVATION: "" },
     projects: [
       {
         extends: true,

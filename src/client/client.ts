@@ -1,18 +1,23 @@
 import { decodeOwner } from "../common/error-message.js";
 import type { LockOwner } from "../common/errors.js";
+import type { PartInfo } from "../common/part.js";
+import { DriverService } from "../gen/busway/v1/driver_pb.js";
 import { LockService } from "../gen/busway/v1/lock_pb.js";
 import { type GetServerInfoResponse, type Limits as LimitsMessage, ServerService } from "../gen/busway/v1/server_pb.js";
 import { TraceService } from "../gen/busway/v1/trace_pb.js";
 import { present } from "./api/answers.js";
+import { decodePart } from "./api/drivers.js";
 import { acquireFor, Hold, type LockOptions } from "./api/hold.js";
 import { Scope } from "./api/scope.js";
 import { decodeRecord, type TraceEvent, type TransferRecord } from "./api/trace.js";
+import type { Reservation, ReserveOptions } from "./reservation.js";
 import type { CallOptions } from "./transport/call-options.js";
 import { checkCallback } from "./transport/callbacks.js";
 import { ClientLink } from "./transport/client-link.js";
 import { type Connection, closed } from "./transport/connection.js";
 import { HoldLink } from "./transport/hold-link.js";
 import { LockCalls } from "./transport/lock-calls.js";
+import { decodeReservationState, type ReservationState } from "./transport/reservation-grant.js";
 
 /** The limits that are in force for this tenant. `docs/limits.md` gives the reason for each. */
 export type Limits = Readonly<Omit<LimitsMessage, "$typeName" | "$unknown">>;
@@ -29,13 +34,23 @@ export interface ServerInfo {
 
 /** Who has a controller, and who is waiting for it. */
 export interface LockState {
-  /** The controller's name. */
+  /** The controller's name. Empty in an entry that has only the reservations of DPIOs that are on no bus. */
   readonly controller: string;
   /** Absent if the controller is free. */
   readonly holder?: LockOwner;
   /** In the order in which they would be served. */
   readonly waiters: readonly LockOwner[];
+  /** The reservations of things on it, and then the requests that wait for one. Absent if there are none. */
+  readonly reservations?: readonly ReservationState[];
 }
+
+/** Takes a reservation. A `Reservation` is itself a client, so a client is given this and does not import it. */
+export type Reserve = (
+  connection: Connection,
+  holdToken: string | undefined,
+  paths: string | readonly string[],
+  options: ReserveOptions,
+) => Promise<Reservation>;
 
 /** How long `close` lets a release take before it cancels the stream, which frees the bus too. */
 const CLOSE_MS = 5000;
@@ -53,8 +68,17 @@ export class Client extends Scope implements AsyncDisposable {
   /** The holds whose `withLock` has not finished its work. */
   readonly #atWork = new Set<HoldLink>();
 
-  constructor(connection: Connection, holdToken: string | undefined) {
-    super(new ClientLink(connection, holdToken));
+  readonly #reserve: (paths: string | readonly string[], options: ReserveOptions) => Promise<Reservation>;
+  readonly #reservations = new Set<Reservation>();
+
+  constructor(
+    connection: Connection,
+    holdToken: string | undefined,
+    reserve: Reserve,
+    link = new ClientLink(connection, holdToken),
+  ) {
+    super(link);
+    this.#reserve = (paths, options) => reserve(connection, holdToken, paths, options);
     this.#connection = connection;
     this.#lockCalls = new LockCalls(connection, holdToken);
   }
@@ -98,17 +122,34 @@ export class Client extends Scope implements AsyncDisposable {
     }
   }
 
-  /** Who has each controller, and who is waiting. */
+  /** The parts that the server has drivers for, its board's own among them. With a name, only that part. */
+  async parts(name = "", options?: CallOptions): Promise<PartInfo[]> {
+    return (await this.link.unary(DriverService.method.listParts, { name }, options)).parts.map(decodePart);
+  }
+
+  /**
+   * Waits for long, exclusive use of ports, devices and DPIOs, which leaves their wire shared. Work through the
+   * reservation: this client is refused like any other.
+   */
+  async reserve(paths: string | readonly string[], options: ReserveOptions = {}): Promise<Reservation> {
+    const reservation = await this.#reserve(paths, options);
+    this.#reservations.add(reservation);
+    void reservation.ended.then(() => this.#reservations.delete(reservation));
+    return reservation;
+  }
+
+  /** Who has each controller, who is waiting, and what is reserved. */
   async locks(path = "", options?: CallOptions): Promise<LockState[]> {
     const { locks } = await this.link.unary(LockService.method.listLocks, { path }, options);
-    return locks.map(({ controller, holder, waiters }) => ({
+    return locks.map(({ controller, holder, waiters, reservations }) => ({
       controller,
       ...(holder && { holder: decodeOwner(holder) }),
       waiters: waiters.map((waiter) => decodeOwner(waiter)),
+      ...(reservations.length > 0 && { reservations: reservations.map(decodeReservationState) }),
     }));
   }
 
-  /** Ends a hold by force, and says whose it was. Fails with `NOT_FOUND` if it has already ended. */
+  /** Ends a hold or a reservation by force, and says whose it was. Fails with `NOT_FOUND` if it has already ended. */
   async breakLock(
     grantId: string,
     options: CallOptions & {
@@ -143,7 +184,7 @@ export class Client extends Scope implements AsyncDisposable {
   }
 
   /**
-   * Releases this client's holds, and cancels whatever else it has under way. A `withLock` that is still at
+   * Releases this client's holds and reservations, and cancels whatever else it has under way. A `withLock` that is still at
    * work has not finished with its devices, so its hold is abandoned, and its clean-up runs.
    */
   async close(): Promise<void> {
@@ -155,6 +196,7 @@ export class Client extends Scope implements AsyncDisposable {
         this.#atWork.has(link) ? link.interrupt(closed(), limit) : link.end("released", limit),
       ),
     );
+    await Promise.all([...this.#reservations].map((reservation) => reservation.release(limit)));
     this.#connection.close();
   }
 

@@ -21,6 +21,7 @@ export type {
   SensorKind,
   SmbusProtocol,
 } from "../common/names.js";
+export type { PartInfo, PartKey, PartReading } from "../common/part.js";
 export type { PropertyValue } from "../common/property-value.js";
 export type { RegisterLayout } from "../common/register-layout.js";
 export type { AddressHolder, AddressMapEntry, Placement, ScanEntry, ScanOptions } from "./api/addresses.js";
@@ -30,6 +31,7 @@ export type { Control, ControlArgument, DeviceCheck } from "./api/drivers.js";
 export type { Eeprom, EepromOptions } from "./api/eeprom.js";
 export type { Attribute, AttributeValue, GpioControllerInfo, Pin, PinInfo, PinOptions } from "./api/gpio.js";
 export type { Hold, LockOptions } from "./api/hold.js";
+export type { Pmbus, PmbusOptions, PmbusValue, PmbusWrite, PmbusWriteOptions } from "./api/pmbus.js";
 export {
   defineRegisters,
   type FieldSpec,
@@ -56,6 +58,8 @@ export type {
 export type { Client, Limits, LockState, ServerInfo } from "./client.js";
 export { type ConnectOptions, connect } from "./connect.js";
 export * from "./decode/index.js";
+export type { Reservation, ReserveOptions } from "./reservation.js";
 export type { CallOptions } from "./transport/call-options.js";
 export type { AbnormalEnding, Grant, QueuePosition } from "./transport/grant.js";
+export type { ReservationEnding, ReservationPosition, ReservationState } from "./transport/reservation-grant.js";
 export type { TlsOptions } from "./transport/tls.js";

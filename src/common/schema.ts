@@ -23,15 +23,20 @@ export function isMapping(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-function isLarge(value: unknown): boolean {
+/** How many values there are in this one, with an alias counted at each use. Infinity if more than `most`. */
+export function countValues(value: unknown, most: number): number {
   const parts = [value];
   for (const part of parts) {
     if (typeof part !== "object" || part === null) continue;
     const inner = Array.isArray(part) ? part : Object.values(part);
-    if (parts.length + inner.length > MAX_THOROUGH_PARTS) return true;
+    if (parts.length + inner.length > most) return Number.POSITIVE_INFINITY;
     parts.push(...inner);
   }
-  return false;
+  return parts.length;
+}
+
+function isLarge(value: unknown): boolean {
+  return countValues(value, MAX_THOROUGH_PARTS) > MAX_THOROUGH_PARTS;
 }
 
 /** Like `v.strictObject`, but it reports every unknown key, with the nearest known one. */
@@ -68,6 +73,31 @@ export function mapping<T>(
     return isMapping(input) ? new Map(Object.entries(input)) : input;
   });
   return Object.assign(v.pipe(v.unknown(), toMap, v.map(key, value)), { mapping: { key, value } });
+}
+
+/** As `mapping`, but it gives a plain object, of `most` entries at most. */
+export function record<T>(
+  key: v.GenericSchema<string>,
+  value: v.GenericSchema<unknown, T>,
+  most: number,
+): v.GenericSchema<unknown, Record<string, T>> {
+  const entries = v.pipe(
+    mapping(key, value),
+    v.maxSize(most, `expected ${most} entries at most`),
+    v.transform((map) => Object.fromEntries(map)),
+  );
+  return Object.assign(entries, { mapping: { key, value } });
+}
+
+/** An item or a list of them. Unlike `v.union`, it says what is wrong inside whichever was meant. */
+export function oneOrMore<T>(item: v.GenericSchema<unknown, T>, most: number): v.GenericSchema<unknown, T | T[]> {
+  const items = v.pipe(
+    v.array(item),
+    v.minLength(1, "expected at least one item"),
+    v.maxLength(most, `expected ${most} items at most`),
+  );
+  const either = v.lazy((input): v.GenericSchema<unknown, T | T[]> => (Array.isArray(input) ? items : item));
+  return Object.assign(either, { options: [item, items] });
 }
 
 export function described<S extends v.GenericSchema>(description: string, schema: S): S {

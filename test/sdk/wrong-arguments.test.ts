@@ -62,6 +62,7 @@ const SCOPE_CALLS = (scope) => ({
   undefineDpio: ["made", OPTIONS],
   device: ["cpld", {}],
   eeprom: ["psu1-fru"],
+  pmbus: ["psu0"],
   pin: ["sim0/1"],
   dpio: ["host-reset"],
 });
@@ -83,20 +84,29 @@ const LINK_CALLS = (scope) => ({
   duplex: [IoService.method.pipeline, ignore, ignore, OPTIONS],
 });
 
+const CLIENT_CALLS = (client) => ({
+  ...SCOPE_CALLS(client),
+  ...each("lock requestLock reserve", ["cpld", OPTIONS]),
+  withLock: ["cpld", (hold) => hold.device("cpld").writeByte(0x10, 1), OPTIONS],
+  ...each("locks trace failures", ["i2c2", OPTIONS]),
+  parts: ["lm75", OPTIONS],
+  breakLock: ["0", OPTIONS],
+  serverInfo: [OPTIONS],
+  close: [],
+});
+
 const lockCpld = (client) => client.lock("cpld", { idleMs: 60_000 });
 
 /** How to get each kind of object, and good arguments for each of its methods. */
 const SUBJECTS = {
-  client: [
-    (client) => client,
-    (client) => ({
-      ...SCOPE_CALLS(client),
-      ...each("lock requestLock", ["cpld", OPTIONS]),
-      withLock: ["cpld", (hold) => hold.device("cpld").writeByte(0x10, 1), OPTIONS],
-      ...each("locks trace failures", ["i2c2", OPTIONS]),
-      breakLock: ["0", OPTIONS],
-      serverInfo: [OPTIONS],
-      close: [],
+  client: [(client) => client, CLIENT_CALLS],
+  reservation: [
+    (client) => client.reserve("cpld"),
+    (reservation) => ({
+      ...CLIENT_CALLS(reservation),
+      extend: [1, OPTIONS],
+      setCleanup: [[reservation.device("cpld").steps.writeByte(0x10, 0)], OPTIONS],
+      ...each("release abandon", [OPTIONS]),
     }),
   ],
   hold: [
@@ -138,6 +148,15 @@ const SUBJECTS = {
     }),
   ],
   EEPROM: [(client) => client.eeprom("psu1-fru"), () => ({ read: [0, 1, OPTIONS], write: [0, [1], OPTIONS] })],
+  PMBus: [
+    (client) => client.pmbus("psu0"),
+    () => ({
+      read: ["READ_VIN", OPTIONS],
+      readAll: ["READ_VIN", OPTIONS],
+      write: ["OT_WARN_LIMIT", 90, OPTIONS],
+      send: ["CLEAR_FAULTS", OPTIONS],
+    }),
+  ],
   pin: [(client) => client.pin("sim0/1"), () => ({ get: [OPTIONS], set: [{ output: "low" }, OPTIONS] })],
   DPIO: [(client) => client.dpio("host-reset"), () => ({ ...DPIO_CALLS, open: [OPTIONS] })],
   "open DPIO": [
@@ -174,7 +193,7 @@ describe.each(Object.entries(SUBJECTS))("every method of a %s", (kind, [make, ca
     const client = await rack.connect();
     const subject = await make(client);
     const calls = callsOf(subject, client);
-    if (!kind.includes("link")) expect(Object.keys(calls).sort()).toEqual(methodsOf(subject).sort());
+    if (!kind.includes("link")) expect(Object.keys(calls).sort()).toEqual([...new Set(methodsOf(subject))].sort());
     return { rack, client, subject, calls: Object.entries(calls), escaped: escapes() };
   }
 

@@ -1,5 +1,5 @@
 /**
- * Runs the command of `busway lock`, so that it ends with the hold.
+ * Runs the command of `busway lock` or `busway exec`, so that it ends with what it depends on.
  *
  * Node can give a child a process group of its own only with a new session, which has no terminal. So where
  * there is a terminal, the command stays in busway's job, and Ctrl-C, Ctrl-Z and /dev/tty work as without busway.
@@ -9,6 +9,7 @@ import { once } from "node:events";
 import { closeSync, constants as files, openSync } from "node:fs";
 import { constants } from "node:os";
 import { isatty } from "node:tty";
+import { BuswayError } from "../../common/errors.js";
 import { list, quote } from "../../common/text.js";
 import { warn } from "../output/terminal.js";
 import { describeProcess, endProcesses, type Started, sendSignal } from "./processes.js";
@@ -101,7 +102,7 @@ export async function runChild(
     watchdog.guard(command);
     return await supervise(child, command, stop);
   } catch (error) {
-    if (command) throw error;
+    if (command || error instanceof BuswayError) throw error;
     return notStarted(program, error as NodeJS.ErrnoException);
   } finally {
     watchdog.dismiss();

@@ -10,6 +10,7 @@ import type { Simulation } from "../backends/sim/simulation.js";
 import { Eeproms } from "../devices/eeprom.js";
 import { deviceSetOf } from "../devices/order.js";
 import { SensorFeed, type Watcher } from "../devices/sensor-feed.js";
+import { Catalogue } from "../drivers/table.js";
 import { Gpio } from "../gpio/gpio.js";
 import { exactTarget } from "../gpio/pin-directory.js";
 import { type Caller, serverCaller } from "../i2c/lock/caller.js";
@@ -19,12 +20,12 @@ import { restMuxes, restMuxesWhenIdle } from "../i2c/transaction/idle.js";
 import { type Transaction, transact } from "../i2c/transaction/transaction.js";
 import type { Mux } from "../i2c/tree/mux.js";
 import { resolveController, resolveDevice } from "../i2c/tree/resolve.js";
-import { type Controller, type Device, devicesUnder, Tree } from "../i2c/tree/tree.js";
+import { type Controller, type Device, devicesUnder, numberedPorts, Tree } from "../i2c/tree/tree.js";
 import { RecentFailures } from "../i2c/wire/failures.js";
 import { Sequencer } from "../i2c/wire/sequencer.js";
 import { Baseline } from "./baseline.js";
 import { type Candidate, makeCandidate } from "./candidate.js";
-import { parseDeclaration } from "./declaration.js";
+import { type Declaration, parseDeclaration } from "./declaration.js";
 import { type AdditionLimits, Additions, type Charge, footprintOfEntry } from "./footprint.js";
 import type { Kernel } from "./kernel.js";
 import type { AddedDevice } from "./state-format.js";
@@ -47,6 +48,7 @@ function mayNeedClosing({ spec, state }: Mux): boolean {
 
 export class Board {
   readonly tree = new Tree((controller) => new Sequencer(controller));
+  readonly catalogue = new Catalogue();
   readonly gpio = new Gpio();
   readonly holds = new Holds();
   readonly eeproms = new Eeproms();
@@ -104,10 +106,15 @@ export class Board {
   }
 
   /** Any fault is thrown. */
-  candidate(lookup: PinLookup, path: string, source: unknown): Candidate {
+  candidate(
+    lookup: PinLookup,
+    path: string,
+    source: unknown,
+    adapt = (declaration: Declaration) => declaration,
+  ): Candidate {
     const problems: Problem[] = [];
-    const declaration = parseDeclaration(source, [], problems);
-    const candidate = declaration && makeCandidate(this, lookup, path, declaration, [], problems);
+    const declaration = parseDeclaration(this.catalogue, source, [], problems);
+    const candidate = declaration && makeCandidate(this, lookup, path, adapt(declaration), [], problems);
     if (!candidate || problems.length > 0) throw invalid(problems.map(formatProblem).join("; "), path);
     return candidate;
   }
@@ -120,6 +127,9 @@ export class Board {
     splitPath(`${device.path}/00`);
     policy.requirePlacement(device);
     policy.requireLabel(device, this.#baseline.labels.get(device.spec.label ?? ""));
+    // A number is a name on the whole server, with which a client could draw other people's scripts to its own port.
+    if (numberedPorts(device).some(([bus, port]) => this.#baseline.portOfBus(bus)?.path !== port.path))
+      throw invalid("only the board file can give a port a bus number", device.path);
     for (const pin of wiring.pins) policy.require("configure", pin);
     for (const { pin } of wiring.lines) policy.requireUnlimitedWrite(pin);
     return candidate;
@@ -146,6 +156,11 @@ export class Board {
   checkFits(candidate: Candidate): void {
     const [obstacle] = this.obstacles(candidate);
     if (obstacle) throw obstacle;
+  }
+
+  /** Throws if adding it would change, or take a pin of, what someone else has reserved. */
+  checkUnreserved(caller: Caller, { device, wiring }: Candidate): void {
+    for (const subject of [device, ...wiring.pins]) this.tree.fence.keeper?.checkUse(caller, subject, "write");
   }
 
   checkRemovable(device: Device): void {
@@ -183,6 +198,7 @@ export class Board {
         const candidate = this.requested(policy, path, stored);
         const { device } = candidate;
         transaction.checkCovers(device.port);
+        this.checkUnreserved(caller, candidate);
         for (const pin of candidate.wiring.pins) pin.checkPad(false);
         this.checkFits(candidate);
         const entry = entryOf(candidate, stored, caller.identity.tenant);
@@ -204,6 +220,7 @@ export class Board {
     return transact(caller, resolveController(policy, path), async (transaction) => {
       const device = resolveDevice(policy, path);
       policy.require("configure", device);
+      this.tree.fence.keeper?.checkRemoval(caller, device);
       this.checkRemovable(device);
       // Nothing will close a mux once it is forgotten. If this fails the mux is dead, and must still be removable.
       if (device.mux && mayNeedClosing(device.mux)) await transaction.connect(device.port);

@@ -5,7 +5,6 @@ import { BuswayError } from "../../common/errors.js";
 import { MemoryBudget } from "../../common/memory-budget.js";
 import { check, fields, isMapping, type KeyPath, MAX_PROBLEMS, type Problem } from "../../common/schema.js";
 import { suggestion } from "../../common/text.js";
-import { KNOWN_PARTS } from "../drivers/table.js";
 import { serverCaller } from "../i2c/lock/caller.js";
 import { transact } from "../i2c/transaction/transaction.js";
 import { Board } from "./board.js";
@@ -18,11 +17,14 @@ import { type AdditionLimits, FOOTPRINT } from "./footprint.js";
 import { BOARD_FIELDS, DPIO_FIELDS } from "./format.js";
 import { missingForDevice, missingForPin, namesOf, runWhenReady, type Task } from "./load-order.js";
 import { Store } from "./store.js";
+import { grantClaims, withoutClaims } from "./yielding.js";
 
 export interface LoadOptions {
   /** Put every controller on the simulator. */
   readonly simulate: boolean;
   readonly stateDirectory?: string | undefined;
+  /** A folder of files that describe parts. */
+  readonly partsDirectory?: string | undefined;
   /** On what clients add. */
   readonly limits?: AdditionLimits | undefined;
   readonly warn: (message: string) => void;
@@ -81,11 +83,15 @@ class Populator {
     const entries: Entry[] = [];
     for (const [path, value] of entriesOf(file["devices"])) {
       if (this.#isHopeless) return;
-      const declaration = parseDeclaration(value, ["devices", path], this.problems);
+      const declaration = parseDeclaration(this.board.catalogue, value, ["devices", path], this.problems);
       entries.push({ path, declaration, isDiscovered: false });
     }
     for (const { path, declaration } of discovered)
-      entries.push({ path, declaration: parseDeclaration(declaration, [], []), isDiscovered: true });
+      entries.push({
+        path,
+        declaration: parseDeclaration(this.board.catalogue, declaration, [], []),
+        isDiscovered: true,
+      });
     const dpios = entriesOf(file["dpios"]).flatMap(([name, value]) => this.#dpioTask(name, value) ?? []);
     await runWhenReady([...dpios, ...parentsFirst(entries).map((entry) => this.#deviceTask(entry))]);
   }
@@ -129,14 +135,15 @@ class Populator {
   async #add(entry: Entry, declaration: Declaration): Promise<string[]> {
     const { board } = this;
     const { path, isDiscovered } = entry;
-    const candidate = makeCandidate(board, { view: board.view }, path, declaration, ["devices", path], this.problems);
+    const at = ["devices", path];
+    const candidate = makeCandidate(board, { view: board.view }, path, withoutClaims(declaration), at, this.problems);
     const { device, footprint } = candidate;
     if (isDiscovered && device.port.devices.has(device.spec.name)) return [];
     const obstacles = board.obstacles(candidate);
     if (obstacles.length > 0) return this.#fail(entry, obstacles);
     if (!this.budget.take(footprint - FOOTPRINT.device)) throw this.budget.refusal;
     await transact(this.#caller, device.port.controller, (transaction) => board.install(transaction, candidate));
-    const hint = declaration.match || isDiscovered ? "" : suggestion(declaration.part, KNOWN_PARTS);
+    const hint = declaration.match || isDiscovered ? "" : suggestion(declaration.part, board.catalogue.names);
     if (hint) board.warn(`${device.path}: ${declaration.part} has no driver, so it takes only raw I/O${hint}`);
     return [...namesOf(board, device), ...candidate.wiring.lines.map(({ name }) => name)];
   }
@@ -166,7 +173,21 @@ function chargeSections(file: Record<string, unknown>, budget: MemoryBudget): Pr
   return undefined;
 }
 
-async function build(board: Board, document: Document, simulate: boolean): Promise<void> {
+/** The board file's parts come last, and so take the place of the folder's. */
+async function describeParts(
+  board: Board,
+  folder: string | undefined,
+  section: unknown,
+  budget: MemoryBudget,
+  problems: Problem[],
+): Promise<void> {
+  if (folder === undefined && section === undefined) return;
+  const { addParts, addPartsFolder } = await import("./own-parts.js");
+  if (folder !== undefined) await addPartsFolder(board.catalogue, folder, budget, board.warn);
+  addParts(board.catalogue, section, budget, problems);
+}
+
+async function build(board: Board, document: Document, { simulate, partsDirectory }: LoadOptions): Promise<void> {
   const { value, problems } = document;
   const file = isMapping(value) ? value : {};
   const budget = new MemoryBudget();
@@ -176,6 +197,7 @@ async function build(board: Board, document: Document, simulate: boolean): Promi
     return;
   }
   check(BOARD, value, [], problems);
+  await describeParts(board, partsDirectory, file["parts"], budget, problems);
   await openControllers(board, entriesOf(file["controllers"]), simulate, problems);
   await openGpio(board, entriesOf(file["gpio"]), simulate, problems);
   const everything = file["discover"] === true && !simulate;
@@ -189,13 +211,14 @@ async function build(board: Board, document: Document, simulate: boolean): Promi
 }
 
 export async function loadBoard(document: Document, options: LoadOptions): Promise<Board> {
-  const { simulate, stateDirectory, limits, warn } = options;
+  const { stateDirectory, limits, warn } = options;
   const board = new Board(stateDirectory === undefined ? new Store() : await Store.open(stateDirectory), warn, limits);
   try {
-    await build(board, document, simulate);
+    await build(board, document, options);
     document.verify();
     board.markDeclared();
     if (stateDirectory !== undefined) await (await import("./restore.js")).restore(board);
+    await grantClaims(board);
     return board;
   } catch (error) {
     await board.close();

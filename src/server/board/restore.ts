@@ -27,6 +27,7 @@ import {
   type Task,
 } from "./load-order.js";
 import type { AddedDevice, DefinedDpio, State } from "./state-format.js";
+import { withoutClaims } from "./yielding.js";
 
 const DPIO_KEYS = ["name", "read", "write", "internal", "safe"] as const;
 
@@ -147,9 +148,13 @@ class Restorer {
         const { board } = this;
         const twin = this.#deviceAt(entry.path);
         const settings = twin && board.installed(twin)?.declaration.settings;
-        if (settings && isDeepStrictEqual(settings, parseDeclaration(entry.declaration, [], [])?.settings)) return [];
+        if (
+          settings &&
+          isDeepStrictEqual(settings, parseDeclaration(this.board.catalogue, entry.declaration, [], [])?.settings)
+        )
+          return [];
         const lookup = { view: board.view, reserved: this.#dpioNames, recall: this.#recall.bind(this, entry) };
-        const candidate = board.candidate(lookup, entry.path, entry.declaration);
+        const candidate = board.candidate(lookup, entry.path, entry.declaration, withoutClaims);
         const resolved = entryOf(candidate, entry.declaration, entry.tenant ?? "");
         const charge = chargeOf(candidate, resolved);
         this.#charge(charge.bytes);
@@ -178,7 +183,7 @@ class Restorer {
 
   #missingFor({ path, declaration: source, pins }: AddedDevice): string[] {
     if (pins) return [...missingAbove(this.board, path), ...pins.flatMap(({ pin }) => this.#missingForExactPin(pin))];
-    const declaration = parseDeclaration(source, [], []);
+    const declaration = parseDeclaration(this.board.catalogue, source, [], []);
     return declaration ? missingForDevice(this.board, path, declaration) : [];
   }
 

@@ -3,13 +3,13 @@ import { asBuswayError, type BuswayError } from "../../common/errors.js";
 import type { CheckResult } from "../../common/names.js";
 import { type DeviceIo, isUnsupported } from "../drivers/device-io.js";
 import { bindingOf } from "../drivers/driver.js";
+import { afterWriteCycle } from "../drivers/write-cycle.js";
 import type { Caller } from "../i2c/lock/caller.js";
 import { withSecondTry } from "../i2c/transaction/second-try.js";
 import type { Controller, Device } from "../i2c/tree/tree.js";
 import { isExcusedAbsence, knock } from "./absence.js";
 import { visitingOrder } from "./order.js";
 import { round, useDevice } from "./use.js";
-import { afterWriteCycle } from "./write-cycle.js";
 
 interface Finding {
   readonly result: CheckResult;
@@ -38,6 +38,7 @@ async function look(io: DeviceIo): Promise<Finding> {
 }
 
 function explain(device: Device, error: BuswayError): Finding {
+  if (error.reason === "RESERVED") return { result: "reserved", detail: error.message, error };
   if (error.reason === "KERNEL_OWNED" && !error.hop) return { result: "present", detail: error.message };
   if (error.reason === "ADDRESS_NACK" || isExcusedAbsence(device, error))
     return { result: "absent", detail: error.hop ? `${error.hop} is absent` : "" };

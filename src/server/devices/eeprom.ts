@@ -4,12 +4,12 @@ import { hex } from "../../common/text.js";
 import { type DeviceIo, type DriverIntent, wasRefused } from "../drivers/device-io.js";
 import { bindingOf, type Memory } from "../drivers/driver.js";
 import { readOnlyRefusal } from "../drivers/memory-settings.js";
+import { afterWriteCycle, WRITE_CYCLE_LIMIT_MS } from "../drivers/write-cycle.js";
 import type { Caller } from "../i2c/lock/caller.js";
 import type { Device } from "../i2c/tree/tree.js";
 import { MemoryIo, toBoundary, writeFailed } from "./memory-io.js";
 import { MemoryTurns, type Span } from "./memory-turns.js";
 import { lacks, useDevice } from "./use.js";
-import { afterWriteCycle, WRITE_CYCLE_LIMIT_MS } from "./write-cycle.js";
 
 /** The most that is read in one transaction: 46 ms at 400 kHz, or far less where it takes many transfers. */
 const PIECE_BYTES = { i2c: 2048, smbus: 128 };
@@ -124,7 +124,7 @@ export class Eeproms {
 
   read(caller: Caller, device: Device, offset: number, length: number, progress: Progress): Promise<Uint8Array> {
     const span = spanOf(device, offset, length, false);
-    return this.#turns.take(caller, device, span, () => readPieces(caller, device, span, progress));
+    return this.#take(caller, device, span, () => readPieces(caller, device, span, progress));
   }
 
   async write(caller: Caller, device: Device, offset: number, data: Uint8Array, progress: Progress): Promise<void> {
@@ -135,7 +135,7 @@ export class Eeproms {
       const memory = new MemoryIo(caller, device, memoryOf(device), () => {
         span.begun = true;
       });
-      await this.#turns.take(caller, device, span, async () => {
+      await this.#take(caller, device, span, async () => {
         while (done < data.length) {
           done += await writePage(caller, device, memory, offset + done, data.subarray(done));
           progress(done);
@@ -151,5 +151,13 @@ export class Eeproms {
         wireTouched: span.begun || error.wireTouched,
       });
     }
+  }
+
+  /** Once it has begun, a new reservation of the part waits for its end. */
+  async #take<T>(caller: Caller, device: Device, span: Span, work: () => Promise<T>): Promise<T> {
+    const { fence } = device.port.controller.tree;
+    const use = span.writes ? "write" : "read";
+    fence.keeper?.checkUse(caller, device, use);
+    return this.#turns.take(caller, device, span, () => fence.during({ caller, subject: device, use }, work));
   }
 }

@@ -9,9 +9,11 @@ import type { Fields, Values } from "../../common/schema.js";
 import type { Transfer } from "../i2c/protocol/backend.js";
 import type { MuxSpec } from "../i2c/tree/mux.js";
 import { type Claim, Device, type DeviceSpec, type Port, type WriteGuard } from "../i2c/tree/tree.js";
+import type { PartDescription } from "./described/description.js";
 import type { DeviceIo } from "./device-io.js";
 import type { Expander } from "./expander.js";
 import type { Identification } from "./identification.js";
+import type { Unit } from "./pmbus/part.js";
 
 export interface SensorName {
   /** Short and stable, in lower case: `temp`, `remote1`, `vout0`. */
@@ -28,10 +30,11 @@ export type Sensors = {
 } & (
   | {
       /**
-       * Where the traffic is always the same, many devices are read as one list. Prefer this, unless the part needs
-       * a STOP after each read: a register read here may be joined to the next by a repeated START.
+       * Where the traffic is always the same, many devices are read as one list. Prefer this.
        */
       readonly transfers: readonly Transfer[];
+      /** Without this, a register read may be joined to the next by a repeated START. */
+      readonly needsStops?: boolean;
       decode(replies: readonly Uint8Array[]): Measurement[];
     }
   | { read(io: DeviceIo): Promise<Measurement[]> }
@@ -94,6 +97,8 @@ export interface Binding {
   readonly registerBytes?: number;
   /** How many registers a write can run through before it wraps. One unless given, as most chips take commands. */
   readonly writeSpan?: number;
+  /** An estimate of the memory that it takes beyond what any device does, in bytes. */
+  readonly footprint?: number;
   readonly mux?: MuxSpec;
   readonly guard?: WriteGuard | undefined;
   readonly sensors?: Sensors;
@@ -102,6 +107,8 @@ export interface Binding {
   /** The kernel driver through which the sensors and the memory are reached. */
   readonly kernelDriver?: string;
   readonly controls?: readonly Control[];
+  /** It takes the PMBus commands by name. */
+  readonly pmbus?: Unit;
   /** Finds out whether the device answers, where the probe of a scan would not suit it. Throws if it does not. */
   readonly probe?: (io: DeviceIo) => Promise<unknown>;
   /** Reads its ID registers. Undefined if this one turns out to have none. */
@@ -111,6 +118,14 @@ export interface Binding {
 export interface Driver {
   readonly name: string;
   readonly parts: readonly string[];
+  /** Those whose claims give way to other devices as a board loads: see `board/yielding.ts`. */
+  readonly yieldingParts?: readonly string[];
+  /** What the part is, in a few words, if its description does not say. */
+  summary?(part: string): string;
+  /** All that the part can give, if its description does not say. */
+  readings?(part: string): readonly SensorName[];
+  /** If the part is data. */
+  description?(part: string): PartDescription | undefined;
   /** Its own keys in a device's declaration. */
   settings(part: string): Fields;
   /** Throws if the part cannot have the address. It must not touch the bus. */
@@ -120,14 +135,20 @@ export interface Driver {
 export function defineDriver<Part, F extends Fields = Record<never, never>>(definition: {
   readonly name: string;
   readonly parts: Readonly<Record<string, Part>>;
+  readonly summary?: string;
+  readonly yieldingParts?: readonly string[];
+  readings?(part: Part): readonly SensorName[];
   readonly settings?: F | ((part: Part) => F);
   bind(part: Part, address: Address, settings: Values<F>): Binding;
 }): Driver {
-  const { name, parts, settings, bind } = definition;
+  const { name, parts, summary = "", yieldingParts = [], readings, settings, bind } = definition;
   // The table hands a driver only its own parts, and only settings that passed its own fields.
   return {
     name,
     parts: Object.keys(parts),
+    yieldingParts,
+    summary: () => summary,
+    readings: (part) => readings?.(parts[part] as Part) ?? [],
     settings: (part) => (typeof settings === "function" ? settings(parts[part] as Part) : settings) ?? {},
     bind: (part, address, values) => bind(parts[part] as Part, address, values as Values<F>),
   };

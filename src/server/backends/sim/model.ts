@@ -1,7 +1,7 @@
 /** A chip as the wire sees it. */
 import { type Address, addressValue } from "../../../common/address.js";
+import { crc8 } from "../../../common/pec.js";
 import type { Fields, Values } from "../../../common/schema.js";
-import { crc8 } from "../../i2c/protocol/smbus.js";
 
 export interface Model {
   /** Every connected chip hears a START and its address. Returns whether this one acknowledges. */
@@ -40,11 +40,14 @@ export function defineModel<Part, F extends Fields = Record<never, never>>(defin
   readonly state?: F;
   make(part: Part, placement: Placement, state: Values<F>): Model;
 }): ModelFamily {
-  const { parts, state = {}, make } = definition;
+  const { parts, make } = definition;
   // The table hands a family only its own parts, and only state that passed its own fields.
   return {
     parts: Object.keys(parts),
-    state,
+    // A definition may make its keys only when they are asked for.
+    get state() {
+      return definition.state ?? {};
+    },
     make: (part, placement, values) => make(parts[part] as Part, placement, values as Values<F>),
   };
 }

@@ -1,5 +1,6 @@
 import { Health } from "../../../gen/grpc/health/v1/health_pb.js";
 import type { Implementation } from "../transport/call.js";
+import { adapter } from "./adapter.js";
 import { address } from "./address.js";
 import { controller } from "./controller.js";
 import { dpio } from "./dpio.js";
@@ -10,12 +11,15 @@ import { health } from "./health.js";
 import { info } from "./info.js";
 import { io } from "./io.js";
 import { lock } from "./lock.js";
+import { pmbus } from "./pmbus.js";
 import { reflection } from "./reflection.js";
+import { reservation } from "./reservation.js";
 import { sensor } from "./sensor.js";
 import { trace } from "./trace.js";
 import { tree } from "./tree.js";
 
 export const API: readonly Implementation[] = [
+  adapter,
   address,
   controller,
   dpio,
@@ -25,6 +29,8 @@ export const API: readonly Implementation[] = [
   info,
   io,
   lock,
+  reservation,
+  pmbus,
   sensor,
   trace,
   tree,
