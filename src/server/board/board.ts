@@ -10,7 +10,6 @@ import type { Simulation } from "../backends/sim/simulation.js";
 import { Eeproms } from "../devices/eeprom.js";
 import { deviceSetOf } from "../devices/order.js";
 import { SensorFeed, type Watcher } from "../devices/sensor-feed.js";
-import { Catalogue } from "../drivers/table.js";
 import { Gpio } from "../gpio/gpio.js";
 import { exactTarget } from "../gpio/pin-directory.js";
 import { type Caller, serverCaller } from "../i2c/lock/caller.js";
@@ -25,7 +24,7 @@ import { RecentFailures } from "../i2c/wire/failures.js";
 import { Sequencer } from "../i2c/wire/sequencer.js";
 import { Baseline } from "./baseline.js";
 import { type Candidate, makeCandidate } from "./candidate.js";
-import { type Declaration, parseDeclaration } from "./declaration.js";
+import { BoardCatalogue, type Declaration, parseDeclaration } from "./declaration.js";
 import { type AdditionLimits, Additions, type Charge, footprintOfEntry } from "./footprint.js";
 import type { Kernel } from "./kernel.js";
 import type { AddedDevice } from "./state-format.js";
@@ -48,7 +47,7 @@ function mayNeedClosing({ spec, state }: Mux): boolean {
 
 export class Board {
   readonly tree = new Tree((controller) => new Sequencer(controller));
-  readonly catalogue = new Catalogue();
+  readonly catalogue = new BoardCatalogue();
   readonly gpio = new Gpio();
   readonly holds = new Holds();
   readonly eeproms = new Eeproms();

@@ -13,7 +13,7 @@ import {
   number,
   type Problem,
 } from "../../common/schema.js";
-import type { Catalogue, Match } from "../drivers/table.js";
+import { Catalogue, type Match } from "../drivers/table.js";
 
 const partName = matching(/^[A-Za-z0-9][\w,.+-]{0,63}$/, "a part name such as lm75 or national,lm75");
 
@@ -51,22 +51,27 @@ export interface Declaration {
 type DeviceSchema = ReturnType<typeof fields<typeof DEVICE_FIELDS>>;
 
 const WITHOUT_DRIVER: DeviceSchema = fields(DEVICE_FIELDS);
-const SCHEMAS = new WeakMap<Match, DeviceSchema>();
 
-function schemaFor(match: Match | undefined): DeviceSchema {
-  if (!match) return WITHOUT_DRIVER;
-  const schema = SCHEMAS.get(match) ?? fields({ ...DEVICE_FIELDS, ...(match.driver.settings(match.part) as Fields) });
-  SCHEMAS.set(match, schema);
-  return schema;
+/** The parts that a board knows, with the schema of each one's declarations. A board may have hundreds of one part. */
+export class BoardCatalogue extends Catalogue {
+  readonly #schemas = new Map<Match, DeviceSchema>();
+
+  schemaFor(match: Match | undefined): DeviceSchema {
+    if (!match) return WITHOUT_DRIVER;
+    const schema =
+      this.#schemas.get(match) ?? fields({ ...DEVICE_FIELDS, ...(match.driver.settings(match.part) as Fields) });
+    this.#schemas.set(match, schema);
+    return schema;
+  }
 }
 
 /**
  * The first driver that takes the declaration. One written for a fallback, with that driver's keys, keeps
  * its meaning when a name before the fallback gets a driver too.
  */
-function choose(matches: readonly Match[], source: unknown): Match | undefined {
+function choose(catalogue: BoardCatalogue, matches: readonly Match[], source: unknown): Match | undefined {
   if (matches.length < 2) return matches[0];
-  return matches.find((match) => v.is(schemaFor(match), source)) ?? matches[0];
+  return matches.find((match) => v.is(catalogue.schemaFor(match), source)) ?? matches[0];
 }
 
 /**
@@ -74,7 +79,7 @@ function choose(matches: readonly Match[], source: unknown): Match | undefined {
  * so that the device's address and what is behind it can be checked in the same run.
  */
 export function parseDeclaration(
-  catalogue: Catalogue,
+  catalogue: BoardCatalogue,
   value: unknown,
   at: KeyPath,
   problems: Problem[],
@@ -90,14 +95,14 @@ export function parseDeclaration(
   // The faults of its part have been reported, and without the part its keys cannot be judged.
   if (catalogue.isFaulty(names)) return undefined;
   const matches = catalogue.matches(names);
-  const match = choose(matches, source);
+  const match = choose(catalogue, matches, source);
 
   const known = problems.length;
-  let settings = check(schemaFor(match), source, at, problems);
+  let settings = check(catalogue.schemaFor(match), source, at, problems);
   if (!settings) {
     const faulty = new Set(problems.slice(known).map((problem) => problem.at[at.length]));
     settings = check(
-      schemaFor(match),
+      catalogue.schemaFor(match),
       Object.fromEntries(Object.entries(source).filter(([key]) => !faulty.has(key))),
       at,
       [],

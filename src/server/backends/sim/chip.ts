@@ -24,8 +24,6 @@ export interface Chip {
   fault: Fault | "shorted" | undefined;
 }
 
-const SCHEMAS = new WeakMap<ModelFamily, ReturnType<typeof fields<typeof COMMON_STATE>>>();
-
 interface Choice {
   readonly name: string;
   readonly family: ModelFamily;
@@ -66,8 +64,6 @@ export function makeChip(
   problems: Problem[],
 ): Chip | undefined {
   const { name, family } = choose(part, sim);
-  const schema = SCHEMAS.get(family) ?? fields({ ...family.state, ...COMMON_STATE });
-  SCHEMAS.set(family, schema);
-  const state = check(schema, sim ?? {}, at, problems);
+  const state = check(fields({ ...family.state, ...COMMON_STATE }), sim ?? {}, at, problems);
   return state && { model: family.make(name, placement, state), present: state.present, fault: state.fault };
 }
