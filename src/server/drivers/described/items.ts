@@ -30,4 +30,4 @@ export const text = v.pipe(
   v.transform((given) => printable(given.trim().replace(/\s+/g, " "))),
 );
 export const figure = anyFigure();
-export const settingValue = v.union([figure, v.boolean()], "expected a true or false");
+export const settingValue = v.union([figure, v.boolean()], "expected a number, true or false");
