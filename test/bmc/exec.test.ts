@@ -12,6 +12,8 @@ const guest = serveOnBmc(
     },
     { i2c1: { linux: 1 }, i2c8: { linux: 8 } },
   ),
+  // A client in the guest can be too slow to answer the server's pings.
+  { args: ["--keepalive", "10m"] },
 );
 
 const TOOLS = "/usr/sbin";
