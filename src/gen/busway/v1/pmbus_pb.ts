@@ -6,13 +6,14 @@ import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegen
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Error } from "./error_pb.js";
 import { file_busway_v1_error } from "./error_pb.js";
+import { file_google_protobuf_wrappers } from "@bufbuild/protobuf/wkt";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file busway/v1/pmbus.proto.
  */
 export const file_busway_v1_pmbus: GenFile = /*@__PURE__*/
-  fileDesc("ChVidXN3YXkvdjEvcG1idXMucHJvdG8SCWJ1c3dheS52MSKzAQoKUG1idXNWYWx1ZRIPCgdjb21tYW5kGAEgASgJEgwKBHBhZ2UYAiABKA0SDAoEZGF0YRgDIAEoDBITCgZudW1iZXIYBCABKAFIAIgBARIMCgR1bml0GAUgASgJEhEKBHRleHQYBiABKAlIAYgBARINCgVmbGFncxgHIAMoCRIfCgVlcnJvchgIIAEoCzIQLmJ1c3dheS52MS5FcnJvckIJCgdfbnVtYmVyQgcKBV90ZXh0Ik0KEFJlYWRQbWJ1c1JlcXVlc3QSDAoEcGF0aBgBIAEoCRIPCgdjb21tYW5kGAIgASgJEhEKBHBhZ2UYAyABKA1IAIgBAUIHCgVfcGFnZSI6ChFSZWFkUG1idXNSZXNwb25zZRIlCgZ2YWx1ZXMYASADKAsyFS5idXN3YXkudjEuUG1idXNWYWx1ZSKGAQoRV3JpdGVQbWJ1c1JlcXVlc3QSDAoEcGF0aBgBIAEoCRIPCgdjb21tYW5kGAIgASgJEhEKBHBhZ2UYAyABKA1IAYgBARIQCgZudW1iZXIYBCABKAFIABIOCgR0ZXh0GAUgASgJSAASCwoDeWVzGAYgASgIQgcKBXZhbHVlQgcKBV9wYWdlImMKEldyaXRlUG1idXNSZXNwb25zZRIkCgV2YWx1ZRgBIAEoCzIVLmJ1c3dheS52MS5QbWJ1c1ZhbHVlEicKCHByZXZpb3VzGAIgASgLMhUuYnVzd2F5LnYxLlBtYnVzVmFsdWUyoQEKDFBtYnVzU2VydmljZRJGCglSZWFkUG1idXMSGy5idXN3YXkudjEuUmVhZFBtYnVzUmVxdWVzdBocLmJ1c3dheS52MS5SZWFkUG1idXNSZXNwb25zZRJJCgpXcml0ZVBtYnVzEhwuYnVzd2F5LnYxLldyaXRlUG1idXNSZXF1ZXN0Gh0uYnVzd2F5LnYxLldyaXRlUG1idXNSZXNwb25zZWIGcHJvdG8z", [file_busway_v1_error]);
+  fileDesc("ChVidXN3YXkvdjEvcG1idXMucHJvdG8SCWJ1c3dheS52MSLRAQoKUG1idXNWYWx1ZRIPCgdjb21tYW5kGAEgASgJEgwKBHBhZ2UYAiABKA0SDAoEZGF0YRgDIAEoDBIsCgZudW1iZXIYBCABKAsyHC5nb29nbGUucHJvdG9idWYuRG91YmxlVmFsdWUSDAoEdW5pdBgFIAEoCRIqCgR0ZXh0GAYgASgLMhwuZ29vZ2xlLnByb3RvYnVmLlN0cmluZ1ZhbHVlEg0KBWZsYWdzGAcgAygJEh8KBWVycm9yGAggASgLMhAuYnVzd2F5LnYxLkVycm9yIl0KEFJlYWRQbWJ1c1JlcXVlc3QSDAoEcGF0aBgBIAEoCRIPCgdjb21tYW5kGAIgASgJEioKBHBhZ2UYAyABKAsyHC5nb29nbGUucHJvdG9idWYuVUludDMyVmFsdWUiOgoRUmVhZFBtYnVzUmVzcG9uc2USJQoGdmFsdWVzGAEgAygLMhUuYnVzd2F5LnYxLlBtYnVzVmFsdWUilgEKEVdyaXRlUG1idXNSZXF1ZXN0EgwKBHBhdGgYASABKAkSDwoHY29tbWFuZBgCIAEoCRIqCgRwYWdlGAMgASgLMhwuZ29vZ2xlLnByb3RvYnVmLlVJbnQzMlZhbHVlEhAKBm51bWJlchgEIAEoAUgAEg4KBHRleHQYBSABKAlIABILCgN5ZXMYBiABKAhCBwoFdmFsdWUiYwoSV3JpdGVQbWJ1c1Jlc3BvbnNlEiQKBXZhbHVlGAEgASgLMhUuYnVzd2F5LnYxLlBtYnVzVmFsdWUSJwoIcHJldmlvdXMYAiABKAsyFS5idXN3YXkudjEuUG1idXNWYWx1ZTKhAQoMUG1idXNTZXJ2aWNlEkYKCVJlYWRQbWJ1cxIbLmJ1c3dheS52MS5SZWFkUG1idXNSZXF1ZXN0GhwuYnVzd2F5LnYxLlJlYWRQbWJ1c1Jlc3BvbnNlEkkKCldyaXRlUG1idXMSHC5idXN3YXkudjEuV3JpdGVQbWJ1c1JlcXVlc3QaHS5idXN3YXkudjEuV3JpdGVQbWJ1c1Jlc3BvbnNlYgZwcm90bzM", [file_busway_v1_error, file_google_protobuf_wrappers]);
 
 /**
  * What a command holds on one page.
@@ -44,7 +45,7 @@ export type PmbusValue = Message<"busway.v1.PmbusValue"> & {
   /**
    * The number that it stands for, if it is one and its format is known.
    *
-   * @generated from field: optional double number = 4;
+   * @generated from field: google.protobuf.DoubleValue number = 4;
    */
   number?: number;
 
@@ -58,7 +59,7 @@ export type PmbusValue = Message<"busway.v1.PmbusValue"> & {
   /**
    * What it means, if that is a text or one of a few states, such as `margin-high`.
    *
-   * @generated from field: optional string text = 6;
+   * @generated from field: google.protobuf.StringValue text = 6;
    */
   text?: string;
 
@@ -107,7 +108,7 @@ export type ReadPmbusRequest = Message<"busway.v1.ReadPmbusRequest"> & {
   /**
    * Only this page. Otherwise each that has the command.
    *
-   * @generated from field: optional uint32 page = 3;
+   * @generated from field: google.protobuf.UInt32Value page = 3;
    */
   page?: number;
 };
@@ -163,7 +164,7 @@ export type WritePmbusRequest = Message<"busway.v1.WritePmbusRequest"> & {
   /**
    * Required if the part can have several.
    *
-   * @generated from field: optional uint32 page = 3;
+   * @generated from field: google.protobuf.UInt32Value page = 3;
    */
   page?: number;
 
