@@ -152,7 +152,10 @@ export async function startServer(options: ServerOptions): Promise<Server> {
     const handshake: Handshake = tls?.handshake ?? ((_, accept) => accept);
 
     const injector = grpc.createConnectionInjector(ServerCredentials.createInsecure());
-    const accept = handshake("h2", (socket) => injector.injectConnection(socket));
+    const accept = handshake("h2", (socket) => {
+      gate.intake.add(socket);
+      injector.injectConnection(socket);
+    });
     const refusals = {
       connections: handshake("h2", (socket) => turnAway(socket, overSetting("connections", settings.connections))),
       hostConnections: handshake("h2", (socket) =>

@@ -3,6 +3,7 @@ import { connect, createServer } from "node:http2";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Pool, Quota } from "../../src/server/access/quota.js";
 import { Brakes } from "../../src/server/rpc/transport/brakes.js";
+import { Intake } from "../../src/server/rpc/transport/intake.js";
 import { DEFAULT_SETTINGS } from "../../src/server/settings.js";
 import { stopClock } from "../support/clock.js";
 
@@ -10,7 +11,8 @@ import { stopClock } from "../support/clock.js";
 async function setUp() {
   const pool = new Pool(DEFAULT_SETTINGS);
   const quotas = { anyone: new Quota(pool, true), a: new Quota(pool), b: new Quota(pool) };
-  const brakes = new Brakes(quotas.anyone, 1000);
+  const intake = new Intake();
+  const brakes = new Brakes(intake, quotas.anyone, 1000);
   const seen: string[] = [];
   const server = createServer().on("stream", (stream, { tenant, ms }) => {
     seen.push(tenant);
@@ -18,6 +20,7 @@ async function setUp() {
     brakes.charge(stream.session, Number(ms));
     stream.on("error", () => {}).respond({}, { endStream: true });
   });
+  server.on("connection", (socket) => intake.add(socket));
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => void server.close());
   stopClock();

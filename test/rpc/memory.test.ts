@@ -173,3 +173,20 @@ test("a connection that cancels and cancels is refused, with a reason, before HT
   expect(refusal).toContain("cancelled and open calls on one connection");
   expect([rude.session.destroyed, lock?.holder?.tenant]).toEqual([false, "a"]);
 });
+
+test("however many connections bring calls together, the event loop turns between them, which frees those that ended", async () => {
+  const { address, server } = await setUp();
+  const turns = [0];
+  const authenticate = server.tenants.authenticate.bind(server.tenants);
+  server.tenants.authenticate = (credentials) => {
+    if (turns[turns.length - 1]++ === 0) setImmediate(() => turns.push(0));
+    return authenticate(credentials);
+  };
+  const clients = Array.from({ length: 12 }, () => rudeClient(address, "wrong"));
+  await Promise.all(clients.map((client) => client.call(smbus).ended));
+  const refusals = await Promise.all(
+    clients.flatMap((client) => Array.from({ length: 200 }, () => client.call(smbus).ended)),
+  );
+  expect(new Set(refusals)).toEqual(new Set(["the token is not known"]));
+  expect(Math.max(...turns)).toBeLessThanOrEqual(256 + 200);
+});

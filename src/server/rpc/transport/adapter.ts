@@ -2,7 +2,6 @@
  * Puts typed handlers on grpc-js. Every call is authenticated, counted and timed from its headers, before any of its
  * messages is read, and every failure becomes a status.
  */
-import type { ServerHttp2Stream } from "node:http2";
 import {
   type DescMessage,
   type DescMethod,
@@ -18,6 +17,7 @@ import { Lifetime } from "../../../common/lifetime.js";
 import { MAX_TIMER_MS } from "../../../common/limits.js";
 import type { Call, Handler, Requests } from "./call.js";
 import { Inbox } from "./inbox.js";
+import type { Intake } from "./intake.js";
 import { Outbox } from "./outbox.js";
 import { type RawCall, streamOf, timeLeft } from "./raw-call.js";
 import { Tab } from "./tab.js";
@@ -27,6 +27,7 @@ import { weigh, weighCall } from "./weigh.js";
 type Note = (error?: BuswayError) => void;
 
 export interface Gate {
+  readonly intake: Intake;
   /** Throws to refuse the call. */
   open(method: DescMethod, raw: RawCall, lifetime: Lifetime): Call;
   /** Told how long it took to begin the call, or to refuse it. */
@@ -59,12 +60,6 @@ function lifetimeOf(raw: RawCall): Lifetime {
     lifetime.onEnd(() => clearTimeout(timer));
   }
   return lifetime;
-}
-
-/** Once the status has gone, a stream that the client has not closed would otherwise stay for as long as it liked. */
-function closeSoon(stream: ServerHttp2Stream): void {
-  // Node sends the trailers in the next turn of the loop, and they must go first.
-  if (!stream.closed) setImmediate(() => setImmediate(() => stream.close()));
 }
 
 /** One call that the gate has let in. */
@@ -182,7 +177,7 @@ async function runCall(gate: Gate, method: DescMethod, handler: unknown, raw: Ra
   const stream = streamOf(raw);
   // The inbox reads the messages in grpc-js's place. Those of a call that is refused are read by nobody.
   stream.removeAllListeners("data");
-  raw.on("cancelled", () => closeSoon(stream));
+  raw.on("cancelled", () => gate.intake.dismiss(stream));
   const lifetime = lifetimeOf(raw);
   let call: Call | undefined;
   let exchange: Exchange | undefined;

@@ -4,7 +4,7 @@
  */
 import type { Http2Session } from "node:http2";
 import type { Quota } from "../../access/quota.js";
-import { readingOf } from "./raw-call.js";
+import type { Intake } from "./intake.js";
 
 /** We can time about a third of what a call costs. The rest is in HTTP/2, grpc-js and the garbage collector. */
 const COST_PER_TIMED_MS = 3;
@@ -32,6 +32,7 @@ export class Brakes {
    * @param longestStopMs Well inside the keepalive time: an answer to a ping that is not read ends the connection.
    */
   constructor(
+    private readonly intake: Intake,
     private readonly anonymous: Quota,
     private readonly longestStopMs: number,
   ) {}
@@ -52,14 +53,14 @@ export class Brakes {
     connection.payer = this.anonymous;
     const aheadMs = callPacer.charge(timedMs * COST_PER_TIMED_MS);
     if (aheadMs < BURST_MS || connection.isBehind || connection.isShared) return;
-    const reading = readingOf(session);
+    const valve = this.intake.valveOf(session);
     connection.isBehind = true;
-    reading.stop();
+    valve?.close();
     const restart = (): void => {
       clearTimeout(timer);
       callPacer.cancel(restart);
       callPacer.charge(RESTART_MS);
-      reading.start();
+      valve?.open();
       // The answer comes after all that the client had sent.
       if (!session.destroyed) session.ping(() => (connection.isBehind = false));
     };

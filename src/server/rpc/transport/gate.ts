@@ -21,6 +21,7 @@ import { Brakes } from "./brakes.js";
 import type { Call } from "./call.js";
 import { Cancels } from "./cancels.js";
 import { bearerToken } from "./credentials.js";
+import { Intake } from "./intake.js";
 import { type RawCall, streamOf, timeLeft } from "./raw-call.js";
 
 /** Health and reflection say nothing about the board, and load balancers have no token. */
@@ -54,6 +55,7 @@ function nest(inner: Lifetime, outer: Lifetime): void {
 type TenantState = Pick<Call, "memos" | "audiences">;
 
 export class ServerGate implements Gate {
+  readonly intake = new Intake();
   readonly #serving = new Lifetime();
   readonly #stopping = new Lifetime();
   readonly #cancels = new Cancels();
@@ -67,7 +69,7 @@ export class ServerGate implements Gate {
     private readonly desk: LazyDesk,
   ) {
     const { quota, settings } = tenants.anyone.tenant;
-    this.#brakes = new Brakes(quota, settings.keepaliveMs / 8);
+    this.#brakes = new Brakes(this.intake, quota, settings.keepaliveMs / 8);
   }
 
   open(method: DescMethod, raw: RawCall, lifetime: Lifetime): Call {
@@ -131,7 +133,9 @@ export class ServerGate implements Gate {
 
   charge(raw: RawCall, ms: number): void {
     const { session } = streamOf(raw);
-    if (session) this.#brakes.charge(session, ms);
+    if (!session || session.destroyed) return;
+    this.intake.countCall(session);
+    this.#brakes.charge(session, ms);
   }
 
   permit(method: DescMethod, request: unknown, call: Call): ((error?: BuswayError) => void) | undefined {
