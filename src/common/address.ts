@@ -32,6 +32,13 @@ export function isReserved(address: Address): boolean {
   return !isTenBit(address) && (address < 0x08 || address > 0x77);
 }
 
+/** A 10-bit address starts on the wire as one of 0x78 to 0x7b. These are the other kind's that start as this one does. */
+export function aliasesOf(address: Address): Address[] {
+  if (isTenBit(address)) return [toAddress(0x78 | (addressValue(address) >> 8))];
+  if (address < 0x78 || address > 0x7b) return [];
+  return Array.from({ length: 256 }, (_, low) => toAddress(((address & 3) << 8) | low, true));
+}
+
 export function formatAddress(address: Address): string {
   return isTenBit(address) ? `10b,${hex(addressValue(address), 3)}` : hex(address);
 }

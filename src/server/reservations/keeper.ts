@@ -2,7 +2,7 @@
  * Keeps others away from what is reserved. As with grants, traffic is judged by what the wire will reach, and not by
  * how its path is spelt.
  */
-import { type Address, GENERAL_CALL } from "../../common/address.js";
+import { type Address, aliasesOf, GENERAL_CALL } from "../../common/address.js";
 import { BuswayError } from "../../common/errors.js";
 import { describeReservation } from "../../common/owner.js";
 import { Pin } from "../gpio/controller.js";
@@ -10,12 +10,13 @@ import { type Caller, MASTER_PASS } from "../i2c/lock/caller.js";
 import type { Message } from "../i2c/protocol/backend.js";
 import { reached, usersUnder } from "../i2c/tree/addresses.js";
 import type { Errand, Keeper, Use } from "../i2c/tree/fence.js";
-import type { Place } from "../i2c/tree/resolve.js";
-import { type Device, type Port, pathAt } from "../i2c/tree/tree.js";
+import { type Place, Vacancy } from "../i2c/tree/resolve.js";
+import { Device, type Port, pathAt } from "../i2c/tree/tree.js";
 import { type Access, changes } from "../i2c/wire/admit.js";
 import { type Asset, keysOf } from "./asset.js";
 import { KeyIndex } from "./key-index.js";
 import type { Reservation } from "./reservation.js";
+import { Vacated } from "./vacated.js";
 
 /** One asset, in the hands of one reservation. */
 export interface Stake {
@@ -57,6 +58,12 @@ function behindKernelMuxes({ muxes }: Port, address: Address): Device[] {
 export class StakeKeeper implements Keeper {
   /** No two reservations' stakes overlap. */
   readonly stakes = new KeyIndex<Stake>();
+  readonly #vacated = new Vacated<Stake>();
+
+  drop(stake: Stake): void {
+    this.stakes.delete(stake.asset.key, stake);
+    this.#vacated.forget(stake);
+  }
 
   checkTransfer(caller: Caller, access: Access, messages: readonly Message[]): void {
     const { port, intent } = access;
@@ -72,9 +79,11 @@ export class StakeKeeper implements Keeper {
     if (stake) throw refusalBy(stake, nameOf(subject));
   }
 
-  checkRemoval(caller: Caller, { path }: Device): void {
-    const stake = this.stakes.overlapping(path).find((one) => excludes(one, caller, "write"));
-    if (stake) throw refusalBy(stake, path);
+  checkRemoval(caller: Caller, device: Device): void {
+    const stakes = this.stakes.overlapping(device.path);
+    const stake = stakes.find((one) => excludes(one, caller, "write"));
+    if (stake) throw refusalBy(stake, device.path);
+    for (const own of stakes) this.#vacated.note(own, device);
   }
 
   checkErrand({ caller, subject, use }: Errand): void {
@@ -83,9 +92,22 @@ export class StakeKeeper implements Keeper {
   }
 
   #inTheWay(caller: Caller, subject: Place | Pin, use: Use): Stake[] {
-    return keysOf(subject)
-      .flatMap((key) => this.stakes.over(key))
-      .filter((stake) => excludes(stake, caller, use));
+    const stakes = keysOf(subject).flatMap((key) => this.stakes.over(key));
+    if (subject instanceof Device || subject instanceof Vacancy) {
+      const claims = subject instanceof Device ? subject.spec.claims : [subject];
+      stakes.push(...claims.flatMap(({ address }) => this.#unlistedAt(subject.port, address)));
+    }
+    return stakes.filter((stake) => excludes(stake, caller, use));
+  }
+
+  /** The stakes on parts that may hear an address, though the tree does not list them at it. */
+  #unlistedAt(port: Port, address: Address): Stake[] {
+    const stakes = this.#vacated.at(port, address);
+    for (const alias of aliasesOf(address)) {
+      const hearers = [...reached(port, alias), ...usersUnder(port, alias)];
+      stakes.push(...hearers.flatMap(({ path }) => this.stakes.over(path)), ...this.#vacated.at(port, alias));
+    }
+    return stakes;
   }
 
   #reachedBy({ port, intent, force }: Access, message: Message): Stake[] {
@@ -106,6 +128,7 @@ export class StakeKeeper implements Keeper {
     return [
       ...[port, ...devices, ...overhearers].flatMap(({ path }) => stakes.over(path)),
       ...switched.flatMap(({ path }) => stakes.below(path)),
+      ...this.#unlistedAt(port, address),
     ];
   }
 }

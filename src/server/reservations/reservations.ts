@@ -105,7 +105,7 @@ export class Reservations {
     this.#byId.delete(reservation.id);
     this.#line.leave(reservation);
     for (const stake of reservation.stakes) {
-      stakes.delete(stake.asset.key, stake);
+      this.#keeper.drop(stake);
       if (outcome) this.#remember({ ...outcome, asset: stake.asset, holder: reservation.owner });
     }
     if (stakes.isEmpty) this.site.tree.fence.keeper = undefined;
