@@ -42,6 +42,10 @@ const ACCEPTED = {
     cleanup: { id: 9999, steps: steps.slice(0, 500) },
     operations: list.slice(1),
   })),
+  // Only ports that the other requests do not use, or those would be refused and cost nothing.
+  Reserve: [false, true].map((any) => ({
+    request: { paths: [`${OWN_MUX}/2`, `${OWN_MUX}/3`], any, durationMs: 1000, graceMs: 0 },
+  })),
   WatchSensors: [{ intervalMs: 10 }],
   Scan: [{ path: `${OWN_MUX}/0` }],
   ReadEeprom: [{ path: "rom" }],

@@ -21,7 +21,7 @@ const ACCESS = accessOf(
   {
     neighbour: ["i2c1/0/0x72", "regulator"].map((path) => ({ path, allow: ["read", "write", "lock"] })),
     unruly: [
-      { path: OWN_MUX, allow: ["read", "write", "lock", "configure"], undeclared: true },
+      { path: OWN_MUX, allow: ["read", "write", "lock", "configure", "reserve"], undeclared: true },
       { path: "rom", allow: ["read", "write"] },
       { dpio: "led", allow: ["read", "write"] },
     ],
