@@ -1,9 +1,9 @@
-import { BuswayError, invalid } from "../common/errors.js";
+import { BuswayError, checkFlag, checkRange } from "../common/errors.js";
 import { RESERVATION_HEADER } from "../common/grpc.js";
 import { MAX_TIMER_MS } from "../common/limits.js";
 import { ReservationService } from "../gen/busway/v1/reservation_pb.js";
 import { pack } from "./api/batch.js";
-import { checkTime, waitFields } from "./api/hold.js";
+import { waitFields } from "./api/hold.js";
 import type { Step } from "./api/steps.js";
 import { Client, type Reserve } from "./client.js";
 import { type CallOptions, checkOptions, waitFor } from "./transport/call-options.js";
@@ -85,6 +85,14 @@ export class Reservation extends Client {
     return told && told > this.#expires ? told : this.#expires;
   }
 
+  /**
+   * After `release` or `abandon`: whether a step of its clean-up, or a safe value, failed. Undefined until the server
+   * has said, so also if the reservation was lost or the wait for its clean-up was cut short.
+   */
+  get cleanupFailed(): boolean | undefined {
+    return this.#stream.cleanupFailed;
+  }
+
   /** Puts off its expiry by this long, and gives the new one. Past the tenant's maximum, it fails and changes nothing. */
   async extend(byMs: number, options?: CallOptions): Promise<Date> {
     this.#expires = await extendThrough(this, byMs, options);
@@ -98,7 +106,7 @@ export class Reservation extends Client {
 
   /**
    * Ends it normally, after the operations already asked for, and resolves once its clean-up has run. It does not
-   * fail if the reservation was lost.
+   * fail if the reservation was lost, or if the clean-up failed: see `cleanupFailed`.
    */
   release(options?: CallOptions): Promise<void> {
     return this.#end("released", options);
@@ -125,24 +133,26 @@ export class Reservation extends Client {
 
 /** Extends the reservation that a client works inside. */
 export async function extendThrough({ link }: Client, byMs: number, options?: CallOptions): Promise<Date> {
-  const request = { byMs: checkTime("the extension", byMs, 1) };
+  const request = { byMs: checkMs("the extension", byMs, 1) };
   return decodeExpiry(await link.unary(ReservationService.method.extendReservation, request, options));
 }
 
-function checkFlag(name: string, value: boolean | undefined): boolean {
-  if (value === undefined || typeof value === "boolean") return value ?? false;
-  throw invalid(`${name} must be true or false`);
+/** A fraction is rounded up, and nothing else is converted. */
+function checkMs(name: string, ms: number, least: number): number {
+  return checkRange(name, typeof ms === "number" ? Math.ceil(ms) : ms, least, 0xffffffff);
 }
 
 export const reserve: Reserve = async (connection, holdToken, paths, options) => {
+  const waitMs = options?.waitMs;
+  if (waitMs !== undefined && waitMs !== Number.POSITIVE_INFINITY) checkMs("waitMs", waitMs, 0);
   const fields = waitFields(paths, options);
   const { durationMs, graceMs } = options;
   const request = {
     ...fields,
-    any: checkFlag("any", options.any),
-    allowSensors: checkFlag("allowSensors", options.allowSensors),
-    ...(durationMs !== undefined && { durationMs: checkTime("durationMs", durationMs, 1) }),
-    ...(graceMs !== undefined && { graceMs: checkTime("graceMs", graceMs, 0) }),
+    any: checkFlag("any", options.any) ?? false,
+    allowSensors: checkFlag("allowSensors", options.allowSensors) ?? false,
+    ...(durationMs !== undefined && { durationMs: checkMs("durationMs", durationMs, 1) }),
+    ...(graceMs !== undefined && { graceMs: checkMs("graceMs", graceMs, 0) }),
   };
   const onQueued = guarded("onQueued", options.onQueued, (error) => {
     if (stream.grant || stream.over.ended) warnOf(error);

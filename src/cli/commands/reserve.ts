@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import type { Command } from "commander";
 import type { Client, Message, Reservation, ReservationEnding, ReservationPosition } from "../../client/index.js";
 import { LIMITS } from "../../common/limits.js";
@@ -41,6 +42,12 @@ async function setCleanup(reservation: Reservation, transfers: readonly Message[
   await reservation.setCleanup(transfers.map((messages) => steps.transferMessages(messages)));
 }
 
+/** The name of the program that does the work, inside any `busway exec` or `lock`. Its arguments may hold secrets. */
+export function purposeOf([program = "", ...rest]: readonly string[]): string {
+  const inner = rest.includes("--") ? rest.slice(rest.indexOf("--") + 1) : [];
+  return basename(program) === "busway" && inner.length > 0 ? purposeOf(inner) : clip(program, LIMITS.purposeLength);
+}
+
 async function reserve(client: Client, operands: readonly string[], options: ReserveOptions): Promise<void> {
   const [wanted, command] = splitCommand("reserve", operands);
   const reservation = await client.reserve(wanted, {
@@ -48,8 +55,7 @@ async function reserve(client: Client, operands: readonly string[], options: Res
     durationMs: options.for,
     graceMs: options.grace,
     waitMs: options.nonblock ? 0 : options.wait,
-    // Only the program's name: its arguments may hold secrets.
-    purpose: options.purpose ?? clip(command[0] ?? "", LIMITS.purposeLength),
+    purpose: options.purpose ?? purposeOf(command),
     allowSensors: options.allowSensors,
     onQueued: (queued) => options.nonblock || reportPosition(queued),
   });
@@ -62,6 +68,7 @@ async function reserve(client: Client, operands: readonly string[], options: Res
   const env = { ...environment(options), BUSWAY_RESERVATION: token, BUSWAY_SLOT: slot ?? paths[0] };
   const { status, signalled } = await runChild(command, env, signal, { mark: "BUSWAY_RESERVATION" });
   await (signalled ? reservation.abandon() : reservation.release());
+  if (reservation.cleanupFailed) warn(`a clean-up step or a safe value of ${paths.join(", ")} failed`);
   signal.throwIfAborted();
   process.exitCode = status;
 }

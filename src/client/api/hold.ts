@@ -23,7 +23,7 @@ export interface LockOptions extends WaitOptions {
   readonly maxHoldMs?: number | undefined;
 }
 
-export function checkTime(name: string, ms: number, least: number): number {
+function checkTime(name: string, ms: number, least: number): number {
   return checkRange(name, typeof ms === "bigint" ? ms : Math.ceil(ms), least, 0xffffffff);
 }
 

@@ -30,6 +30,8 @@ export class ReserveStream {
   readonly lost = new Lifetime();
   /** The latest word of its terms. */
   grant: ReservationGrant | undefined;
+  /** Known once the server has answered the ending. */
+  cleanupFailed: boolean | undefined;
 
   readonly #path: string;
   #call: Duplex | undefined;
@@ -100,7 +102,7 @@ export class ReserveStream {
     if (this.#ending) this.#call?.halfClose();
   }
 
-  #receive({ reattachKey, graceMs, queued, granted }: ReserveResponse): void {
+  #receive({ reattachKey, graceMs, queued, granted, finished }: ReserveResponse): void {
     if (this.over.ended) return;
     if (reattachKey) {
       this.#reattachKey = reattachKey;
@@ -109,6 +111,7 @@ export class ReserveStream {
       this.#graceTimer = undefined;
     }
     if (queued) this.onQueued(decodeReservationPosition(queued));
+    if (finished) this.cleanupFailed = finished.cleanupFailed;
     if (!granted) return;
     const grant = decodeReservationGrant(granted);
     this.grant = grant;

@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file busway/v1/reservation.proto.
  */
 export const file_busway_v1_reservation: GenFile = /*@__PURE__*/
-  fileDesc("ChtidXN3YXkvdjEvcmVzZXJ2YXRpb24ucHJvdG8SCWJ1c3dheS52MSLMAQoSUmVzZXJ2YXRpb25SZXF1ZXN0Eg0KBXBhdGhzGAEgAygJEgsKA2FueRgCIAEoCBITCgtkdXJhdGlvbl9tcxgDIAEoDRIuCghncmFjZV9tcxgEIAEoCzIcLmdvb2dsZS5wcm90b2J1Zi5VSW50MzJWYWx1ZRItCgd3YWl0X21zGAUgASgLMhwuZ29vZ2xlLnByb3RvYnVmLlVJbnQzMlZhbHVlEg8KB3B1cnBvc2UYBiABKAkSFQoNYWxsb3dfc2Vuc29ycxgHIAEoCCJjCg5SZXNlcnZlUmVxdWVzdBIuCgdyZXF1ZXN0GAEgASgLMh0uYnVzd2F5LnYxLlJlc2VydmF0aW9uUmVxdWVzdBIQCghyZWF0dGFjaBgCIAEoCRIPCgdyZWxlYXNlGAMgASgIIlkKEVJlc2VydmF0aW9uUXVldWVkEhAKCHBvc2l0aW9uGAEgASgNEgwKBHBhdGgYAiABKAkSJAoGaG9sZGVyGAMgASgLMhQuYnVzd2F5LnYxLkxvY2tPd25lciKGAQoRUmVzZXJ2YXRpb25FbmRpbmcSDAoEcGF0aBgBIAEoCRIlCgZlbmRpbmcYAiABKA4yFS5idXN3YXkudjEuSG9sZEVuZGluZxIkCgZob2xkZXIYAyABKAsyFC5idXN3YXkudjEuTG9ja093bmVyEhYKDmNsZWFudXBfZmFpbGVkGAQgASgIIq8BChJSZXNlcnZhdGlvbkdyYW50ZWQSEAoIZ3JhbnRfaWQYASABKAkSDQoFdG9rZW4YAiABKAkSDQoFcGF0aHMYAyADKAkSKwoHZXhwaXJlcxgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLgoIcHJldmlvdXMYBSADKAsyHC5idXN3YXkudjEuUmVzZXJ2YXRpb25FbmRpbmcSDAoEc2xvdBgGIAEoCSKXAQoPUmVzZXJ2ZVJlc3BvbnNlEhQKDHJlYXR0YWNoX2tleRgBIAEoCRIQCghncmFjZV9tcxgCIAEoDRIsCgZxdWV1ZWQYAyABKAsyHC5idXN3YXkudjEuUmVzZXJ2YXRpb25RdWV1ZWQSLgoHZ3JhbnRlZBgEIAEoCzIdLmJ1c3dheS52MS5SZXNlcnZhdGlvbkdyYW50ZWQiKQoYRXh0ZW5kUmVzZXJ2YXRpb25SZXF1ZXN0Eg0KBWJ5X21zGAEgASgNIkgKGUV4dGVuZFJlc2VydmF0aW9uUmVzcG9uc2USKwoHZXhwaXJlcxgBIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAiPgocU2V0UmVzZXJ2YXRpb25DbGVhbnVwUmVxdWVzdBIeCgVzdGVwcxgBIAMoCzIPLmJ1c3dheS52MS5TdGVwIh8KHVNldFJlc2VydmF0aW9uQ2xlYW51cFJlc3BvbnNlIn8KEFJlc2VydmF0aW9uU3RhdGUSDQoFcGF0aHMYASADKAkSIwoFb3duZXIYAiABKAsyFC5idXN3YXkudjEuTG9ja093bmVyEhAKCHBvc2l0aW9uGAMgASgNEg4KBnNpbGVudBgEIAEoCBIVCg1hbGxvd19zZW5zb3JzGAUgASgIMqYCChJSZXNlcnZhdGlvblNlcnZpY2USRAoHUmVzZXJ2ZRIZLmJ1c3dheS52MS5SZXNlcnZlUmVxdWVzdBoaLmJ1c3dheS52MS5SZXNlcnZlUmVzcG9uc2UoATABEl4KEUV4dGVuZFJlc2VydmF0aW9uEiMuYnVzd2F5LnYxLkV4dGVuZFJlc2VydmF0aW9uUmVxdWVzdBokLmJ1c3dheS52MS5FeHRlbmRSZXNlcnZhdGlvblJlc3BvbnNlEmoKFVNldFJlc2VydmF0aW9uQ2xlYW51cBInLmJ1c3dheS52MS5TZXRSZXNlcnZhdGlvbkNsZWFudXBSZXF1ZXN0GiguYnVzd2F5LnYxLlNldFJlc2VydmF0aW9uQ2xlYW51cFJlc3BvbnNlYgZwcm90bzM", [file_busway_v1_error, file_busway_v1_io, file_google_protobuf_timestamp, file_google_protobuf_wrappers]);
+  fileDesc("ChtidXN3YXkvdjEvcmVzZXJ2YXRpb24ucHJvdG8SCWJ1c3dheS52MSLMAQoSUmVzZXJ2YXRpb25SZXF1ZXN0Eg0KBXBhdGhzGAEgAygJEgsKA2FueRgCIAEoCBITCgtkdXJhdGlvbl9tcxgDIAEoDRIuCghncmFjZV9tcxgEIAEoCzIcLmdvb2dsZS5wcm90b2J1Zi5VSW50MzJWYWx1ZRItCgd3YWl0X21zGAUgASgLMhwuZ29vZ2xlLnByb3RvYnVmLlVJbnQzMlZhbHVlEg8KB3B1cnBvc2UYBiABKAkSFQoNYWxsb3dfc2Vuc29ycxgHIAEoCCJjCg5SZXNlcnZlUmVxdWVzdBIuCgdyZXF1ZXN0GAEgASgLMh0uYnVzd2F5LnYxLlJlc2VydmF0aW9uUmVxdWVzdBIQCghyZWF0dGFjaBgCIAEoCRIPCgdyZWxlYXNlGAMgASgIIlkKEVJlc2VydmF0aW9uUXVldWVkEhAKCHBvc2l0aW9uGAEgASgNEgwKBHBhdGgYAiABKAkSJAoGaG9sZGVyGAMgASgLMhQuYnVzd2F5LnYxLkxvY2tPd25lciKGAQoRUmVzZXJ2YXRpb25FbmRpbmcSDAoEcGF0aBgBIAEoCRIlCgZlbmRpbmcYAiABKA4yFS5idXN3YXkudjEuSG9sZEVuZGluZxIkCgZob2xkZXIYAyABKAsyFC5idXN3YXkudjEuTG9ja093bmVyEhYKDmNsZWFudXBfZmFpbGVkGAQgASgIIq8BChJSZXNlcnZhdGlvbkdyYW50ZWQSEAoIZ3JhbnRfaWQYASABKAkSDQoFdG9rZW4YAiABKAkSDQoFcGF0aHMYAyADKAkSKwoHZXhwaXJlcxgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLgoIcHJldmlvdXMYBSADKAsyHC5idXN3YXkudjEuUmVzZXJ2YXRpb25FbmRpbmcSDAoEc2xvdBgGIAEoCSItChNSZXNlcnZhdGlvbkZpbmlzaGVkEhYKDmNsZWFudXBfZmFpbGVkGAEgASgIIskBCg9SZXNlcnZlUmVzcG9uc2USFAoMcmVhdHRhY2hfa2V5GAEgASgJEhAKCGdyYWNlX21zGAIgASgNEiwKBnF1ZXVlZBgDIAEoCzIcLmJ1c3dheS52MS5SZXNlcnZhdGlvblF1ZXVlZBIuCgdncmFudGVkGAQgASgLMh0uYnVzd2F5LnYxLlJlc2VydmF0aW9uR3JhbnRlZBIwCghmaW5pc2hlZBgFIAEoCzIeLmJ1c3dheS52MS5SZXNlcnZhdGlvbkZpbmlzaGVkIikKGEV4dGVuZFJlc2VydmF0aW9uUmVxdWVzdBINCgVieV9tcxgBIAEoDSJIChlFeHRlbmRSZXNlcnZhdGlvblJlc3BvbnNlEisKB2V4cGlyZXMYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIj4KHFNldFJlc2VydmF0aW9uQ2xlYW51cFJlcXVlc3QSHgoFc3RlcHMYASADKAsyDy5idXN3YXkudjEuU3RlcCIfCh1TZXRSZXNlcnZhdGlvbkNsZWFudXBSZXNwb25zZSJ/ChBSZXNlcnZhdGlvblN0YXRlEg0KBXBhdGhzGAEgAygJEiMKBW93bmVyGAIgASgLMhQuYnVzd2F5LnYxLkxvY2tPd25lchIQCghwb3NpdGlvbhgDIAEoDRIOCgZzaWxlbnQYBCABKAgSFQoNYWxsb3dfc2Vuc29ycxgFIAEoCDKmAgoSUmVzZXJ2YXRpb25TZXJ2aWNlEkQKB1Jlc2VydmUSGS5idXN3YXkudjEuUmVzZXJ2ZVJlcXVlc3QaGi5idXN3YXkudjEuUmVzZXJ2ZVJlc3BvbnNlKAEwARJeChFFeHRlbmRSZXNlcnZhdGlvbhIjLmJ1c3dheS52MS5FeHRlbmRSZXNlcnZhdGlvblJlcXVlc3QaJC5idXN3YXkudjEuRXh0ZW5kUmVzZXJ2YXRpb25SZXNwb25zZRJqChVTZXRSZXNlcnZhdGlvbkNsZWFudXASJy5idXN3YXkudjEuU2V0UmVzZXJ2YXRpb25DbGVhbnVwUmVxdWVzdBooLmJ1c3dheS52MS5TZXRSZXNlcnZhdGlvbkNsZWFudXBSZXNwb25zZWIGcHJvdG8z", [file_busway_v1_error, file_busway_v1_io, file_google_protobuf_timestamp, file_google_protobuf_wrappers]);
 
 /**
  * What to reserve, and on what terms.
@@ -252,6 +252,27 @@ export const ReservationGrantedSchema: GenMessage<ReservationGranted> = /*@__PUR
   messageDesc(file_busway_v1_reservation, 4);
 
 /**
+ * The reservation was given up, and has passed on.
+ *
+ * @generated from message busway.v1.ReservationFinished
+ */
+export type ReservationFinished = Message<"busway.v1.ReservationFinished"> & {
+  /**
+   * Whether any of its clean-up or safe values failed, or was left undone.
+   *
+   * @generated from field: bool cleanup_failed = 1;
+   */
+  cleanupFailed: boolean;
+};
+
+/**
+ * Describes the message busway.v1.ReservationFinished.
+ * Use `create(ReservationFinishedSchema)` to create a new message.
+ */
+export const ReservationFinishedSchema: GenMessage<ReservationFinished> = /*@__PURE__*/
+  messageDesc(file_busway_v1_reservation, 5);
+
+/**
  * A message to the owner.
  *
  * @generated from message busway.v1.ReserveResponse
@@ -284,6 +305,13 @@ export type ReserveResponse = Message<"busway.v1.ReserveResponse"> & {
    * @generated from field: busway.v1.ReservationGranted granted = 4;
    */
   granted?: ReservationGranted;
+
+  /**
+   * The last message, after a release or half-close of a reservation that was granted.
+   *
+   * @generated from field: busway.v1.ReservationFinished finished = 5;
+   */
+  finished?: ReservationFinished;
 };
 
 /**
@@ -291,7 +319,7 @@ export type ReserveResponse = Message<"busway.v1.ReserveResponse"> & {
  * Use `create(ReserveResponseSchema)` to create a new message.
  */
 export const ReserveResponseSchema: GenMessage<ReserveResponse> = /*@__PURE__*/
-  messageDesc(file_busway_v1_reservation, 5);
+  messageDesc(file_busway_v1_reservation, 6);
 
 /**
  * Asks for more time.
@@ -312,7 +340,7 @@ export type ExtendReservationRequest = Message<"busway.v1.ExtendReservationReque
  * Use `create(ExtendReservationRequestSchema)` to create a new message.
  */
 export const ExtendReservationRequestSchema: GenMessage<ExtendReservationRequest> = /*@__PURE__*/
-  messageDesc(file_busway_v1_reservation, 6);
+  messageDesc(file_busway_v1_reservation, 7);
 
 /**
  * The reservation was extended.
@@ -333,7 +361,7 @@ export type ExtendReservationResponse = Message<"busway.v1.ExtendReservationResp
  * Use `create(ExtendReservationResponseSchema)` to create a new message.
  */
 export const ExtendReservationResponseSchema: GenMessage<ExtendReservationResponse> = /*@__PURE__*/
-  messageDesc(file_busway_v1_reservation, 7);
+  messageDesc(file_busway_v1_reservation, 8);
 
 /**
  * What to do when the reservation ends, such as switching the slot off.
@@ -355,7 +383,7 @@ export type SetReservationCleanupRequest = Message<"busway.v1.SetReservationClea
  * Use `create(SetReservationCleanupRequestSchema)` to create a new message.
  */
 export const SetReservationCleanupRequestSchema: GenMessage<SetReservationCleanupRequest> = /*@__PURE__*/
-  messageDesc(file_busway_v1_reservation, 8);
+  messageDesc(file_busway_v1_reservation, 9);
 
 /**
  * The clean-up is checked and in force.
@@ -370,7 +398,7 @@ export type SetReservationCleanupResponse = Message<"busway.v1.SetReservationCle
  * Use `create(SetReservationCleanupResponseSchema)` to create a new message.
  */
 export const SetReservationCleanupResponseSchema: GenMessage<SetReservationCleanupResponse> = /*@__PURE__*/
-  messageDesc(file_busway_v1_reservation, 9);
+  messageDesc(file_busway_v1_reservation, 10);
 
 /**
  * A reservation, or a request that waits for one.
@@ -419,7 +447,7 @@ export type ReservationState = Message<"busway.v1.ReservationState"> & {
  * Use `create(ReservationStateSchema)` to create a new message.
  */
 export const ReservationStateSchema: GenMessage<ReservationState> = /*@__PURE__*/
-  messageDesc(file_busway_v1_reservation, 10);
+  messageDesc(file_busway_v1_reservation, 11);
 
 /**
  * Long, exclusive use of some devices and DPIOs. The wire stays shared. Whatever would reach them

@@ -148,6 +148,8 @@ export function asPort(view: View, place: Place, path: string): Port {
   const parent = place instanceof Device ? place.mux : place;
   const ports = parent && "ports" in parent ? parent.ports : undefined;
   if (place instanceof Controller && ports?.length === 1 && ports[0]) return ports[0];
+  if (place instanceof Device && !place.mux)
+    throw invalid(`${place.path} is not a port; it is a device on the port ${place.port.path}`, path);
   const choices = ports?.filter((port) => view.sees(port)).map((port) => port.path);
   throw invalid(`${place.path} is not a port${choices ? `; choose one of ${list(choices)}` : ""}`, path);
 }

@@ -177,7 +177,8 @@ export class Desk {
       call.lifetime.onEnd(reservation.lifetime.onEnd(resolve));
     });
     if (reason.holdEnding !== "released" && reason.holdEnding !== "half-closed") throw reason;
-    await reservation.ended;
+    const outcome = await reservation.ended;
+    if (outcome && !call.lifetime.ended) replies.send({ finished: { cleanupFailed: outcome.cleanupFailed } });
   }
 }
 
