@@ -26,5 +26,5 @@ it("the floor gives the right answer to each job, each time", async () => {
 
 it("the floor fails a job in which a sensor did not answer", async () => {
   const client = await floor({ deaf: 0x4a });
-  await expect(client.run("sweep")).rejects.toThrow("the floor's answer to sweep is wrong: []");
+  await expect(client.run("sweep")).rejects.toThrow("the floor's answer to sweep is wrong: [0a800b80]");
 });

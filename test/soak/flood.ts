@@ -1,5 +1,5 @@
 /**
- * The unruly tenant: `flood.ts ADDRESS TOKEN MOST_MS`. It floods every RPC until SIGTERM or that time, and then
+ * Unruly tenants: `flood.ts ADDRESS MOST_MS TOKEN...`. It floods every RPC until SIGTERM or that time, and then
  * prints how its calls ended. It speaks HTTP/2 itself, since a gRPC client has too many manners.
  */
 import { type ClientHttp2Session, connect, constants } from "node:http2";
@@ -9,18 +9,18 @@ import { seeded } from "../support/random.js";
 import { headersFor } from "../support/rude.js";
 import { requestsFor } from "./requests.js";
 
-const CONNECTIONS = 8;
+const CONNECTIONS_PER_TENANT = 8;
 /** With all connections together, more than a tenant may have. */
 const CALLS_PER_CONNECTION = 140;
 
-const [address, token, mostMs] = process.argv.slice(2);
+const [address, mostMs, ...tokens] = process.argv.slice(2);
 const methods = [...API, ...STANDARD]
   .flatMap(({ service }) => service.methods)
   .map((method) => ({ method, requests: requestsFor(method) }));
 const tally = { calls: 0, cancelled: 0, statuses: {}, untried: new Set(methods.map(({ method }) => method.name)) };
 
 /** Resolves once the call is over. */
-function call(session: ClientHttp2Session, random: (below: number) => number) {
+function call(session: ClientHttp2Session, token: string, random: (below: number) => number) {
   const { method, requests } = methods[random(methods.length)];
   const request = requests[random(requests.length)];
   const stream = session.request(headersFor(method, token));
@@ -51,7 +51,7 @@ function floodOneConnection(id: number) {
     void (async () => {
       for (;;) {
         if (session.closed || session.destroyed) session = open();
-        await call(session, random);
+        await call(session, tokens[id % tokens.length], random);
         await setTimeout(random(1000));
       }
     })();
@@ -63,7 +63,7 @@ function finish() {
   process.exit(0);
 }
 
-for (let id = 0; id < CONNECTIONS; id++) floodOneConnection(id);
+for (let id = 0; id < CONNECTIONS_PER_TENANT * tokens.length; id++) floodOneConnection(id);
 process.on("SIGTERM", finish);
 console.log("flooding");
 await setTimeout(Number(mostMs));

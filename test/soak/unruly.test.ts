@@ -1,8 +1,9 @@
 /** `npm run soak` makes this last two minutes, by SOAK_SECONDS. */
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import { type Client, connect } from "busway";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { parseWireLog, wireBoard, wireEnv, wireSensors } from "../rigs/wire/wire.js";
 import { ROOT, scratch, scratchFile, serve, start } from "../support/process.js";
 import { accessOf } from "../support/tenants.js";
@@ -17,17 +18,42 @@ const BOARD = {
   gpio: { sim0: { simulated: {} } },
   dpios: { led: { pin: "sim0/0", read: true, write: true } },
 };
-const ACCESS = accessOf(
-  {
-    neighbour: ["i2c1/0/0x72", "regulator"].map((path) => ({ path, allow: ["read", "write", "lock"] })),
-    unruly: [
-      { path: OWN_MUX, allow: ["read", "write", "lock", "configure", "reserve"], undeclared: true },
-      { path: "rom", allow: ["read", "write"] },
-      { dpio: "led", allow: ["read", "write"] },
-    ],
-  },
-  { unruly: { "max-hold-ms": 1000 } },
-);
+const NEIGHBOUR = ["i2c1/0/0x72", "regulator"].map((path) => ({ path, allow: ["read", "write", "lock"] }));
+const UNRULY = [
+  { path: OWN_MUX, allow: ["read", "write", "lock", "configure", "reserve"], undeclared: true },
+  { path: "rom", allow: ["read", "write"] },
+  { dpio: "led", allow: ["read", "write"] },
+];
+
+/** Resolves once these tenants have begun to flood a server that has a 128 MB heap. */
+async function startFlood(tenants: string[], wire = {}) {
+  const each = (entry: object) => Object.fromEntries(tenants.map((name) => [name, entry]));
+  const access = accessOf({ neighbour: NEIGHBOUR, ...each(UNRULY) }, each({ "max-hold-ms": 1000 }));
+  const server = await serve(
+    ["--board", scratchFile("board.json", BOARD), "--access", scratchFile("access.json", access)],
+    { ...wireEnv({ hz: HZ, ...wire }), NODE_OPTIONS: "--max-old-space-size=128" },
+  );
+  const neighbour = async () => {
+    const client = await connect(server.address, { token: "neighbour" });
+    onTestFinished(() => client.close());
+    return client;
+  };
+  const client = await neighbour();
+  const flooding = [join(ROOT, "test/soak/flood.ts"), server.address, String(1000 * (SECONDS + 100)), ...tenants];
+  const flood = start(process.execPath, ["--import", "tsx", ...flooding]);
+  await flood.printed(/flooding/);
+  const stop = async () => {
+    flood.child.kill("SIGTERM");
+    const tally = JSON.parse((await flood.exited).stdout.split("\n")[1]);
+    expect(server.output.stderr).toBe("");
+    // The flood was one: it tried everything, and was served, refused for a limit and cancelled.
+    expect(tally.untried).toEqual([]);
+    expect(Math.min(tally.statuses[0], tally.statuses[8], tally.cancelled)).toBeGreaterThan(0);
+    const [, peakKiB] = /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${server.child.pid}/status`, "utf8")) ?? [];
+    return { peakKiB: Number(peakKiB), tally };
+  };
+  return { client, neighbour, stop };
+}
 
 /** Keeps the bus busy, checks every answer, and lets any error through. Resolves to how many answers it had. */
 async function workUntil(client: Client, isOver: () => boolean) {
@@ -83,36 +109,27 @@ test(`a tenant that floods every RPC for ${SECONDS} s, under a 128 MB heap, cost
   timeout: 120_000 + 1000 * SECONDS,
 }, async () => {
   const log = join(scratch(), "wire.log");
-  const server = await serve(
-    ["--board", scratchFile("board.json", BOARD), "--access", scratchFile("access.json", ACCESS)],
-    { ...wireEnv({ log, hz: HZ }), NODE_OPTIONS: "--max-old-space-size=128" },
-  );
-  const client = await connect(server.address, { token: "neighbour" });
-  onTestFinished(() => client.close());
-  const flooding = [join(ROOT, "test/soak/flood.ts"), server.address, "unruly", String(1000 * (SECONDS + 100))];
-  const flood = start(process.execPath, ["--import", "tsx", ...flooding]);
-  await flood.printed(/flooding/);
-
+  const { client, stop } = await startFlood(["unruly"], { log });
   const began = performance.now();
   const answers = await workUntil(client, () => performance.now() - began > 1000 * SECONDS);
   const elapsed = (performance.now() - began) / 1000;
   const seconds = secondsOnWire(readFileSync(log, "utf8"));
-  flood.child.kill("SIGTERM");
-  const floodTally = JSON.parse((await flood.exited).stdout.split("\n")[1]);
-  const [, peakKiB] = /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${server.child.pid}/status`, "utf8")) ?? [];
 
   const shareOfTraffic = seconds.neighbour / (seconds.neighbour + seconds.unruly);
-  const shareOfTime = seconds.neighbour / elapsed;
-  console.log(JSON.stringify({ answers, shareOfTraffic, shareOfTime, peakKiB: Number(peakKiB), flood: floodTally }));
-  expect(server.output.stderr).toBe("");
+  console.log(JSON.stringify({ answers, shareOfTraffic, shareOfTime: seconds.neighbour / elapsed, ...(await stop()) }));
+  expect(seconds.unruly).toBeGreaterThan(0);
   // A share depends on timing, so it is judged only in the long run, which has the machine to itself.
   expect(shareOfTraffic).toBeGreaterThan(SECONDS >= 60 ? 0.4 : 0);
-  // The flood was one: it tried everything, and was served, refused for a limit and cancelled.
-  expect(floodTally.untried).toEqual([]);
-  expect(
-    Math.min(floodTally.statuses[0], floodTally.statuses[8], floodTally.cancelled, seconds.unruly),
-  ).toBeGreaterThan(0);
-
-  // Nothing of it is left to keep the bus.
+  // Nothing of the flood is left to keep the bus.
   await client.withLock("regulator", () => {});
+});
+
+test(`six such tenants together, for ${SECONDS} s, do not stop the server`, {
+  timeout: 120_000 + 1000 * SECONDS,
+}, async () => {
+  const { neighbour, stop } = await startFlood([..."abcdef"]);
+  await setTimeout(1000 * SECONDS);
+  console.log(JSON.stringify(await stop()));
+  const client = await vi.waitFor(neighbour, { timeout: 60_000 });
+  expect(await client.device("regulator").readWord(0x88)).toBe(0xf030);
 });
