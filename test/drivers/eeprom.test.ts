@@ -148,7 +148,7 @@ test("the CLI copies files to and from a part, and a failed read leaves the old 
   const { address, chip, rom } = await rackWith("at24c02");
   const file = scratchFile("image.bin", pattern(100));
   expect((await busway(address, ["eeprom", "write", "rom", file, "--offset", "0x05"])).stdout).toBe(
-    "wrote and verified 100 bytes\n",
+    "wrote and verified 100 bytes at 0x05, from a binary image\n",
   );
   await busway(address, ["eeprom", "read", "rom", file, "--offset", "6", "--length", "99"]);
   expect(new Uint8Array(readFileSync(file))).toEqual(pattern(100).subarray(1));

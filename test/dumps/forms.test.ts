@@ -1,3 +1,4 @@
+import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { BuswayError } from "../../src/common/errors.js";
@@ -80,6 +81,8 @@ test.each([
   ["16-bit registers", "00: 801a 0000 004b\n", "mode b"],
   ["a mistyped last line of hex", `${FIRST}\n${SECOND}z\n`, 'line 2: "32z"'],
   ["an odd number of digits", `${BYTES.toString("hex")}\n012\n`, "line 2"],
+  ["a line of decimal before hex", "a[] = { 1, 2, 3,\n0x04, 0x05 };\n", "line 1"],
+  ["a damaged dump with padding", LISTING.replace("6d", "6g") + "\0".repeat(64), "line 1"],
   ["words amid hex", `${FIRST}\nand so on\n${SECOND}\n`, "line 2"],
   ["a wrong checksum", record(0, 0, 1).replace("0001f", "0002f") + END, "line 1: the Intel HEX record's checksum"],
   ["no end record", record(0, 0, 1), "cut off"],
@@ -98,6 +101,11 @@ test.each([
   ["a number under a title", "Slot\n12\n"],
   ["a pattern that is a hex digit", "A".repeat(256)],
   ["words with no offsets", "0001 0100 0000 fe00 0601 8000 d59f 41cc 6d63\n"],
+  ["an array with and without 0x", "uint8_t a[] = { 0x01, 0x02, 10, 16 };\n"],
+  ["bare numbers in braces", "{ 10, 20, 80 }\n"],
+  ["bare numbers in brackets, over several lines", "a = [\n  10, 2a,\n]\n"],
+  ["words with and without 0x", "0x01 0x02 10 1f\n"],
+  ["only decimal digits", "10 20 30 40 50 60 70 80 90 11 12 13 14 15 16 17\n"],
   ["offsets that look like data", `00 ${FIRST}\n10 ${FIRST}\n`],
 ])("leaves %s in doubt, which --format settles", (_, text) => {
   expect(read(text).doubt).toContain("--format hex");
@@ -105,10 +113,36 @@ test.each([
   expect(read(text, "binary")).toEqual(whole("binary", Buffer.from(text)));
 });
 
+test.each([0x00, 0xff, 0x1a])("a dump that is padded with %i is in doubt, which --format settles", (fill) => {
+  const dumps = [
+    ["busway", Buffer.from(LISTING)],
+    ["hex", Buffer.from(`\ufeff${FIRST}\n${SECOND}`)],
+    ["hex", utf16(`\ufeff${FIRST}\n${SECOND}`)],
+    ["hex", Buffer.from(`${BYTES.toString("hex")}\n`)],
+    ["ihex", Buffer.from(record(0, 0, ...BYTES) + END)],
+    ["json", Buffer.from(JSON.stringify({ data: [...BYTES] }))],
+  ] as const;
+  for (const [format, text] of dumps) {
+    const file = Buffer.concat([text, Buffer.alloc(512, fill)]);
+    expect(read(file)).toEqual({ ...whole(format, BYTES), doubt: expect.stringContaining(`--format ${format} or`) });
+    expect(read(file, format)).toEqual(whole(format, BYTES));
+    expect(read(file, "binary")).toEqual(whole("binary", file));
+  }
+});
+
+test.each([
+  ["gzip", gzipSync(LISTING)],
+  ["xz", Buffer.from("fd377a585a000004e6d6b446", "hex")],
+  ["zip", Buffer.from("504b03040a0000000000", "hex")],
+])("a file that is packed with %s is in doubt", (kind, file) => {
+  expect(read(file).doubt).toContain(`packed with ${kind}`);
+  expect(read(file, "binary")).toEqual(whole("binary", file));
+});
+
 test("a binary image is never taken for a dump", () => {
   const padded = (text: string, fill: number) => Buffer.concat([Buffer.from(text), Buffer.alloc(256, fill)], 256);
   const images = [
-    ...[SAMPLE_FRU, ddr4Image(), padded(LISTING, 0xff), padded(LISTING, 0), padded("\ufeffSN=7\n", 0xff)],
+    ...[SAMPLE_FRU, ddr4Image(), padded("20240501", 0xff), padded('{"slot": 7}\n', 0), padded("\ufeffSN=7\n", 0xff)],
     ...[0x00, 0x20, 0x55, 0xaa, 0xff].map((fill) => Buffer.alloc(256, fill)),
     ...["fffe", "feff", "fffe0000", "3a00", "0041"].map((start) =>
       Buffer.concat([Buffer.from(start, "hex"), SAMPLE_FRU]),

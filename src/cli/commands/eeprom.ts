@@ -106,11 +106,11 @@ async function write(client: Client, [path = "", file = ""]: readonly string[], 
   const { format } = dump;
   const offset = runs[0]?.offset ?? 0;
   const skipped = dump.end - dump.start - length;
-  const source = format === "binary" ? "" : ` at ${hex(offset)}, from a dump in the format ${format}`;
+  const source = format === "binary" ? "a binary image" : `a dump in the format ${format}`;
   const gaps = skipped > 0 ? `; ${count(skipped, "byte")} in its gaps not written` : "";
   return {
-    json: { path, offset, length, ...(format !== "binary" && { format, skipped }) },
-    text: `wrote and verified ${count(length, "byte")}${source}${gaps}`,
+    json: { path, offset, length, format, skipped },
+    text: `wrote and verified ${count(length, "byte")} at ${hex(offset)}, from ${source}${gaps}`,
   };
 }
 

@@ -25,17 +25,29 @@ function utf32(bytes: Buffer, isBigEndian: boolean): string {
 }
 
 /** Each is known by its mark, or by the zeros around a first character that is ASCII. */
-const WIDE_ENCODINGS: readonly (readonly [start: RegExp, decode: (bytes: Buffer) => string])[] = [
-  [/^(fffe|..00)0000/, (bytes) => utf32(bytes, false)],
-  [/^0000(feff|00)/, (bytes) => utf32(bytes, true)],
-  [/^(fffe|..00)/, (bytes) => utf16(bytes, false)],
-  [/^(feff|00)/, (bytes) => utf16(bytes, true)],
+const WIDE_ENCODINGS: readonly (readonly [start: RegExp, decode: (bytes: Buffer) => string, unitBytes: number])[] = [
+  [/^(fffe|..00)0000/, (bytes) => utf32(bytes, false), 4],
+  [/^0000(feff|00)/, (bytes) => utf32(bytes, true), 4],
+  [/^(fffe|..00)/, (bytes) => utf16(bytes, false), 2],
+  [/^(feff|00)/, (bytes) => utf16(bytes, true), 2],
 ];
+
+function wideEncodingOf(bytes: Buffer): (typeof WIDE_ENCODINGS)[number] | undefined {
+  const start = bytes.subarray(0, 4).toString("hex");
+  return WIDE_ENCODINGS.find(([pattern]) => pattern.test(start));
+}
+
+/** Without the NUL, 0xff or Ctrl-Z that a transfer or a copy by blocks adds at the end. */
+export function unpadded(bytes: Buffer): Buffer {
+  const end = bytes.findLastIndex((byte) => byte !== 0 && byte !== 0xff && byte !== 0x1a) + 1;
+  // The zeros of the last wide character are no padding.
+  const unitBytes = wideEncodingOf(bytes)?.[2] ?? 1;
+  return Buffer.concat([bytes.subarray(0, end)], Math.ceil(end / unitBytes) * unitBytes);
+}
 
 /** The file's characters, whether or not it is text. `isSure` if the encoding is more than a guess. */
 export function decode(bytes: Buffer): { text: string; isSure: boolean } {
-  const start = bytes.subarray(0, 4).toString("hex");
-  const wide = WIDE_ENCODINGS.find(([pattern]) => pattern.test(start))?.[1](bytes);
+  const wide = wideEncodingOf(bytes)?.[1](bytes);
   const isUnicode = wide === undefined ? isUtf8(bytes) : wide.startsWith("\ufeff");
   // The legacy code pages differ only in characters that no dump needs.
   const text =
