@@ -87,9 +87,27 @@ describe("a write", () => {
     expect(vid.writes()).toEqual(["408300"]);
   });
 
+  test.each([
+    [{ OT_WARN_LIMIT: 0x21 }, "VOUT_COMMAND"],
+    [{ VOUT_OV_FAULT_LIMIT: 0x51 }, "VOUT_OV_FAULT_LIMIT"],
+  ])("needs yes where %j gives its code a second meaning", async (moved, other) => {
+    const parts = { x: { pmbus: { pages: [["vout", "temp1"]], moved } } };
+    const rack = await startRack({ ...boardOf({ [PATH]: { part: "x" } }), parts });
+    const device = (await rack.connect()).pmbus(PATH);
+    await expect(device.write("OT_WARN_LIMIT", 100)).rejects.toThrow(new RegExp(`${other}, which can .*--yes`));
+    expect(rack.wire()).toEqual([]);
+  });
+
+  test("of INTERLEAVE is a raw word", async () => {
+    const { device, writes } = await setUp({ part: "pmbus", sim: { commands: { "0x37": 0x0120 } } });
+    await device.write("INTERLEAVE", "0x0121", { yes: true });
+    expect(writes()).toContain("372101");
+  });
+
   test("that could switch a rail, move it or store to flash sends nothing without yes", async () => {
     const { device, rack } = await setUp({ part: "pmbus" });
-    const risky = /^(OPERATION|ON_OFF|(RE)?STORE|VIN_O(N|FF)|VOUT_(?!.*WARN)|.*_FAULT_(LIMIT|RESPONSE))/;
+    const risky =
+      /^(OPERATION|ON_OFF|INTERLEAVE|POWER_MODE|ZONE_|(RE)?STORE|VIN_O(N|FF)|VOUT_(?!.*WARN)|.*_FAULT_(LIMIT|RESPONSE))/;
     const commands = COMMANDS.filter(({ name }) => risky.test(name));
     expect(commands.length).toBeGreaterThan(40);
     for (const { name, data } of commands)
@@ -108,6 +126,7 @@ describe("a write", () => {
     ["VOUT_COMMAND", "900mV", { page: 0 }, "no unit"],
     ["VOUT_COMMAND", "", { page: 0 }, "decimal"],
     ["VOUT_COMMAND", Number.NaN, { page: 0 }, "decimal"],
+    ["STORE_USER_CODE", "0x21", { page: 0 }, "is a standard PMBus command that cannot be used by name"],
     ["VOUT_COMAND", 1, { page: 0 }, 'did you mean "VOUT_COMMAND"'],
     ["READ_VOUT", 1, { page: 0 }, "only be read"],
     ["CLEAR_FAULTS", 1, { page: 0 }, "no value"],

@@ -3,7 +3,7 @@ import { BuswayError, invalid } from "../../common/errors.js";
 import { bindingOf } from "../drivers/driver.js";
 import { parseSetting } from "../drivers/pmbus/by-name/meaning.js";
 import { readByName, type Value } from "../drivers/pmbus/by-name/read.js";
-import { findCommand } from "../drivers/pmbus/by-name/table.js";
+import { findCommand, hazardOf } from "../drivers/pmbus/by-name/table.js";
 import { sendByName, type Written, writeByName } from "../drivers/pmbus/by-name/write.js";
 import type { Unit } from "../drivers/pmbus/part.js";
 import type { Caller } from "../i2c/lock/caller.js";
@@ -54,8 +54,8 @@ export function writePmbus(
   if (!setting) authorize(command.code);
   if (page === undefined && unit.part.pages > 1)
     throw invalid(`${path} has pages 0 to ${unit.part.pages - 1}: say which, with --page (in the SDK, "page")`, path);
-  if (command.access !== "harmless" && !yes)
-    throw invalid(`${command.name} can ${command.access.can}: to go ahead, add --yes (in the SDK, "yes: true")`, path);
+  const hazard = hazardOf(command, unit.part.moved);
+  if (hazard && !yes) throw invalid(`${hazard}: to go ahead, add --yes (in the SDK, "yes: true")`, path);
   return useDevice(caller, device, "write", (io) =>
     setting ? writeByName(io, unit, command, page ?? 0, setting) : sendByName(io, unit, command, page ?? 0),
   );

@@ -82,6 +82,8 @@ export interface Part {
   readonly commands: readonly string[];
   /** Standard commands whose format is the part's own, and so is not converted. */
   readonly raw?: readonly string[] | undefined;
+  /** The codes of the standard commands that it has elsewhere, by name. */
+  readonly moved?: Readonly<Record<string, number>> | undefined;
   /** The bits of STATUS_WORD that mean the opposite of what the specification says. */
   readonly invertedStatus?: number | undefined;
   /** Its channels are guesses, of which it may lack any. */

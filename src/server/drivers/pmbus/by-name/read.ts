@@ -46,7 +46,8 @@ function isListed({ commands, limits }: Part, { name, code }: Command): boolean 
 
 /** Whether the command says the same on every page. */
 function isOfWholePart({ name, data }: Command): boolean {
-  return data.kind === "block" || ["WRITE_PROTECT", "CAPABILITY", "PMBUS_REVISION"].includes(name);
+  if (data.kind === "block") return !data.isBinary;
+  return ["WRITE_PROTECT", "CAPABILITY", "PMBUS_REVISION"].includes(name);
 }
 
 /** A command that the part is not known to have may be acknowledged and answered all the same, so CML is watched. */
@@ -135,8 +136,9 @@ export class SelectedPage {
     if (answer.kind === "failed") return { data: NO_BYTES, error: answer.error };
     if (answer.kind === "refused") return this.#lacks(command, "it refuses the command");
     const data = answer.value;
-    if (command.data.kind === "block") return data ? { data, ...textIn(data) } : { data: NO_BYTES, text: "" };
-    return this.#decode(command, data ?? NO_BYTES);
+    if (command.data.kind !== "block") return this.#decode(command, data ?? NO_BYTES);
+    if (!data) return { data: NO_BYTES, text: "" };
+    return command.data.isBinary ? { data } : { data, ...textIn(data) };
   }
 
   async #bytes(command: Command): Promise<Uint8Array | undefined> {

@@ -1,7 +1,7 @@
 /** The standard commands that can be named, from Part II of the PMBus specification. */
 import { invalid } from "../../../../common/errors.js";
 import { BARE_COMMANDS, pmbusName } from "../../../../common/pmbus.js";
-import { quote, suggestion } from "../../../../common/text.js";
+import { hex, quote, suggestion } from "../../../../common/text.js";
 import { commandNameOf, LIMITS, QUANTITIES, type StandardQuantity } from "../commands.js";
 
 export type Data =
@@ -16,7 +16,8 @@ export type Data =
   | { readonly kind: "quantity"; readonly quantity: StandardQuantity }
   /** A number that is converted only on a part which is LINEAR11 throughout. */
   | { readonly kind: "linear"; readonly unit: string }
-  | { readonly kind: "block" };
+  /** One that `isBinary` is never text, and may differ from page to page. */
+  | { readonly kind: "block"; readonly isBinary?: true };
 
 /** A write that `can` do harm must be confirmed. */
 export type Access = "read-only" | "harmless" | { readonly can: string };
@@ -36,6 +37,7 @@ const RESTORES = { can: "switch rails and change their voltages" };
 
 const BYTE: Data = { kind: "bits", bytes: 1 };
 const WORD: Data = { kind: "bits", bytes: 2 };
+const BINARY: Data = { kind: "block", isBinary: true };
 const like = (quantity: StandardQuantity): Data => ({ kind: "quantity", quantity });
 const linear = (unit: string): Data => ({ kind: "linear", unit });
 
@@ -72,6 +74,9 @@ export const COMMANDS: readonly Command[] = [
   ...group(like("pout"), MOVES, { POUT_MAX: 0x31 }),
   ...group(linear("%"), MOVES, { MAX_DUTY: 0x32 }),
   ...group(linear("kHz"), TRIPS, { FREQUENCY_SWITCH: 0x33 }),
+  ...group(BYTE, TRIPS, { POWER_MODE: 0x34 }),
+  ...group(WORD, TRIPS, { INTERLEAVE: 0x37 }),
+  ...group(WORD, SWITCHES, { ZONE_CONFIG: 0x07 }),
   ...group(like("vin"), SWITCHES, { VIN_ON: 0x35, VIN_OFF: 0x36 }),
   ...group(linear("mΩ"), TRIPS, { IOUT_CAL_GAIN: 0x38 }),
   ...group(linear("A"), TRIPS, { IOUT_CAL_OFFSET: 0x39 }),
@@ -139,15 +144,53 @@ export const COMMANDS: readonly Command[] = [
   ...group(like("iout"), "read-only", { MFR_IOUT_MAX: 0xa6 }),
   ...group(like("pout"), "read-only", { MFR_POUT_MAX: 0xa7 }),
   ...group(like("temperature"), "read-only", { MFR_TAMBIENT_MAX: 0xa8, MFR_TAMBIENT_MIN: 0xa9 }),
+  ...group(like("temperature"), "read-only", { MFR_MAX_TEMP_1: 0xc0, MFR_MAX_TEMP_2: 0xc1, MFR_MAX_TEMP_3: 0xc2 }),
+  ...group(BYTE, "read-only", { MFR_PIN_ACCURACY: 0xac }),
+  ...group(WORD, "harmless", { READ_KWH_CONFIG: 0x85 }),
+  ...group(BINARY, "read-only", { READ_EIN: 0x86, READ_EOUT: 0x87, APP_PROFILE_SUPPORT: 0x9f }),
+  ...group(BINARY, "read-only", { MFR_EFFICIENCY_LL: 0xaa, MFR_EFFICIENCY_HL: 0xab }),
+  ...Array.from({ length: 16 }).flatMap((_, index) =>
+    group(BINARY, "read-only", { [`USER_DATA_${String(index).padStart(2, "0")}`]: 0xb0 + index }),
+  ),
 ].sort((a, b) => a.code - b.code);
+
+/** The other standard commands. They redirect later commands, or are not a byte, word or block that can be read back. */
+export const UNNAMED_COMMANDS: ReadonlyMap<string, number> = new Map(
+  Object.entries({
+    ...{ PAGE: 0x00, PHASE: 0x04, PAGE_PLUS_WRITE: 0x05, PAGE_PLUS_READ: 0x06, ZONE_ACTIVE: 0x08 },
+    ...{ STORE_DEFAULT_CODE: 0x13, RESTORE_DEFAULT_CODE: 0x14, STORE_USER_CODE: 0x17, RESTORE_USER_CODE: 0x18 },
+    ...{ QUERY: 0x1a, SMBALERT_MASK: 0x1b, COEFFICIENTS: 0x30, READ_KWH_IN: 0x83, READ_KWH_OUT: 0x84 },
+    ...{ MFR_SPECIFIC_COMMAND_EXT: 0xfe, PMBUS_COMMAND_EXT: 0xff },
+  }),
+);
 
 export function findCommand(given: string): Command {
   const name = pmbusName(given);
   const command = COMMANDS.find((candidate) => candidate.name === name);
   if (command) return command;
   if (name === "PAGE") throw invalid('PAGE is selected for each command: give --page (in the SDK, "page")');
+  const code = UNNAMED_COMMANDS.get(name);
+  if (code !== undefined)
+    throw invalid(
+      `${name} is a standard PMBus command that cannot be used by name: use its code, ${hex(code)}, in a raw transfer`,
+    );
   const names = COMMANDS.map((candidate) => candidate.name);
-  throw invalid(`${quote(given)} is not the name of a standard PMBus command${suggestion(name, names)}`);
+  throw invalid(`${quote(given)} is not a PMBus command that busway knows by name${suggestion(name, names)}`);
+}
+
+/**
+ * Why a write must be confirmed, if it must. Where a part has `moved` commands, a code has two meanings, the standard's
+ * and the description's, and either may be the true one.
+ */
+export function hazardOf(command: Command, moved: Readonly<Record<string, number>> = {}): string | undefined {
+  const code = moved[command.name] ?? command.code;
+  const sharers = COMMANDS.filter((other) => other.code === code || moved[other.name] === code);
+  for (const { name, access } of [command, ...sharers]) {
+    if (typeof access === "string") continue;
+    const subject = name === command.name ? name : `${command.name} is at ${hex(code)}, as is ${name}, which`;
+    return `${subject} can ${access.can}`;
+  }
+  return undefined;
 }
 
 export function bytesOf({ data }: Command): 1 | 2 {

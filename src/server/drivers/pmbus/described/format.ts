@@ -11,11 +11,12 @@ import {
   type Problem,
   record,
 } from "../../../../common/schema.js";
-import { list, quote, suggestion } from "../../../../common/text.js";
+import { hex, list, quote, suggestion } from "../../../../common/text.js";
 import { listOf, type PartDescription } from "../../described/description.js";
 import { key, optional, settingValue, several, text } from "../../described/items.js";
-import { COMMANDS } from "../by-name/table.js";
+import { COMMANDS, UNNAMED_COMMANDS } from "../by-name/table.js";
 import { VID_TABLE_NAMES } from "../formats.js";
+import { commandsOf } from "./part.js";
 import { channelsOf, type FormatDescription, needsShunt, type PmbusSection, SOURCES } from "./section.js";
 
 /** A word from a list, or a mapping. Unlike `v.union`, it says what is wrong inside whichever was meant. */
@@ -174,6 +175,27 @@ function verifyRules(section: PmbusSection, report: Report): void {
   }
 }
 
+/** The driver uses these whether or not a description lists them. */
+const IMPLIED_COMMANDS = ["VOUT_MODE", "STATUS_BYTE", "STATUS_WORD", "STATUS_CML"];
+
+function verifyMoved(section: PmbusSection, report: Report): void {
+  const { moved = {} } = section;
+  const names = [...commandsOf(section), ...IMPLIED_COMMANDS];
+  const taken = [
+    ...UNNAMED_COMMANDS,
+    ...COMMANDS.filter(({ name }) => names.includes(name)).map(
+      ({ name, code }) => [name, moved[name] ?? code] as const,
+    ),
+    ...channelsOf(section).flatMap((page) =>
+      page.map(({ name, command }) => [`the reading ${name}`, command] as const),
+    ),
+  ];
+  for (const [name, code] of Object.entries(moved)) {
+    const [owner] = taken.find(([other, otherCode]) => otherCode === code && other !== name) ?? [];
+    if (owner) report(["moved", name], `${hex(code)} is the code of ${owner}`);
+  }
+}
+
 export function verifyPmbus(part: PartDescription, section: PmbusSection, root: KeyPath, problems: Problem[]): void {
   for (const name of ["id", "sensors", "faults", "controls", "register-bytes", "increments", "join-reads"] as const) {
     const advice = name === "id" || name === "faults" ? `; it has its own "${name}" under "pmbus"` : "";
@@ -185,4 +207,5 @@ export function verifyPmbus(part: PartDescription, section: PmbusSection, root: 
   const report: Report = (at, message) => problems.push({ at: [...root, "pmbus", ...at], message });
   verifyReadings(section, report);
   verifyRules(section, report);
+  verifyMoved(section, report);
 }

@@ -94,6 +94,7 @@ export function describedPart({
     limits: LIMITS.filter((limit) => commands.includes(commandNameOf(limit))),
     commands,
     raw: section.raw,
+    moved: section.moved,
     invertedStatus: section["inverted-status"],
     controls,
     info: (inquiry: Inquiry) => info(inquiry, commands),
