@@ -44,11 +44,13 @@ async function exec(command: readonly string[], options: ExecOptions): Promise<v
     maxHoldMs: options.maxHold,
     trapsAllFds: options.allFds ?? false,
   };
-  const [{ loadNative }, { runOnBuses }] = await Promise.all([
+  const [{ loadNative }, { runOnBuses }, { optimizeSooner }] = await Promise.all([
     import("../exec/kernel/native.js"),
     import("../exec/run-on-buses.js"),
+    import("../start/v8-flags.js"),
   ]);
   const native = loadNative();
+  optimizeSooner();
   process.exitCode = await onOneServer(options, (client) => runOnBuses(client, native, job));
 }
 

@@ -8,7 +8,7 @@ import type { GlobalOptions } from "../input/global-options.js";
 import { type ChosenLimits, LIMITS_HELP, parseLimit } from "../input/limits.js";
 import { parseNumber, parsePeriod, UsageError } from "../input/operands.js";
 import { print, toJson, warn } from "../output/terminal.js";
-import { allowSomeYoungSpace, limitHeapGrowth, withoutOptimizer } from "../start/v8-flags.js";
+import { allowSomeYoungSpace, limitHeapGrowth, optimizeSooner, withoutOptimizer } from "../start/v8-flags.js";
 
 interface Options extends GlobalOptions {
   readonly board?: string;
@@ -82,6 +82,7 @@ async function serve(options: Options): Promise<void> {
     log: warn,
   });
   allowSomeYoungSpace();
+  optimizeSooner();
   // A transfer on a stuck bus may still be in the kernel, and must not keep the process.
   const stop = (): void => void server.close().finally(() => process.exit(0));
   process.on("SIGTERM", stop).on("SIGINT", stop).on("SIGHUP", server.reload);

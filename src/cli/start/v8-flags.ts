@@ -18,7 +18,7 @@ function setFlags(...flags: readonly string[]): void {
 
 /** V8 would otherwise let its heap grow by 100 MB under load. */
 export function limitHeapGrowth(): void {
-  setFlags("--semi-space-growth-factor=1", "--heap-growing-percent=20");
+  setFlags("--semi-space-growth-factor=1", "--heap-growing-percent=10");
   // So small a young generation is collected sooner than helper threads are woken, and they would delay the wires'.
   setFlags("--no-parallel-scavenge");
 }
@@ -39,6 +39,11 @@ export function allowSomeYoungSpace(): void {
     if (isSmall !== mayGrow) setFlags(`--semi-space-growth-factor=${isSmall ? 2 : 1}`);
     mayGrow = isSmall;
   }).observe({ type: "gc" });
+}
+
+/** A request passes through many small functions once each, which V8 would leave unoptimised for thousands of requests. */
+export function optimizeSooner(): void {
+  setFlags("--interrupt-budget=20000");
 }
 
 /** Optimising code that runs only at the start, such as the YAML parser, costs more time and memory than it saves. */

@@ -8,6 +8,7 @@ import { type AcquireSchema, LockBusRequestSchema, type LockBusResponse } from "
 import { type CallOptions, cancelled, checkOptions, checkTimeout, onAbort, waitFor } from "./call-options.js";
 import { guarded, warnOf } from "./callbacks.js";
 import { type Connection, encode } from "./connection.js";
+import { isDrop } from "./drops.js";
 import { decodeGrant, decodePosition, type Grant, type QueuePosition } from "./grant.js";
 import { guardedDuplex } from "./guarded-duplex.js";
 import type { Duplex, Link, Method, Operation, ResultKind } from "./link.js";
@@ -201,7 +202,7 @@ export class HoldLink extends OperationStream implements Link {
   }
 
   #lostBy(cause: BuswayError): BuswayError {
-    const holdEnding = cause.reason === "UNAVAILABLE" || cause.reason === "CANCELLED" ? "disconnected" : "revoked";
+    const holdEnding = isDrop(cause) ? "disconnected" : "revoked";
     const details = { path: this.#path, holdEnding, cause } as const;
     return new BuswayError("HOLD_LOST", `the hold on ${this.#path} was lost: ${cause.message}`, details);
   }

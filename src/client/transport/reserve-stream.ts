@@ -1,6 +1,6 @@
 /** The client's side of a Reserve stream. If its connection is dropped, it reattaches until the grace time is up. */
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { asBuswayError, BuswayError, type Reason } from "../../common/errors.js";
+import { asBuswayError, BuswayError } from "../../common/errors.js";
 import { Lifetime } from "../../common/lifetime.js";
 import {
   type ReservationRequestSchema,
@@ -10,6 +10,7 @@ import {
 } from "../../gen/busway/v1/reservation_pb.js";
 import { type CallOptions, waitFor } from "./call-options.js";
 import { type Connection, encode } from "./connection.js";
+import { isDrop } from "./drops.js";
 import type { Duplex } from "./link.js";
 import {
   decodeReservationGrant,
@@ -18,8 +19,6 @@ import {
   type ReservationPosition,
 } from "./reservation-grant.js";
 
-/** What gRPC makes of a connection that is dropped, depending on how far the goodbye got. */
-const DROPPED: readonly Reason[] = ["UNAVAILABLE", "CANCELLED", "INTERNAL"];
 const RETRY_MS = 200;
 
 export class ReserveStream {
@@ -122,7 +121,7 @@ export class ReserveStream {
     this.#call = undefined;
     if (this.over.ended) return;
     if (!error && this.#ending) this.over.end(this.givenUp());
-    else if (error && this.#reattachKey && DROPPED.includes(error.reason)) void this.#reattach(error);
+    else if (error && this.#reattachKey && isDrop(error)) void this.#reattach(error);
     else this.#fail(error ?? new BuswayError("UNAVAILABLE", "the server ended the stream"));
   }
 
@@ -147,7 +146,7 @@ export class ReserveStream {
     const path = this.grant?.paths[0] ?? (error.path || this.#path);
     let failure = error.with({ path, wireTouched: false });
     if (this.grant && error.reason !== "HOLD_LOST") {
-      const holdEnding = DROPPED.includes(error.reason) ? "disconnected" : "revoked";
+      const holdEnding = isDrop(error) ? "disconnected" : "revoked";
       const message = `the reservation of ${path} was lost: ${error.message}`;
       failure = new BuswayError("HOLD_LOST", message, { path, holdEnding, cause: error });
     }

@@ -12,6 +12,8 @@ import type { Horizon, Trust } from "./trust.js";
 
 /** A list ends once it has this many clock cycles, 4 ms at 400 kHz, as the answers to all of it wait for its end. */
 const LIST_CYCLES = 1600;
+/** One transaction's answer waits for all of its transfers anyway, and each list costs the main thread a wake-up. */
+const ONE_OWNER_CYCLES = 4000;
 const MUX_WRITE_CYCLES = 20;
 
 /** What a step in a list is for. */
@@ -78,11 +80,13 @@ export class Planner {
   plan(jobs: readonly Job[]): List | Obstacle | undefined {
     const list = this.#list;
     for (const job of jobs) {
+      const isSameOwner = job.owner === list.purposes[0]?.job.owner;
+      if (list.cycles >= LIST_CYCLES && !isSameOwner) return list;
       for (let item = job.items[job.planned]; item; item = job.items[job.planned]) {
         const obstacle = this.#add(job, item);
         if (obstacle && list.steps.length === 0) return obstacle;
         if (obstacle) list.isLast = true;
-        if (list.isLast || list.cycles >= LIST_CYCLES) return list;
+        if (list.isLast || list.cycles >= ONE_OWNER_CYCLES) return list;
       }
     }
     return list.steps.length > 0 ? list : undefined;
