@@ -45,7 +45,7 @@ async function objectionTo(part: string): Promise<string | undefined> {
   const file = { version: 1, controllers: { i2c1: { simulated: {} } }, devices: { [PATH]: declaration } };
   const board = await loadBoard(documentOf(part, file), { simulate: true, warn() {} });
   try {
-    const device = resolveDevice(board.view, PATH);
+    const device = resolveDevice(board.policy, PATH);
     const { mux, memory, expander } = bindingOf(device);
     if (mux || memory || expander) return undefined;
     const samples = await board.sensorFeed.read(serverCaller("counting"), device.port.controller, [device]);

@@ -76,7 +76,7 @@ export interface TestServer extends AsyncDisposable {
 }
 
 function chipOf({ board }: Server, name: string): Chip {
-  const { path, port } = resolveDevice(board.view, name);
+  const { path, port } = resolveDevice(board.policy, name);
   const chip = board.simulation?.controllers.get(port.controller.name)?.chip(path);
   if (!chip) throw new BuswayError("NOT_FOUND", `${path} has no model on the simulator`, { path });
   return chip;
@@ -93,7 +93,7 @@ function setFault(chip: Chip, fault: DeviceFault | undefined): void {
 function drivePin({ board }: Server, target: string, level: Level | undefined): void {
   if (level !== undefined && level !== "low" && level !== "high")
     throw invalid(`a level is "low" or "high", not ${quote(String(level))}`, target);
-  const { controller, number } = board.gpio.findPin(board.view, target);
+  const { controller, number } = board.gpio.findPin(board.policy, target);
   const pins = board.simulation?.pins.get(controller.name);
   if (!pins)
     throw new BuswayError("UNSUPPORTED", `${quote(target)} is an expander's pin, which cannot be driven from outside`);

@@ -73,7 +73,7 @@ test("a name that a shell would evaluate is never offered", async () => {
   const names = ["P$(true)", "P`true`", "P;true", "PLAIN"];
   for (const [number, name] of names.entries()) {
     const { board } = rack.server;
-    Object.assign(board.gpio.findPin(board.view, `sim0/${number}`), { name });
+    Object.assign(board.gpio.findPin(board.policy, `sim0/${number}`), { name });
   }
   expect((await busway(rack.address, "gpio list")).stdout).toContain("P$(true)");
   expect(await offered(rack.address, "gpio get P")).toEqual(["PLAIN"]);

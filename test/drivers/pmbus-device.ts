@@ -11,7 +11,7 @@ const PATH = "i2c1/0/0x60";
 
 export async function deviceOf(declaration: object, controllers?: object) {
   const { board, simulator, wire } = await coreOf({ [PATH]: declaration }, controllers);
-  const device = resolveDevice(board.view, PATH);
+  const device = resolveDevice(board.policy, PATH);
   const { sensors, controls, identify } = bindingOf(device);
   const chip = simulator.chip(PATH);
   if (!chip || !sensors || !("read" in sensors)) throw new Error("not a PMBus device");

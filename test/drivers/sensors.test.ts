@@ -102,7 +102,7 @@ test("no other order of a sweep needs fewer mux writes", async () => {
       const { board } = await coreOf(devices);
       const start = pick(things.keys(), last);
       await readByte(board, start);
-      const wanted = [...new Set(choices.map((choice) => resolveDevice(board.view, pick(things.keys(), choice))))];
+      const wanted = [...new Set(choices.map((choice) => resolveDevice(board.policy, pick(things.keys(), choice))))];
       const ports = visitingOrder(pick(board.tree.controllers.values(), 0), wanted).map(({ port }) => port.path);
       expect(ports).toHaveLength(wanted.length);
       expect(ports.reduce((sum, port, index) => sum + writes(ports[index - 1] ?? portOf(start), port), 0)).toBe(

@@ -15,7 +15,7 @@ const ignore = (): void => {};
 
 async function boardWith(declaration: object, type = "i2c") {
   const core = await coreOf({ [PATH]: declaration, [OTHER]: "lm75" }, { i2c1: { simulated: { type } } });
-  return { ...core, device: resolveDevice(core.board.view, PATH) };
+  return { ...core, device: resolveDevice(core.board.policy, PATH) };
 }
 
 test.each([

@@ -21,7 +21,7 @@ const EXPANDERS = ["pca9534", "pca9557", "max7310", "pca9555", "pca9506", "ltc43
 
 async function pinsOf(provider: string) {
   const core = await coreOf(behindMux(provider === "sim0" ? "thing" : provider), undefined, SIM);
-  const { pins } = core.board.gpio.findController(core.board.view, provider === "sim0" ? provider : "x");
+  const { pins } = core.board.gpio.findController(core.board.policy, provider === "sim0" ? provider : "x");
   const state = () =>
     Promise.all(
       pins.map(async (pin) =>

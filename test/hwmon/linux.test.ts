@@ -34,7 +34,7 @@ async function sweep(subject: Subject, one: Case, { changes = [] }: Vector) {
   for (const [page, command, bytes] of changes) banks.get(page)?.set(command, [...Buffer.from(bytes, "hex")]);
   const model = tableModel(toAddress(address), one.chip, banks);
   simulator.plug(path, { model, present: true, fault: undefined });
-  const device = resolveDevice(board.view, path);
+  const device = resolveDevice(board.policy, path);
   const samples = await board.sensorFeed.read(callerOf(), device.port.controller, [device]);
   return { model, measurements: samples.flatMap((sample) => sample.measurements) };
 }

@@ -57,7 +57,7 @@ test("adds, removals and address maps agree with a brute-force definition on ran
     let uses: Use[] = [];
     const removeOne = async ({ where }) => {
       const { device } = pick(uses, where);
-      const removal = board.removeDevice(callerOf(), board.view, device);
+      const removal = board.removeDevice(callerOf(), board.policy, device);
       if (uses.some((use) => use.device.startsWith(`${device}/`)))
         return expect(removal).rejects.toMatchObject({ reason: "HAS_CHILDREN" });
       await removal;
@@ -70,7 +70,7 @@ test("adds, removals and address maps agree with a brute-force definition on ran
       const path = `${pick(ports, where)}/0x${address.toString(16)}`;
       const wanted = usesOf(part, path, address);
       const rivals = uses.filter((use) => wanted.some((own) => clash(own, use))).map(({ device }) => device);
-      const error = await board.addDevice(callerOf(), board.view, path, part).then(
+      const error = await board.addDevice(callerOf(), board.policy, path, part).then(
         () => undefined,
         (thrown) => thrown,
       );
@@ -86,7 +86,7 @@ test("adds, removals and address maps agree with a brute-force definition on ran
     };
     for (const one of changes) await (one.remove && uses.length > 0 ? removeOne(one) : addOne(one));
     for (const port of ports) {
-      const map = addressMap(resolvePort(board.view, port));
+      const map = addressMap(resolvePort(board.policy, port));
       expect(
         map.map(({ holders, ...entry }) => ({ ...entry, holders: holders.map(({ path }) => path).sort() })),
       ).toEqual(expectedMap(uses, port));
@@ -99,7 +99,7 @@ test("adds, removals and address maps agree with a brute-force definition on ran
 describe("adding a device", () => {
   const add = async (path: string, declaration: unknown, devices = {}, type = "i2c") => {
     const { board } = await coreOf(devices, { i2c1: { simulated: { type } } });
-    return board.addDevice(callerOf(), board.view, path, declaration);
+    return board.addDevice(callerOf(), board.policy, path, declaration);
   };
 
   test("names the device that holds the address", async () => {

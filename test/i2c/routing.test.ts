@@ -99,7 +99,7 @@ test("under random faults and dead muxes, nothing reaches the wrong chip and no 
       // Once the faults stop, everything works again.
       upcoming.length = 0;
       setDead(undefined);
-      for (const port of ports) resolvePort(board.view, port).quarantine.worked();
+      for (const port of ports) resolvePort(board.policy, port).quarantine.worked();
       for (const [path, value] of things) expect(await readByte(board, path)).toBe(value);
     },
   );
@@ -176,6 +176,6 @@ test("a mux is closed before it is forgotten", async () => {
   const { board, wire } = await coreOf({ "i2c1/0/0x70": "pca9548" });
   await readByte(board, "i2c1/0/0x70/2/0x48");
   wire();
-  await board.removeDevice(callerOf(), board.view, "i2c1/0/0x70");
+  await board.removeDevice(callerOf(), board.policy, "i2c1/0/0x70");
   expect(wire()).toEqual(["w@0x70:00"]);
 });

@@ -32,7 +32,7 @@ export async function coreOf(devices: object, controllers?: object, rest?: objec
 
 /** Reads register 0. Resolves to the byte, or to the error. */
 export async function readByte(board: Board, path: string, caller = callerOf()) {
-  const { port, address } = asTarget(resolve(board.view, path), path);
+  const { port, address } = asTarget(resolve(board.policy, path), path);
   const access = { port, transfer: smbus(address, "read-byte"), intent: "raw" } as const;
   const { replies, error } = await new Promise<Outcome>((ended, refused) =>
     submit(caller, port.controller, { cycles: 39, lists: () => [[admit(caller, access)]], ended, refused }),

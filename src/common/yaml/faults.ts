@@ -2,13 +2,13 @@
 import { type BuswayError, invalid } from "../errors.js";
 import { formatRefusal, MAX_PROBLEMS } from "../schema.js";
 
-export interface Fault {
+export interface YamlFault {
   readonly offset: number;
   readonly message: string;
 }
 
 /** A fault after which the rest of the text is not read. */
-export class FatalFault extends Error implements Fault {
+export class FatalFault extends Error implements YamlFault {
   constructor(
     readonly offset: number,
     message: string,
@@ -31,7 +31,7 @@ export function lineAt(text: string, offset: number): number {
   return lineFinder(text)(offset);
 }
 
-export function refusalOf(name: string, text: string, faults: readonly Fault[]): BuswayError {
+export function refusalOf(name: string, text: string, faults: readonly YamlFault[]): BuswayError {
   const lineOf = lineFinder(text);
   const lines = faults
     .toSorted((a, b) => a.offset - b.offset)
@@ -47,9 +47,9 @@ const HINTS = [
 ];
 
 /** Likely causes of a syntax error, which the parser reports in other words or on another line. */
-export function likelyCauses(text: string): Fault[] {
+export function likelyCauses(text: string): YamlFault[] {
   const isJson = /^\{/m.test(text);
-  const causes: Fault[] = [];
+  const causes: YamlFault[] = [];
   for (const { pattern, message, isFineInJson } of HINTS) {
     if (isJson && isFineInJson) continue;
     for (const { index } of text.matchAll(pattern)) if (causes.push({ offset: index, message }) > MAX_PROBLEMS) break;

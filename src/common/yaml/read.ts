@@ -7,7 +7,7 @@ import { Composer, CST, Lexer, Parser, type ScalarTag } from "yaml";
 import { type KeyPath, MAX_PROBLEMS } from "../schema.js";
 import { clip, printable } from "../text.js";
 import { TimeSlices } from "../time-slices.js";
-import { FatalFault, type Fault, likelyCauses, refusalOf } from "./faults.js";
+import { FatalFault, likelyCauses, refusalOf, type YamlFault } from "./faults.js";
 import { ValueBuilder } from "./values.js";
 
 const TOKENS_PER_PIECE = 500;
@@ -34,7 +34,7 @@ type Collection = CST.BlockMap | CST.BlockSequence | CST.FlowCollection;
 export interface Reading {
   readonly value: unknown;
   /** Faults that leave a value which is still worth checking. */
-  readonly faults: readonly Fault[];
+  readonly faults: readonly YamlFault[];
   /** The offset in the text at which a value was written. */
   locate(at: KeyPath): number;
 }
@@ -102,7 +102,7 @@ function cutPiece(open: Collection, offset: number): CST.Token | undefined {
 }
 
 class Reader {
-  readonly syntaxFaults: Fault[] = [];
+  readonly syntaxFaults: YamlFault[] = [];
   readonly values: ValueBuilder;
   readonly #parser = new Parser();
   /** What the parser has finished: the document, and whatever stands before and after it. */
@@ -185,7 +185,7 @@ class Reader {
 /** Throws if there is no value to check. */
 export async function readYaml(name: string, text: string): Promise<Reading> {
   const reader = new Reader(text);
-  const fatal: Fault[] = [];
+  const fatal: YamlFault[] = [];
   try {
     const reading = await reader.read();
     if (reader.syntaxFaults.length === 0) return reading;

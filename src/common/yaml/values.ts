@@ -3,7 +3,7 @@ import { type Alias, type CST, isAlias, isCollection, isMap, isNode, isPair, isS
 import { MemoryBudget } from "../memory-budget.js";
 import { isMapping, type KeyPath, MAX_PROBLEMS } from "../schema.js";
 import { quote } from "../text.js";
-import { FatalFault, type Fault, lineAt } from "./faults.js";
+import { FatalFault, lineAt, type YamlFault } from "./faults.js";
 
 /** Roughly what V8 spends on each. */
 const BYTES = { entry: 8, scalar: 24, collection: 64, anchor: 128, offsets: 112 };
@@ -43,7 +43,7 @@ function put(mapping: Record<string, unknown>, key: string, value: unknown): voi
 
 export class ValueBuilder {
   /** These leave a value that is still worth checking. */
-  readonly faults: Fault[] = [];
+  readonly faults: YamlFault[] = [];
   readonly #budget = new MemoryBudget();
   /** Goes up by the weight of each value that is made, so a value weighs the difference that it makes. */
   #weight = 0;

@@ -53,7 +53,7 @@ export class Board {
   readonly eeproms = new Eeproms();
   readonly sensorFeed = new SensorFeed();
   /** Everything is visible in it. */
-  readonly view = new Policy(this.tree, "", undefined);
+  readonly policy = new Policy(this.tree, "", undefined);
   readonly failures = new RecentFailures(this.tree);
   readonly additions: Additions;
   readonly #poller = serverCaller("polling the sensors");

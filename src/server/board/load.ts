@@ -109,7 +109,7 @@ class Populator {
     const run = async (): Promise<string[]> => {
       try {
         if (!this.#isHopeless)
-          await installDpio(board, board.gpio.findPin(board.view, target), { name, ...definition });
+          await installDpio(board, board.gpio.findPin(board.policy, target), { name, ...definition });
       } catch (error) {
         report(error, at, problems);
       }
@@ -136,7 +136,7 @@ class Populator {
     const { board } = this;
     const { path, isDiscovered } = entry;
     const at = ["devices", path];
-    const candidate = makeCandidate(board, { view: board.view }, path, withoutClaims(declaration), at, this.problems);
+    const candidate = makeCandidate(board, { view: board.policy }, path, withoutClaims(declaration), at, this.problems);
     const { device, footprint } = candidate;
     if (isDiscovered && device.port.devices.has(device.spec.name)) return [];
     const obstacles = board.obstacles(candidate);

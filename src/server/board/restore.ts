@@ -80,7 +80,7 @@ class Restorer {
   }
 
   #within<T>(path: string, work: (transaction: Transaction) => T): Promise<T> {
-    return transact(serverCaller("restoring the stored state"), resolveController(this.board.view, path), work);
+    return transact(serverCaller("restoring the stored state"), resolveController(this.board.policy, path), work);
   }
 
   #deviceAt(path: string): Device | undefined {
@@ -131,7 +131,7 @@ class Restorer {
       // Only its expander matters: a pin that happens to be named like this target is another pin.
       needsFirst: () => this.#missingForExactPin(entry.pin),
       run: async () => {
-        const pin = this.board.gpio.findExactPin(this.board.view, entry.pin);
+        const pin = this.board.gpio.findExactPin(this.board.policy, entry.pin);
         const twin = pin.dpio?.definition;
         if (twin && DPIO_KEYS.every((key) => twin[key] === entry[key])) return [];
         this.#charge(chargeOfDpio(entry).bytes);
@@ -153,7 +153,7 @@ class Restorer {
           isDeepStrictEqual(settings, parseDeclaration(this.board.catalogue, entry.declaration, [], [])?.settings)
         )
           return [];
-        const lookup = { view: board.view, reserved: this.#dpioNames, recall: this.#recall.bind(this, entry) };
+        const lookup = { view: board.policy, reserved: this.#dpioNames, recall: this.#recall.bind(this, entry) };
         const candidate = board.candidate(lookup, entry.path, entry.declaration, withoutClaims);
         const resolved = entryOf(candidate, entry.declaration, entry.tenant ?? "");
         const charge = chargeOf(candidate, resolved);

@@ -39,7 +39,7 @@ export function withoutClaims(declaration: Declaration, why = "the board is stil
 function grant(board: Board, transaction: Transaction, device: Device, declaration: Declaration): void {
   const charge = board.additions.chargeOf(device);
   const install = (one: Declaration): void => {
-    const candidate = makeCandidate(board, { view: board.view }, device.path, one, [], []);
+    const candidate = makeCandidate(board, { view: board.policy }, device.path, one, [], []);
     board.install(transaction, candidate);
     if (charge) board.additions.add(candidate.device, charge);
   };

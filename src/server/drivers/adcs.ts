@@ -1,5 +1,5 @@
 /** Converters that a board uses to watch its rails. Each reading is the voltage at the pin. */
-import type { Case, Condition, Fault, PartDescription, SensorDescription } from "./described/description.js";
+import type { Case, Condition, DescribedFault, PartDescription, SensorDescription } from "./described/description.js";
 import { describedDriver } from "./described/driver.js";
 import { anySet, channels, noneSet, stopped, turnedOff, word } from "./described/phrases.js";
 
@@ -50,7 +50,7 @@ function describeAdc128d818(): PartDescription {
   const [mode, externalReference] = [{ ...advanced, mask: 0x06 }, 0x01];
   const modes = [0, 1, 2, 3];
   const inputsByMode = [7, 8, 4, 6];
-  const off = (channel: number): Fault[] => [turnedOff(anySet(1 << channel, disables))];
+  const off = (channel: number): DescribedFault[] => [turnedOff(anySet(1 << channel, disables))];
   const input = (channel: number): SensorDescription => ({
     kind: "voltage",
     ...word(0x20 + channel),
@@ -60,7 +60,7 @@ function describeAdc128d818(): PartDescription {
     "only-when": { ...mode, value: modes.filter((one) => channel < (inputsByMode[one] ?? 0)).map((one) => one << 1) },
     faults: off(channel),
   });
-  const notAsDeclared = (what: string, ...when: Condition[]): Fault => ({
+  const notAsDeclared = (what: string, ...when: Condition[]): DescribedFault => ({
     when,
     message: `it does not have the ${what} that it is declared with`,
     control: "start",

@@ -1,10 +1,10 @@
 /** What the drivers of GPIO expanders have in common. */
 import * as v from "valibot";
 import { described, integer, mapping, matching } from "../../common/schema.js";
-import type { Layout, Pins } from "../gpio/provider.js";
+import type { PinLayout, Pins } from "../gpio/provider.js";
 import type { DeviceIo } from "./device-io.js";
 
-export interface Expander extends Layout {
+export interface Expander extends PinLayout {
   pins(io: DeviceIo): Pins;
 }
 

@@ -2,13 +2,13 @@
  * Power monitors that measure a bus and a shunt. Current is worked out from the shunt's voltage, so nothing is
  * written to the chip, and it does not matter what anyone else has put in its calibration register.
  */
-import type { Case, Conversion, Fault, PartDescription } from "./described/description.js";
+import type { Case, Conversion, DescribedFault, PartDescription } from "./described/description.js";
 import { describedDriver } from "./described/driver.js";
 import { anySet, stopped, word } from "./described/phrases.js";
 
 interface Input extends Conversion {
   readonly cases?: readonly Case[];
-  readonly faults: readonly Fault[];
+  readonly faults: readonly DescribedFault[];
 }
 
 /** @param shunt Its scale is in volts. */
@@ -33,7 +33,7 @@ const CONTINUOUS = 0b100;
 const BUS = 0b010;
 const SHUNT = 0b001;
 
-function unlessConverting(input: number, control?: string): Fault[] {
+function unlessConverting(input: number, control?: string): DescribedFault[] {
   return [stopped({ ...word(0), mask: CONTINUOUS | input, not: CONTINUOUS | input }, control)];
 }
 
@@ -108,7 +108,7 @@ function isl28022(): PartDescription {
 
 function ina237(): PartDescription {
   // The top bit of the mode makes it continuous, and there is one below for each input.
-  const unless = (input: number): Fault[] => [
+  const unless = (input: number): DescribedFault[] => [
     stopped({ ...word(1), mask: 0x8000 | input, not: 0x8000 | input }, "start"),
   ];
   const part = monitor(

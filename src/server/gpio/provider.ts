@@ -56,14 +56,14 @@ export interface Edge {
   readonly lost: number;
 }
 
-export interface Layout {
+export interface PinLayout {
   readonly pinNames: readonly string[];
   /** The values that a pin's `output` can have. */
   outputs(pin: number): readonly string[];
 }
 
 /** Pins that need no bus. Its methods may be called at any time, and it keeps those for one pin in order. */
-export interface LocalProvider extends Layout {
+export interface LocalProvider extends PinLayout {
   readonly kind: "local";
   /** For people: `/dev/gpiochip0 (1e780000.gpio)`. */
   readonly description: string;
@@ -78,7 +78,7 @@ export interface LocalProvider extends Layout {
 }
 
 /** Pins on an I2C device. */
-export interface ExpanderProvider extends Layout {
+export interface ExpanderProvider extends PinLayout {
   readonly kind: "expander";
   readonly device: Device;
   readonly pollMs: number;

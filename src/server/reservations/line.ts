@@ -7,10 +7,10 @@
 import { type Asset, keysAbove } from "./asset.js";
 import type { Stake } from "./keeper.js";
 import type { KeyIndex } from "./key-index.js";
-import type { Obstacle, Reservation } from "./reservation.js";
+import type { Blocker, Reservation } from "./reservation.js";
 
 /** A waiter, as one who comes later meets it. */
-interface Ahead extends Obstacle {
+interface Ahead extends Blocker {
   readonly position: number;
 }
 
@@ -41,7 +41,7 @@ export interface Giver {
   give(waiter: Reservation, free: readonly Asset[]): void;
 }
 
-export class Line {
+export class WaitingLine {
   #waiters: Reservation[] = [];
 
   /** In order of arrival, except that tenants take turns: a tenant's first request passes another's second. */

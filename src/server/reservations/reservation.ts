@@ -44,7 +44,7 @@ export interface ReservationTerms {
 }
 
 /** Another reservation that has something, or is ahead in the line for it. */
-export interface Obstacle {
+export interface Blocker {
   readonly asset: Asset;
   readonly reservation: Reservation;
 }
@@ -58,7 +58,7 @@ export interface Standing {
   readonly reserved: Asset | undefined;
 }
 
-export interface Outcome {
+export interface ReservationOutcome {
   readonly ending: HoldEnding;
   readonly cleanupFailed: boolean;
 }
@@ -81,7 +81,7 @@ export class Reservation implements Pass {
   /** Ends at the moment of revocation, with the reason to give the owner. */
   readonly lifetime = new Lifetime();
   /** Resolves once it can pass on: to its outcome, if it was ever granted. */
-  readonly ended: Promise<Outcome | undefined>;
+  readonly ended: Promise<ReservationOutcome | undefined>;
   /** Told when its standing changes, when it is granted, and when it is extended. */
   onChange: (() => void) | undefined;
   /** Set for as long as it has to wait. */
@@ -93,7 +93,7 @@ export class Reservation implements Pass {
 
   readonly #caller: Caller;
   #since = new Date();
-  #obstacle: Obstacle | undefined;
+  #obstacle: Blocker | undefined;
   /** On the clock of `performance.now()`. */
   #grantedAt: number | undefined;
   #durationMs: number;
@@ -143,7 +143,7 @@ export class Reservation implements Pass {
   }
 
   /** It stays in the line. */
-  waitBehind(obstacle: Obstacle, position: number): void {
+  waitBehind(obstacle: Blocker, position: number): void {
     const { waitUntil } = this.#caller;
     const isSame = this.#obstacle?.reservation === obstacle.reservation && this.standing?.position === position;
     this.#obstacle = obstacle;
@@ -247,7 +247,7 @@ export class Reservation implements Pass {
     return { owner: this.owner, paths: this.assets.map(({ name }) => name) };
   }
 
-  async #finish({ holdEnding: ending = "revoked" }: BuswayError): Promise<Outcome | undefined> {
+  async #finish({ holdEnding: ending = "revoked" }: BuswayError): Promise<ReservationOutcome | undefined> {
     await this.#clearing;
     if (!this.isGranted) return undefined;
     // The holds inside it end with it, and their clean-ups need what is reserved.

@@ -5,11 +5,11 @@ import type { Caller } from "../i2c/lock/caller.js";
 import type { Asset } from "./asset.js";
 import { errandsOn, type Site } from "./handover.js";
 import { StakeKeeper } from "./keeper.js";
-import { Line } from "./line.js";
-import { type Outcome, Reservation, type ReservationTerms } from "./reservation.js";
+import { WaitingLine } from "./line.js";
+import { Reservation, type ReservationOutcome, type ReservationTerms } from "./reservation.js";
 
 /** What the next owner is told. */
-export interface Ending extends Outcome {
+export interface Ending extends ReservationOutcome {
   readonly asset: Asset;
   readonly holder: LockOwner;
 }
@@ -19,7 +19,7 @@ const ENDINGS_KEPT = 1024;
 
 export class Reservations {
   readonly #keeper = new StakeKeeper();
-  readonly #line = new Line();
+  readonly #line = new WaitingLine();
   readonly #byId = new Map<string, Reservation>();
   /** By token and by reattach key. */
   readonly #bySecret = new Map<string, Reservation>();
@@ -100,7 +100,7 @@ export class Reservations {
     reservation.take(stakes);
   }
 
-  #passOn(reservation: Reservation, outcome: Outcome | undefined): void {
+  #passOn(reservation: Reservation, outcome: ReservationOutcome | undefined): void {
     const { stakes } = this.#keeper;
     this.#byId.delete(reservation.id);
     this.#line.leave(reservation);

@@ -1,7 +1,7 @@
 /** Reads a flattened device tree. Every offset and count in it is checked before it is used. */
 import { type BuswayError, invalid } from "../../../common/errors.js";
 import { hex, printable } from "../../../common/text.js";
-import { cell, type DeviceTree, descendants, type Node } from "./node.js";
+import { cell, type DeviceTree, type DtNode, descendants } from "./node.js";
 
 const MAGIC = 0xd00dfeed;
 const HEADER_BYTES = 40;
@@ -55,9 +55,9 @@ function blocksOf(file: string, bytes: Buffer): Blocks {
 /** Reads the structure block, which is a stream of tokens, once. */
 class NodeReader {
   /** The nodes that have begun and not ended, from the root down. */
-  readonly #open: Node[] = [];
+  readonly #open: DtNode[] = [];
   readonly #seen = { nodes: 0, properties: 0 };
-  #root: Node | undefined;
+  #root: DtNode | undefined;
   #offset = 0;
 
   constructor(
@@ -65,7 +65,7 @@ class NodeReader {
     private readonly blocks: Blocks,
   ) {}
 
-  readRoot(): Node {
+  readRoot(): DtNode {
     for (let token = this.#word(); token !== TOKEN.end; token = this.#word()) this.#readToken(token);
     if (!this.#root || this.#open.length > 0) throw corrupt(this.file, "it ends before its root node does");
     return this.#root;
@@ -80,12 +80,12 @@ class NodeReader {
       throw corrupt(this.file, `${hex(token)} is out of place at byte ${this.blocks.structureAt + this.#offset - 4}`);
   }
 
-  #beginNode(parent: Node | undefined): void {
+  #beginNode(parent: DtNode | undefined): void {
     const length = this.#nameLength(this.blocks.structure, this.#offset);
     const name = printable(this.#take(length + 1).toString("utf8", 0, length));
     const above = parent?.parent ? parent.path : "";
     const path = parent ? `${above}/${name}` : "/";
-    const node: Node = { name, path, parent, children: [], properties: new Map() };
+    const node: DtNode = { name, path, parent, children: [], properties: new Map() };
     parent?.children.push(node);
     this.#root ??= node;
     this.#limit(this.#open.push(node), MOST.depth, "levels of nodes");
@@ -93,7 +93,7 @@ class NodeReader {
     this.#limit(path.length, MOST.pathLength, "characters in a path");
   }
 
-  #readProperty(node: Node): void {
+  #readProperty(node: DtNode): void {
     const { names } = this.blocks;
     const length = this.#word();
     const nameAt = this.#word();
@@ -131,7 +131,7 @@ class NodeReader {
 /** @param file What to call it in errors. */
 export function parseBlob(file: string, bytes: Buffer): DeviceTree {
   const root = new NodeReader(file, blocksOf(file, bytes)).readRoot();
-  const phandles = new Map<number, Node>();
+  const phandles = new Map<number, DtNode>();
   for (const node of descendants(root)) {
     const phandle = cell(node, "phandle") ?? cell(node, "linux,phandle");
     if (phandle === undefined) continue;

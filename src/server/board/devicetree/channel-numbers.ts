@@ -1,6 +1,6 @@
 /** Keeps the bus numbers that a tree's aliases give to the channels of muxes, since scripts for the board use them. */
 import type { Bus } from "./controllers.js";
-import { descendants, type Node } from "./node.js";
+import { type DtNode, descendants } from "./node.js";
 import type { Notes } from "./notes.js";
 import type { Keys } from "./part.js";
 import type { Planned } from "./plan.js";
@@ -14,7 +14,7 @@ interface Board {
 
 /** The declarations, with `buses` on each mux that has numbered channels. */
 export function withChannelNumbers(
-  root: Node,
+  root: DtNode,
   numbers: ReadonlyMap<string, number>,
   { buses, planned, devices }: Board,
   notes: Notes,

@@ -1,9 +1,9 @@
 /** Finds the I2C and GPIO controllers: those nodes that are not themselves reached over I2C. */
-import { cell, compatibles, type DeviceTree, isEnabled, type Node, strings } from "./node.js";
+import { cell, compatibles, type DeviceTree, type DtNode, isEnabled, strings } from "./node.js";
 import { isBusName, type Notes } from "./notes.js";
 
 export interface Bus {
-  readonly node: Node;
+  readonly node: DtNode;
   readonly name: string;
   readonly entry: object;
 }
@@ -19,16 +19,16 @@ export function busNumbers({ root }: DeviceTree): Map<string, number> {
   return numbers;
 }
 
-function isBus(node: Node): boolean {
+function isBus(node: DtNode): boolean {
   // A master with several ports has a node for each, and those are the buses.
   if (node.children.some(({ name }) => name.startsWith("i2c-bus@"))) return false;
   if (isBusName(node)) return node.properties.has("compatible") || node.properties.has("reg");
   return cell(node, "#size-cells") === 0 && compatibles(node).some((name) => /(^|[,-])(i2c|smbus)(-|$)/.test(name));
 }
 
-export function findControllers(root: Node, numbers: ReadonlyMap<string, number>): { i2c: Node[]; gpio: Node[] } {
-  const found = { i2c: [] as Node[], gpio: [] as Node[] };
-  const visit = (node: Node): void => {
+export function findControllers(root: DtNode, numbers: ReadonlyMap<string, number>): { i2c: DtNode[]; gpio: DtNode[] } {
+  const found = { i2c: [] as DtNode[], gpio: [] as DtNode[] };
+  const visit = (node: DtNode): void => {
     if (node.properties.has("i2c-parent")) return;
     if (numbers.has(node.path) || isBus(node)) return void found.i2c.push(node);
     if (node.properties.has("gpio-controller")) found.gpio.push(node);
@@ -39,9 +39,9 @@ export function findControllers(root: Node, numbers: ReadonlyMap<string, number>
 }
 
 /** A mux can name a bus as its parent only if the bus has a phandle. */
-const isUnused = ({ children, properties }: Node): boolean => children.length === 0 && !properties.has("phandle");
+const isUnused = ({ children, properties }: DtNode): boolean => children.length === 0 && !properties.has("phandle");
 
-function speedOf(node: Node, notes: Notes): object {
+function speedOf(node: DtNode, notes: Notes): object {
   const speed = cell(node, "bus-frequency") ?? cell(node, "clock-frequency");
   if (speed === undefined) return {};
   if (speed >= 1000 && speed <= 5_000_000) return { simulated: { speed } };
@@ -50,7 +50,7 @@ function speedOf(node: Node, notes: Notes): object {
 }
 
 /** Notes why a bus is left out, or why one that is kept may not be there. */
-function isWorthKeeping(node: Node, notes: Notes): boolean {
+function isWorthKeeping(node: DtNode, notes: Notes): boolean {
   if (!isEnabled(node)) {
     notes.leaveOut("disabled", node, "it is disabled");
     return false;
@@ -68,7 +68,7 @@ function isWorthKeeping(node: Node, notes: Notes): boolean {
   return false;
 }
 
-export function chooseBuses(nodes: readonly Node[], numbers: ReadonlyMap<string, number>, notes: Notes): Bus[] {
+export function chooseBuses(nodes: readonly DtNode[], numbers: ReadonlyMap<string, number>, notes: Notes): Bus[] {
   // Linux numbers the other adapters from here, in the order in which it happens to probe them.
   let next = [...numbers.values()].reduce((a, b) => Math.max(a, b), -1) + 1;
   const used = new Set<number>();

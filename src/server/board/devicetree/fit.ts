@@ -2,10 +2,10 @@
 import { BuswayError } from "../../../common/errors.js";
 import { serverCaller } from "../../i2c/lock/caller.js";
 import type { Board } from "../board.js";
-import type { Node } from "./node.js";
+import type { DtNode } from "./node.js";
 import type { Notes } from "./notes.js";
 import type { Keys } from "./part.js";
-import type { Line } from "./pins.js";
+import type { TreeLine } from "./pins.js";
 import type { Planned } from "./plan.js";
 
 async function refusalOf(work: () => unknown): Promise<string | undefined> {
@@ -28,15 +28,15 @@ function byPriority(planned: readonly Planned[]): Planned[] {
 export class Fitter {
   readonly #caller = serverCaller("importing a device tree");
   readonly #placed = new Map<Planned, Keys>();
-  readonly #undecided = new Set<Node>();
+  readonly #undecided = new Set<DtNode>();
   /** Devices whose drivers claim more addresses. They get those only once every device has its own. */
   readonly #claimants = new Map<Planned, Keys>();
 
   /** @param pinOwners What the board calls each GPIO controller. Expanders are added as they are placed. */
   constructor(
     private readonly board: Board,
-    private readonly labels: ReadonlyMap<Node, string>,
-    private readonly pinOwners: Map<Node, string>,
+    private readonly labels: ReadonlyMap<DtNode, string>,
+    private readonly pinOwners: Map<DtNode, string>,
     private readonly notes: Notes,
   ) {}
 
@@ -52,7 +52,7 @@ export class Fitter {
       pending = pending.filter(({ node }) => this.#undecided.has(node));
     }
     for (const [device, keys] of this.#claimants) {
-      await this.board.removeDevice(this.#caller, this.board.view, device.path);
+      await this.board.removeDevice(this.#caller, this.board.policy, device.path);
       const refusal = await this.#add(device, keys);
       if (refusal) await this.#addRaw(device, keys, refusal);
     }
@@ -84,7 +84,7 @@ export class Fitter {
     if (fault) return this.#addRaw(device, plain, fault);
 
     const keys = await this.#withReset(device, plain);
-    const claimsMore = this.board.requested(this.board.view, path, keys).device.spec.claims.length > 1;
+    const claimsMore = this.board.requested(this.board.policy, path, keys).device.spec.claims.length > 1;
     const refusal = await this.#add(device, claimsMore ? this.#raw(device, keys) : keys);
     if (refusal) return this.notes.leaveOut("address", node, refusal);
     if (claimsMore) this.#claimants.set(device, keys);
@@ -101,17 +101,17 @@ export class Fitter {
     return fault ? keys : wired;
   }
 
-  #target({ controller, pin }: Line): string | undefined {
+  #target({ controller, pin }: TreeLine): string | undefined {
     const owner = this.pinOwners.get(controller);
     return owner && `${owner}/${pin}`;
   }
 
   #fault(path: string, keys: Keys): Promise<string | undefined> {
-    return refusalOf(() => this.board.requested(this.board.view, path, keys));
+    return refusalOf(() => this.board.requested(this.board.policy, path, keys));
   }
 
   async #add(device: Planned, keys: Keys): Promise<string | undefined> {
-    const refusal = await refusalOf(() => this.board.addDevice(this.#caller, this.board.view, device.path, keys));
+    const refusal = await refusalOf(() => this.board.addDevice(this.#caller, this.board.policy, device.path, keys));
     if (refusal) this.#placed.delete(device);
     else this.#placed.set(device, keys);
     return refusal;

@@ -2,7 +2,7 @@
 import { type Dirent, readdirSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { printable } from "../../../common/text.js";
-import type { Node } from "./node.js";
+import type { DtNode } from "./node.js";
 
 /** A device that was added through `new_device`, or by ACPI, has no node. */
 function entriesOf(folder: string): Dirent[] {
@@ -22,7 +22,7 @@ function contentsOf(file: string): Buffer {
   }
 }
 
-function nodeAt(folder: string, path: string, parent: Node | undefined): Node {
+function nodeAt(folder: string, path: string, parent: DtNode | undefined): DtNode {
   const files = entriesOf(folder).filter((entry) => entry.isFile());
   const properties = new Map(files.map(({ name }) => [name, contentsOf(join(folder, name))]));
   return { name: printable(basename(folder)), path, parent, children: [], properties };
@@ -32,7 +32,7 @@ function nodeAt(folder: string, path: string, parent: Node | undefined): Node {
  * The node and its children, but nothing deeper. It is empty if the folder is missing.
  * @param path What warnings are to call it.
  */
-export function readNode(folder: string, path: string): Node {
+export function readNode(folder: string, path: string): DtNode {
   const node = nodeAt(folder, path, undefined);
   for (const { name } of entriesOf(folder).filter((entry) => entry.isDirectory()))
     node.children.push(nodeAt(join(folder, name), `${path}/${printable(name)}`, node));

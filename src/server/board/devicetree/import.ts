@@ -12,7 +12,7 @@ import { withChannelNumbers } from "./channel-numbers.js";
 import { busNumbers, chooseBuses, findControllers } from "./controllers.js";
 import { Fitter } from "./fit.js";
 import { chooseLabels } from "./labels.js";
-import { compatibles, descendants, type Node } from "./node.js";
+import { compatibles, type DtNode, descendants } from "./node.js";
 import { Notes, type Warning } from "./notes.js";
 import type { Keys } from "./part.js";
 import { gpioChips } from "./pins.js";
@@ -32,7 +32,7 @@ export interface Imported {
 const MOST = { "I2C buses": 1024, "GPIO controllers": 64, devices: 2048 };
 
 /** Names the muxes and known parts that no walk from a controller came to. */
-function noteUnreached(root: Node, planned: readonly Planned[], notes: Notes): void {
+function noteUnreached(root: DtNode, planned: readonly Planned[], notes: Notes): void {
   const reached = new Set(planned.map(({ node }) => node));
   for (const node of descendants(root).filter((other) => !reached.has(other))) {
     const driver = findDriver(compatibles(node))?.driver;

@@ -1,5 +1,5 @@
 import { quote } from "../../../common/text.js";
-import { type Node, strings } from "./node.js";
+import { type DtNode, strings } from "./node.js";
 import type { Notes } from "./notes.js";
 import { asName, Names } from "./valid-names.js";
 
@@ -7,7 +7,7 @@ import { asName, Names } from "./valid-names.js";
  * Every use of a repeated label is numbered, the first too, so that the bare label cannot pick
  * one device out of several that the tree calls alike.
  */
-export function chooseLabels(nodes: readonly Node[], reserved: readonly string[], notes: Notes): Map<Node, string> {
+export function chooseLabels(nodes: readonly DtNode[], reserved: readonly string[], notes: Notes): Map<DtNode, string> {
   const wishes = nodes.flatMap((node) => {
     const [text] = strings(node, "label");
     return text ? { node, text, name: asName(text, "label") } : [];

@@ -7,13 +7,13 @@ import type { Binding } from "../../drivers/driver.js";
 import { PAGE_SIZES } from "../../drivers/memory-settings.js";
 import { bareName, findDriver, type Match } from "../../drivers/table.js";
 import { tmp421, tmp464 } from "../../drivers/tmp421.js";
-import { cell, compatibles, descendants, isEnabled, type Node } from "./node.js";
+import { cell, compatibles, type DtNode, descendants, isEnabled } from "./node.js";
 import type { Notes } from "./notes.js";
 import { lineNames } from "./pins.js";
 
 export type Keys = Readonly<Record<string, unknown>>;
 
-export interface Part {
+export interface DtPart {
   readonly keys: Keys;
   /** The same part by a name that no driver has. */
   readonly rawName: string;
@@ -24,7 +24,7 @@ export interface Part {
 const PART_NAME = /^[a-z0-9][\w,.+-]{0,63}$/;
 
 /** An EEPROM that is driven with the wrong offset width is written to by every read. */
-function contradicts(node: Node, { memory, registerBytes = 1 }: Binding): string | undefined {
+function contradicts(node: DtNode, { memory, registerBytes = 1 }: Binding): string | undefined {
   if (!memory) return undefined;
   const expected = { size: memory.size, "address-width": registerBytes * 8 };
   return Object.entries(expected).find(([name, value]) => (cell(node, name) ?? value) !== value)?.[0];
@@ -36,7 +36,7 @@ class Settings {
   readonly #fields: Fields;
 
   constructor(
-    private readonly node: Node,
+    private readonly node: DtNode,
     private readonly part: string,
     private readonly match: Match | undefined,
     private readonly notes: Notes,
@@ -70,7 +70,7 @@ class Settings {
   }
 }
 
-function readMemory(node: Node, { memory }: Binding, settings: Settings): void {
+function readMemory(node: DtNode, { memory }: Binding, settings: Settings): void {
   if (node.properties.has("read-only")) settings.set("read-only", true);
   const pageSize = cell(node, "pagesize");
   if (pageSize === undefined || !memory) return;
@@ -80,7 +80,7 @@ function readMemory(node: Node, { memory }: Binding, settings: Settings): void {
   settings.set("page-size", isPossible ? pageSize : 1);
 }
 
-function readShunt(node: Node, settings: Settings): void {
+function readShunt(node: DtNode, settings: Settings): void {
   const microOhms = cell(node, "shunt-resistor-micro-ohms") ?? cell(node, "shunt-resistor");
   if (microOhms !== undefined) settings.set("shunt-ohms", microOhms / 1e6, "its shunt resistor");
   else if (settings.takes("shunt-ohms"))
@@ -88,7 +88,7 @@ function readShunt(node: Node, settings: Settings): void {
 }
 
 /** A supply's voltage, if its regulator allows only one. A node from sysfs has no tree in which to look. */
-function fixedVolts(node: Node, property: string): number | undefined {
+function fixedVolts(node: DtNode, property: string): number | undefined {
   let root = node;
   while (root.parent) root = root.parent;
   const supply = descendants(root).find((other) => cell(other, "phandle") === (cell(node, property) ?? -1));
@@ -96,7 +96,7 @@ function fixedVolts(node: Node, property: string): number | undefined {
   return least !== undefined && least === most ? least / 1e6 : undefined;
 }
 
-function readConverter(node: Node, settings: Settings): void {
+function readConverter(node: DtNode, settings: Settings): void {
   if (!settings.takes("vref-volts")) return;
   const mode = node.properties.get("ti,mode");
   // It is one byte. Linux reads the first, and so takes a whole cell for mode 0.
@@ -111,7 +111,7 @@ function readConverter(node: Node, settings: Settings): void {
 }
 
 /** The kernel turns off a TMP421's or a TMP464's channel whose node is disabled. */
-function readChannels(node: Node, settings: Settings): void {
+function readChannels(node: DtNode, settings: Settings): void {
   const disabled = node.children.filter((child) => !isEnabled(child)).flatMap((child) => cell(child, "reg") ?? []);
   if (disabled.length > 0)
     settings.set(
@@ -120,7 +120,7 @@ function readChannels(node: Node, settings: Settings): void {
     );
 }
 
-function namesOf(node: Node, notes: Notes): string[] {
+function namesOf(node: DtNode, notes: Notes): string[] {
   const given = compatibles(node);
   const names = given.filter((name) => PART_NAME.test(name)).slice(0, 16);
   const lost = given.find((name) => !names.includes(name));
@@ -129,14 +129,14 @@ function namesOf(node: Node, notes: Notes): string[] {
   return names;
 }
 
-export function partOf(node: Node, notes: Notes): Part {
+export function partOf(node: DtNode, notes: Notes): DtPart {
   const names = namesOf(node, notes);
   const [part = "unknown"] = names;
   return withProperties({ part, ...(names.length > 1 && { compatible: names }) }, node, notes);
 }
 
 /** Adds what the node says to the names of its part. Discovery uses this too, on the node that sysfs shows. */
-export function withProperties(named: { part: string; compatible?: string[] }, node: Node, notes: Notes): Part {
+export function withProperties(named: { part: string; compatible?: string[] }, node: DtNode, notes: Notes): DtPart {
   const { part, compatible = [] } = named;
   const match = findDriver([...compatible, part]);
   const settings = new Settings(node, part, match, notes);

@@ -1,11 +1,11 @@
 /** GPIO controllers, the names of their lines, and references to those lines. */
 import { count, printable, quote } from "../../../common/text.js";
-import { baseName, cell, cells, compatibles, type DeviceTree, isEnabled, type Node, strings } from "./node.js";
+import { baseName, cell, cells, compatibles, type DeviceTree, type DtNode, isEnabled, strings } from "./node.js";
 import type { Notes } from "./notes.js";
 import { asName, Names } from "./valid-names.js";
 
-export interface Line {
-  readonly controller: Node;
+export interface TreeLine {
+  readonly controller: DtNode;
   readonly pin: number;
   readonly isActiveLow: boolean;
 }
@@ -21,9 +21,14 @@ const KNOWN_PINS = new Map([
 ]);
 
 /** Undefined if the property does not refer to lines, one after another, to its end. */
-export function linesOf({ phandles }: DeviceTree, node: Node, property: string, notes: Notes): Line[] | undefined {
+export function linesOf(
+  { phandles }: DeviceTree,
+  node: DtNode,
+  property: string,
+  notes: Notes,
+): TreeLine[] | undefined {
   const values = cells(node, property);
-  const lines: Line[] = [];
+  const lines: TreeLine[] = [];
   let electrical = 0;
   while (values.length > 0) {
     const controller = phandles.get(values.shift() ?? 0);
@@ -38,7 +43,7 @@ export function linesOf({ phandles }: DeviceTree, node: Node, property: string, 
   return lines.length > 0 ? lines : undefined;
 }
 
-export function lineNames(node: Node, pins: number, notes: Notes): { pins?: Record<string, string> } {
+export function lineNames(node: DtNode, pins: number, notes: Notes): { pins?: Record<string, string> } {
   const named = [...strings(node, "gpio-line-names").entries()].filter(([, name]) => name !== "");
   const beyond = named.filter(([pin]) => pin >= pins).length;
   if (beyond > 0) notes.warn("pins", node, `it has ${pins} pins, so ${count(beyond, "line name")} cannot be kept`);
@@ -51,7 +56,7 @@ export function lineNames(node: Node, pins: number, notes: Notes): { pins?: Reco
   return kept.length > unusable.length ? { pins: Object.fromEntries(kept.filter(isUsable)) } : {};
 }
 
-function pinCount(node: Node): number | undefined {
+function pinCount(node: DtNode): number | undefined {
   const [compatible = ""] = compatibles(node);
   const given = cell(node, "ngpios");
   if (given === undefined) return KNOWN_PINS.get(compatible);
@@ -60,12 +65,12 @@ function pinCount(node: Node): number | undefined {
 }
 
 export interface GpioChip {
-  readonly node: Node;
+  readonly node: DtNode;
   readonly name: string;
   readonly entry: object;
 }
 
-export function gpioChips(nodes: readonly Node[], notes: Notes): GpioChip[] {
+export function gpioChips(nodes: readonly DtNode[], notes: Notes): GpioChip[] {
   const names = new Names();
   const labels = new Set<string>();
   return nodes.flatMap((node) => {

@@ -2,24 +2,24 @@
 import { formatAddress, isReserved, toAddress } from "../../../common/address.js";
 import { hex } from "../../../common/text.js";
 import type { Bus } from "./controllers.js";
-import { baseName, cell, cells, compatibles, type DeviceTree, descendants, isEnabled, type Node } from "./node.js";
+import { baseName, cell, cells, compatibles, type DeviceTree, type DtNode, descendants, isEnabled } from "./node.js";
 import { isBusName, type Notes } from "./notes.js";
 import { type Keys, partOf } from "./part.js";
-import { type Line, linesOf } from "./pins.js";
+import { linesOf, type TreeLine } from "./pins.js";
 import { asName, Names } from "./valid-names.js";
 
 export interface Planned {
-  readonly node: Node;
+  readonly node: DtNode;
   readonly path: string;
   /** The mux or arbiter that it is behind. */
   readonly upstream: Planned | undefined;
   readonly keys: Keys;
   /** A mux has none, as it is of no use without its driver. */
   readonly rawName: string | undefined;
-  readonly reset?: Line | undefined;
-  readonly select?: readonly Line[];
+  readonly reset?: TreeLine | undefined;
+  readonly select?: readonly TreeLine[];
   /** The nodes of a mux's channels, by port. */
-  readonly channels: Map<string, Node>;
+  readonly channels: Map<string, DtNode>;
 }
 
 interface Segment {
@@ -34,15 +34,15 @@ const MOST_SELECT_PINS = 6;
 /** Far beyond what the loader takes. It bounds a chain of muxes that name each other as parents. */
 const MOST_PATH_LENGTH = 512;
 
-const childNamed = (node: Node, name: string): Node | undefined =>
+const childNamed = (node: DtNode, name: string): DtNode | undefined =>
   node.children.find((child) => child.name === name && !child.properties.has("reg"));
 
-const isAddressed = ({ properties }: Node): boolean => properties.has("compatible") && properties.has("reg");
+const isAddressed = ({ properties }: DtNode): boolean => properties.has("compatible") && properties.has("reg");
 
 class Planner {
   readonly planned: Planned[] = [];
   /** The muxes that name their bus, by that bus. */
-  readonly #adopted = new Map<Node | undefined, Node[]>();
+  readonly #adopted = new Map<DtNode | undefined, DtNode[]>();
   readonly #muxNames = new Names();
 
   constructor(
@@ -56,7 +56,7 @@ class Planner {
   }
 
   /** A node has one parent, by nesting or by phandle, so a cycle is never reached from a controller. */
-  bus(node: Node, segment: Segment): void {
+  bus(node: DtNode, segment: Segment): void {
     if (node.properties.has("label")) this.notes.warn("label", node, "its label is not kept, as a port has none");
     const container = childNamed(node, "i2c-bus");
     const nested = (container ?? node).children.filter((child) => !child.properties.has("i2c-parent"));
@@ -68,7 +68,7 @@ class Planner {
     }
   }
 
-  #device(node: Node, segment: Segment): undefined {
+  #device(node: DtNode, segment: Segment): undefined {
     const { notes } = this;
     const [reg, ...others] = cells(node, "reg");
     if (reg === undefined) return notes.leaveOut("address", node, "it has no address");
@@ -95,7 +95,7 @@ class Planner {
     else this.#behindOther(node, { port: segment.port, upstream: device });
   }
 
-  #reset(node: Node, isMux: boolean): Line | undefined {
+  #reset(node: DtNode, isMux: boolean): TreeLine | undefined {
     const property = ["reset-gpios", "reset-gpio"].find((name) => node.properties.has(name));
     if (!property) return undefined;
     const lines = isMux ? linesOf(this.tree, node, property, this.notes) : undefined;
@@ -106,7 +106,7 @@ class Planner {
   }
 
   /** Most children of a device are its own parts, such as LEDs and fans, but some are buses. */
-  #behindOther(node: Node, segment: Segment): void {
+  #behindOther(node: DtNode, segment: Segment): void {
     for (const child of node.children) {
       if (child.name === "i2c-arb") {
         const advice = "they answer only while this master has been granted the bus";
@@ -130,7 +130,7 @@ class Planner {
   }
 
   /** @param seen The ports of the nodes before it. */
-  #channel(node: Node, mux: Planned, port: string | undefined, seen: ReadonlySet<string>): void {
+  #channel(node: DtNode, mux: Planned, port: string | undefined, seen: ReadonlySet<string>): void {
     if (!isEnabled(node)) this.notes.leaveOut("disabled", node, "it is disabled");
     else if (port === undefined) this.notes.leaveOut("mux", node, "its reg is not one of its mux's channels");
     else if (seen.has(port)) this.notes.leaveOut("mux", node, `an earlier node is channel ${cell(node, "reg")}`);
@@ -142,7 +142,7 @@ class Planner {
     }
   }
 
-  #gpioMux(node: Node, { port, upstream }: Segment): undefined {
+  #gpioMux(node: DtNode, { port, upstream }: Segment): undefined {
     const { notes } = this;
     if (!compatibles(node).includes("i2c-mux-gpio")) return notes.leaveOut("mux", node, "no driver can switch it");
     const select = linesOf(this.tree, node, "mux-gpios", notes);

@@ -3,7 +3,7 @@ import { toBytes } from "../../../common/bytes.js";
 import type { DeviceIo } from "../device-io.js";
 import type { Control } from "../driver.js";
 import type { PartDescription, RegisterWrite } from "./description.js";
-import { type Settings, settingsAllow } from "./resolve.js";
+import { type PartSettings, settingsAllow } from "./resolve.js";
 import { numberIn, readsOf, sourceAt, withBits, writeOf } from "./source.js";
 
 async function write(part: PartDescription, io: DeviceIo, step: RegisterWrite): Promise<void> {
@@ -15,7 +15,7 @@ async function write(part: PartDescription, io: DeviceIo, step: RegisterWrite): 
   await io.run([writeOf(part, io.address, step["written-at"] ?? step.register, data)]);
 }
 
-export function controlsOf(part: PartDescription, settings: Settings): Control[] {
+export function controlsOf(part: PartDescription, settings: PartSettings): Control[] {
   return Object.entries(part.controls ?? {}).map(([name, { description = "Set it up", writes }]) => ({
     name,
     description,

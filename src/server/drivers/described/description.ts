@@ -20,14 +20,14 @@ export function listOf<T>(value: OneOrMore<T> | undefined): readonly T[] {
 export type SettingValue = number | boolean;
 
 /** Where a number is. A list of registers gives one byte each, and is read in the order in which it is written. */
-export interface Place {
+export interface RegisterField {
   readonly register?: OneOrMore<number> | undefined;
   readonly bytes?: number | undefined;
   readonly order?: ByteOrder | undefined;
 }
 
 /** A test of a setting, or of a register: the sensor's own, unless it names another. */
-export interface Condition extends Place {
+export interface Condition extends RegisterField {
   readonly setting?: string | undefined;
   readonly given?: boolean | undefined;
   readonly mask?: number | undefined;
@@ -36,7 +36,7 @@ export interface Condition extends Place {
 }
 
 /** How a register becomes a value. */
-export interface Conversion extends Place {
+export interface Conversion extends RegisterField {
   readonly bits?: BitRange | readonly BitRange[] | undefined;
   readonly signed?: boolean | undefined;
   readonly scale?: number | undefined;
@@ -53,7 +53,7 @@ export interface Case extends Conversion {
   readonly when: OneOrMore<Condition>;
 }
 
-export interface Fault {
+export interface DescribedFault {
   readonly when: OneOrMore<Condition>;
   readonly message: string;
   readonly control?: string | undefined;
@@ -62,7 +62,7 @@ export interface Fault {
 export interface SensorDescription extends Conversion {
   readonly kind: SensorKind;
   readonly cases?: readonly Case[] | undefined;
-  readonly faults?: readonly Fault[] | undefined;
+  readonly faults?: readonly DescribedFault[] | undefined;
   readonly "only-when"?: OneOrMore<Condition> | undefined;
   readonly product?: readonly string[] | undefined;
 }
@@ -75,13 +75,13 @@ export interface SettingDescription {
   readonly choices?: readonly number[] | undefined;
 }
 
-export interface IdRegister extends Place {
+export interface IdRegister extends RegisterField {
   readonly register: number;
   readonly mask?: number | undefined;
   readonly value: OneOrMore<number>;
 }
 
-export interface RegisterWrite extends Place {
+export interface RegisterWrite extends RegisterField {
   readonly register: number;
   readonly "written-at"?: number | undefined;
   readonly mask?: number | undefined;
@@ -99,7 +99,7 @@ export interface PartDescription {
   readonly id?: OneOrMore<IdRegister> | undefined;
   readonly settings?: Readonly<Record<string, SettingDescription>> | undefined;
   readonly sensors?: Readonly<Record<string, SensorDescription>> | undefined;
-  readonly faults?: readonly Fault[] | undefined;
+  readonly faults?: readonly DescribedFault[] | undefined;
   readonly controls?: Readonly<Record<string, ControlSteps>> | undefined;
   readonly pmbus?: PmbusSection | undefined;
   readonly "register-bytes"?: 1 | 2 | undefined;

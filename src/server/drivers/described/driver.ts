@@ -4,7 +4,7 @@ import type { Binding, Control, Driver } from "../driver.js";
 import { controlsOf } from "./controls.js";
 import type { PartDescription } from "./description.js";
 import { identify } from "./identify.js";
-import type { Settings } from "./resolve.js";
+import type { PartSettings } from "./resolve.js";
 import { SensorPlan } from "./sensors.js";
 import { settingsOf } from "./settings.js";
 
@@ -24,7 +24,7 @@ export class DescribedPart {
     private readonly coded: readonly Control[] = [],
   ) {}
 
-  bind(address: Address, settings: Settings): Binding {
+  bind(address: Address, settings: PartSettings): Binding {
     const { description } = this;
     const key = JSON.stringify([...Object.keys(description.settings ?? {}), "unused"].map((name) => settings[name]));
     if (this.#last?.key !== key)
@@ -33,7 +33,7 @@ export class DescribedPart {
     return { ...this.#last.rest, ...(sensors && { sensors }) };
   }
 
-  #allButSensors(settings: Settings): Binding {
+  #allButSensors(settings: PartSettings): Binding {
     const { description } = this;
     const registerBytes = description["register-bytes"] ?? 1;
     return {

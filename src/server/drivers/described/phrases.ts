@@ -1,7 +1,7 @@
 /** Pieces that the descriptions of several built-in families have in common. */
 import { SHUT_DOWN } from "../sensor-registers.js";
 import { UNUSED_ADVICE } from "../unused-readings.js";
-import type { Condition, Fault, PartDescription, Place } from "./description.js";
+import type { Condition, DescribedFault, PartDescription, RegisterField } from "./description.js";
 
 export type Descriptions = Record<string, () => PartDescription>;
 
@@ -14,28 +14,28 @@ export function family<Row>(
 }
 
 /** Two bytes, the high one first. */
-export function word(register: number): Place & { readonly register: number } {
+export function word(register: number): RegisterField & { readonly register: number } {
   return { register, bytes: 2 };
 }
 
 /** Any of the bits is set. With no place, they are in the sensor's own register. */
-export function anySet(mask: number, place: Place = {}): Condition {
+export function anySet(mask: number, place: RegisterField = {}): Condition {
   return { ...place, mask, not: 0 };
 }
 
-export function noneSet(mask: number, place: Place): Condition {
+export function noneSet(mask: number, place: RegisterField): Condition {
   return { ...place, mask, value: 0 };
 }
 
-export function stopped(when: Condition, control?: string): Fault {
+export function stopped(when: Condition, control?: string): DescribedFault {
   return { when, message: SHUT_DOWN, control };
 }
 
-export function turnedOff(when: Condition, control?: string): Fault {
+export function turnedOff(when: Condition, control?: string): DescribedFault {
   return { when, message: `its channel is turned off; ${UNUSED_ADVICE}`, control };
 }
 
-export function openDiode(when: Condition): Fault {
+export function openDiode(when: Condition): DescribedFault {
   return { when, message: "its diode is not connected" };
 }
 

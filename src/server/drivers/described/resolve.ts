@@ -4,16 +4,16 @@ import type { SensorName } from "../driver.js";
 import {
   type Condition,
   type Conversion,
-  type Fault,
+  type DescribedFault,
   listOf,
   type OneOrMore,
   type PartDescription,
-  type Place,
+  type RegisterField,
   type SensorDescription,
 } from "./description.js";
 import { fullMask, masked, rangesOf, type Source, sourceAt, widthOf } from "./source.js";
 
-export type Settings = Readonly<Record<string, unknown>>;
+export type PartSettings = Readonly<Record<string, unknown>>;
 
 /** What the registers hold just now. */
 export type Contents = (source: Source) => number;
@@ -76,7 +76,7 @@ function asFraction(scale: number): [numerator: number, denominator: number] {
 }
 
 /** Whether its tests of settings hold. A comparison with a setting that is not given never does. */
-export function settingsAllow(conditions: OneOrMore<Condition> | undefined, settings: Settings): boolean {
+export function settingsAllow(conditions: OneOrMore<Condition> | undefined, settings: PartSettings): boolean {
   return listOf(conditions).every(({ setting, given, value, not }) => {
     if (setting === undefined) return true;
     const actual = settings[setting];
@@ -96,7 +96,7 @@ class Resolver {
 
   constructor(
     private readonly part: PartDescription,
-    private readonly settings: Settings,
+    private readonly settings: PartSettings,
   ) {}
 
   sensor(name: string, sensor: SensorDescription): ResolvedSensor[] {
@@ -134,7 +134,7 @@ class Resolver {
     return this.#missing([...listOf(conversion["multiply-by"]), ...divisors]);
   }
 
-  #source(place: Place): Source {
+  #source(place: RegisterField): Source {
     const source = sourceAt(place);
     const key = JSON.stringify(source);
     const known = this.#sources.get(key) ?? source;
@@ -142,7 +142,7 @@ class Resolver {
     return known;
   }
 
-  #tests(conditions: OneOrMore<Condition> | undefined, own: Place): Test[] {
+  #tests(conditions: OneOrMore<Condition> | undefined, own: RegisterField): Test[] {
     return listOf(conditions).flatMap((condition) => {
       if (condition.setting !== undefined) return [];
       const source = this.#source(condition.register === undefined ? own : condition);
@@ -151,7 +151,7 @@ class Resolver {
     });
   }
 
-  #fault({ when, message, control }: Fault, own: Place): ResolvedFault[] {
+  #fault({ when, message, control }: DescribedFault, own: RegisterField): ResolvedFault[] {
     if (!settingsAllow(when, this.settings)) return [];
     const remedy = control === undefined ? "" : `; its control "${control}" sets it up`;
     return [{ when: this.#tests(when, own), message: message + remedy }];
@@ -185,7 +185,7 @@ class Resolver {
   }
 }
 
-export function resolveSensors(part: PartDescription, settings: Settings): ResolvedSensor[] {
+export function resolveSensors(part: PartDescription, settings: PartSettings): ResolvedSensor[] {
   const resolver = new Resolver(part, settings);
   return Object.entries(part.sensors ?? {}).flatMap(([name, sensor]) => resolver.sensor(name, sensor));
 }

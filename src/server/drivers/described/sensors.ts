@@ -4,7 +4,14 @@ import { hex } from "../../../common/text.js";
 import type { Measurement, Sensors } from "../driver.js";
 import { faulty, measured } from "../sensor-registers.js";
 import type { PartDescription } from "./description.js";
-import { type Contents, type Formula, hold, type ResolvedSensor, resolveSensors, type Settings } from "./resolve.js";
+import {
+  type Contents,
+  type Formula,
+  hold,
+  type PartSettings,
+  type ResolvedSensor,
+  resolveSensors,
+} from "./resolve.js";
 import { fieldOf, numberIn, readsOf, type Source } from "./source.js";
 
 /** What says how to take the values is read first, and then the values from the lowest register up. */
@@ -58,7 +65,7 @@ export class SensorPlan {
 
   constructor(
     private readonly part: PartDescription,
-    settings: Settings,
+    settings: PartSettings,
   ) {
     this.#sensors = resolveSensors(part, settings);
     this.#unused = [settings["unused"]].flat();

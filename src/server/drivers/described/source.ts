@@ -4,7 +4,7 @@ import type { BitRange } from "../../../common/bits.js";
 import { type ByteOrder, concat, NO_BYTES, toBytes, toNumber } from "../../../common/bytes.js";
 import type { Transfer } from "../../i2c/protocol/backend.js";
 import { smbus, writeRead } from "../../i2c/protocol/smbus.js";
-import { type Conversion, listOf, type PartDescription, type Place } from "./description.js";
+import { type Conversion, listOf, type PartDescription, type RegisterField } from "./description.js";
 
 export interface Source {
   /** In the order in which they are read. */
@@ -14,7 +14,7 @@ export interface Source {
   readonly order: ByteOrder;
 }
 
-export function sourceAt({ register, bytes = 1, order = "big" }: Place): Source {
+export function sourceAt({ register, bytes = 1, order = "big" }: RegisterField): Source {
   const registers = listOf(register);
   return { registers, bytes: registers.length > 1 ? 1 : bytes, order };
 }

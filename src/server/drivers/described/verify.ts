@@ -6,11 +6,11 @@ import type { PmbusSection } from "../pmbus/described/section.js";
 import {
   type Condition,
   type Conversion,
-  type Fault,
+  type DescribedFault,
   listOf,
   type OneOrMore,
   type PartDescription,
-  type Place,
+  type RegisterField,
   type RegisterWrite,
   type SensorDescription,
   type SettingDescription,
@@ -73,14 +73,14 @@ class Verifier {
       this.#report(at, `${hex(register)} is too large: a register above 0xff needs "register-bytes: 2" on the part`);
   }
 
-  #place({ register, bytes }: Place, at: KeyPath): void {
+  #place({ register, bytes }: RegisterField, at: KeyPath): void {
     const registers = listOf(register);
     for (const one of registers) this.#register(one, [...at, "register"]);
     if (registers.length > 1 && (bytes ?? registers.length) !== registers.length)
       this.#report([...at, "bytes"], `${registers.length} registers give ${registers.length} bytes, not ${bytes}`);
   }
 
-  #masked(place: Place, given: number | undefined, values: readonly unknown[], at: KeyPath): void {
+  #masked(place: RegisterField, given: number | undefined, values: readonly unknown[], at: KeyPath): void {
     const source = sourceAt(place);
     const tooWide = `does not fit in ${count(bitsIn(source) / 8, "byte")}; say how many there are with "bytes"`;
     const mask = given ?? fullMask(source);
@@ -115,11 +115,11 @@ class Verifier {
   }
 
   /** @param own What a condition that names no register tests. */
-  #conditions(conditions: OneOrMore<Condition> | undefined, own: Place | undefined, root: KeyPath): void {
+  #conditions(conditions: OneOrMore<Condition> | undefined, own: RegisterField | undefined, root: KeyPath): void {
     for (const [condition, at] of itemsOf(conditions, root)) this.#condition(condition, own, at);
   }
 
-  #condition(condition: Condition, own: Place | undefined, at: KeyPath): void {
+  #condition(condition: Condition, own: RegisterField | undefined, at: KeyPath): void {
     const { setting, given, register, bytes, order, mask, value, not } = condition;
     const place = register === undefined ? own : condition;
     if ([value, not, given].filter((key) => key !== undefined).length !== 1)
@@ -134,7 +134,7 @@ class Verifier {
     }
   }
 
-  #faults(faults: readonly Fault[] | undefined, own: Place | undefined, root: KeyPath): void {
+  #faults(faults: readonly DescribedFault[] | undefined, own: RegisterField | undefined, root: KeyPath): void {
     for (const [{ when, control }, at] of itemsOf(faults, [...root, "faults"])) {
       this.#conditions(when, own, [...at, "when"]);
       if (control) this.#name(control, "control", Object.keys(this.part.controls ?? {}), [...at, "control"]);

@@ -19,10 +19,10 @@ import { MANAGERS } from "./catalogue/managers.js";
 import { REGULATORS } from "./catalogue/regulators.js";
 import { SUPPLIES } from "./catalogue/supplies.js";
 import { controlsOf } from "./controls.js";
-import { type Chip, describedPart } from "./described/part.js";
+import { type DescribedChip, describedPart } from "./described/part.js";
 import { channelsOf, needsShunt, type PmbusDescription } from "./described/section.js";
 import { channelsOn, generic } from "./generic.js";
-import { converse, Habits } from "./link.js";
+import { converse, PmbusHabits } from "./link.js";
 import { max34451, max34451Readings } from "./max34451.js";
 import type { Part, Unit } from "./part.js";
 import { readSensors } from "./readings.js";
@@ -91,7 +91,7 @@ function coded<F extends Fields>(
   return { ...about, settings: { ...settings, ...unusedField() }, make: (values) => make(values as Values<F>) };
 }
 
-function fromChip(chip: Chip): Entry {
+function fromChip(chip: DescribedChip): Entry {
   const { description } = chip;
   const named = description.pmbus.pages.flat().flatMap((one) => (typeof one === "object" && one.name) || []);
   const settings = {
@@ -104,7 +104,7 @@ function fromChip(chip: Chip): Entry {
 }
 
 function bind(part: Part, unused: readonly string[]): Binding {
-  const [habits, roster] = [new Habits(), new Roster()];
+  const [habits, roster] = [new PmbusHabits(), new Roster()];
   const repertoire = part.isGeneric && new Repertoire(() => roster.mayBeAnotherPart());
   const unit: Unit = { part, unused, habits, roster, repertoire };
   const { name, kind } = part.failureName(0);
@@ -120,11 +120,11 @@ function bind(part: Part, unused: readonly string[]): Binding {
 }
 
 /** @param parts Each is a function, so that a part takes no time or memory until a board names it. */
-export function pmbusDriver(parts: Readonly<Record<string, () => Chip | Entry>>): Driver {
+export function pmbusDriver(parts: Readonly<Record<string, () => DescribedChip | Entry>>): Driver {
   const loaded = new Map<string, Entry>();
   const load = (part: string): Entry => {
     // The table hands a driver only its own parts.
-    const made = loaded.get(part) ?? (parts[part] as () => Chip | Entry)();
+    const made = loaded.get(part) ?? (parts[part] as () => DescribedChip | Entry)();
     const entry = "make" in made ? made : fromChip(made);
     loaded.set(part, entry);
     return entry;

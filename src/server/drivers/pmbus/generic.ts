@@ -5,7 +5,7 @@ import { FAN_CONFIG_1_2, FAN_CONFIG_3_4, LIMITS, PAGE, QUANTITIES, type Quantity
 import { type Coefficients, direct, type Format, linear11, linear16, voutFormatName } from "./formats.js";
 import { readStrings } from "./info.js";
 import type { Inquiry } from "./inquiry.js";
-import { type Answer, failure, type Link } from "./link.js";
+import { failure, type Link, type PmbusAnswer } from "./link.js";
 import { selectPage } from "./paging.js";
 import { type Channel, channel, firstPages, type Objection, type Page, type Part } from "./part.js";
 import { relativeLimit } from "./set-limit.js";
@@ -42,7 +42,7 @@ export function channelsOn(page: number): Channel[] {
 /** VOUT_MODE; or undefined if the part has none; or why it could not be read. */
 type Mode = number | undefined | BuswayError;
 
-function modeOf(answer: Answer<number>): Mode {
+function modeOf(answer: PmbusAnswer<number>): Mode {
   if (answer.kind === "failed") return answer.error;
   return answer.kind === "value" && answer.value !== 0xff ? answer.value : undefined;
 }
@@ -83,7 +83,7 @@ async function describe(
 ): Promise<Page> {
   const { link } = inquiry;
   const mode = modeOf(await inquiry.ask(`vout-mode${page}`, () => link.readNumber(VOUT_MODE, 1)));
-  const fanConfigs = new Map<number, Answer<number>>();
+  const fanConfigs = new Map<number, PmbusAnswer<number>>();
 
   // A part may answer for a fan that is not fitted.
   const excludeFan = async ({ name, command }: Channel): Promise<Objection | undefined> => {

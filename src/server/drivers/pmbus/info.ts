@@ -3,7 +3,7 @@ import { BuswayError } from "../../../common/errors.js";
 import { hex, printable } from "../../../common/text.js";
 import { IC_DEVICE_ID, MFR_ID, MFR_MODEL, MFR_REVISION, MFR_SERIAL, PMBUS_REVISION } from "./commands.js";
 import type { Inquiry } from "./inquiry.js";
-import type { Answer, Link } from "./link.js";
+import type { Link, PmbusAnswer } from "./link.js";
 
 const STRINGS = {
   manufacturer: MFR_ID,
@@ -20,7 +20,7 @@ export type StringName = keyof typeof STRINGS;
 const REVISIONS = ["1.0", "1.1", "1.2", "1.3", "1.3.1", "1.4"];
 
 /** Undefined if the part lacks the command. A failure is thrown, so that it is not taken for that. */
-export function valueIfAny<T>(answer: Answer<T>): T | undefined {
+export function valueIfAny<T>(answer: PmbusAnswer<T>): T | undefined {
   if (answer.kind === "failed") throw answer.error;
   return answer.kind === "value" ? answer.value : undefined;
 }

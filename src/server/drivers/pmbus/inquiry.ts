@@ -1,12 +1,12 @@
 /** Ways to ask a part for something that it may lack. */
 import type { BuswayError } from "../../../common/errors.js";
 import { clearInvalidCommandFault, hasInvalidCommandFault } from "./faults.js";
-import { type Answer, failure, type Link } from "./link.js";
+import { failure, type Link, type PmbusAnswer } from "./link.js";
 
 export interface Inquiry {
   readonly link: Link;
   /** @param name What the answer is remembered by. */
-  ask<T>(name: string, read: () => Promise<T>): Promise<Answer<T>>;
+  ask<T>(name: string, read: () => Promise<T>): Promise<PmbusAnswer<T>>;
 }
 
 /** For a part with a table, which says what it has. */
@@ -55,7 +55,7 @@ export class Probe implements Inquiry {
     return this.isBlind && !this.#refusesOutright;
   }
 
-  async ask<T>(name: string, read: () => Promise<T>): Promise<Answer<T>> {
+  async ask<T>(name: string, read: () => Promise<T>): Promise<PmbusAnswer<T>> {
     const given = await this.link.ask(read, this.missingBefore.has(name));
     this.#refusesOutright ||= given.kind === "refused";
     const answer = (await this.#wasDisowned()) ? this.#disowned(name, given) : given;
@@ -69,7 +69,7 @@ export class Probe implements Inquiry {
     return true;
   }
 
-  #disowned<T>(name: string, given: Answer<T>): Answer<T> {
+  #disowned<T>(name: string, given: PmbusAnswer<T>): PmbusAnswer<T> {
     if (given.kind === "refused") return given;
     return { kind: "refused", error: failure(this.link, "DEVICE_FAULT", `it calls the command for ${name} invalid`) };
   }

@@ -24,14 +24,14 @@ const SHORTEST_TIMEOUT_MS = 25;
 /** These spoil one command, and say nothing of whether the device has it. */
 const MISHAPS: readonly Reason[] = ["PEC_MISMATCH", "BUS_TIMEOUT", "ARBITRATION_LOST", "PROTOCOL_ERROR"];
 
-export type Answer<T> = { readonly kind: "value"; readonly value: T } | NoValue;
+export type PmbusAnswer<T> = { readonly kind: "value"; readonly value: T } | NoValue;
 
 type NoValue =
   /** The device is alive, and will not have this command. */
   { readonly kind: "refused"; readonly error: BuswayError } | { readonly kind: "failed"; readonly error: BuswayError };
 
 /** What outlasts a conversation. */
-export class Habits {
+export class PmbusHabits {
   /** When the device last answered, on the clock of `performance.now()`. */
   heardAt = Number.NEGATIVE_INFINITY;
   /** Asking for the one that it lacks would raise the fault that is being looked for. Changed when it is refused. */
@@ -72,7 +72,7 @@ export class Link extends DeviceIo {
 
   constructor(
     io: DeviceIo,
-    private readonly habits: Habits,
+    private readonly habits: PmbusHabits,
     private readonly restMs: number,
   ) {
     super(io.wire, io.device, io.intent);
@@ -114,7 +114,7 @@ export class Link extends DeviceIo {
    * Throws if the device is dead, or the bus is.
    * @param wasMissing The device has refused this before, so one more refusal is no trouble, and is believed.
    */
-  async ask<T>(read: () => Promise<T>, wasMissing = false): Promise<Answer<T>> {
+  async ask<T>(read: () => Promise<T>, wasMissing = false): Promise<PmbusAnswer<T>> {
     this.mayBeBusy = wasMissing;
     let first: NoValue;
     try {
@@ -153,7 +153,7 @@ export class Link extends DeviceIo {
     });
   }
 
-  async #attempt<T>(read: () => Promise<T>): Promise<Answer<T>> {
+  async #attempt<T>(read: () => Promise<T>): Promise<PmbusAnswer<T>> {
     try {
       return { kind: "value", value: await read() };
     } catch (error) {
@@ -169,7 +169,7 @@ function refusalIn(thrown: unknown): BuswayError {
 }
 
 /** Runs work that changes nothing, again and more slowly for as long as the device is unsteady. */
-export async function converse<T>(io: DeviceIo, habits: Habits, work: (link: Link) => Promise<T>): Promise<T> {
+export async function converse<T>(io: DeviceIo, habits: PmbusHabits, work: (link: Link) => Promise<T>): Promise<T> {
   const mayBeResting = performance.now() - habits.heardAt < RECENT_MS;
   let hasAnswered = false;
   for (let tried = 1; ; tried++) {
@@ -195,7 +195,7 @@ function fellSilent(io: DeviceIo, refusal: BuswayError): BuswayError {
 }
 
 /** Runs work that changes the device, and so cannot start again. It is slow enough for most devices from the start. */
-export async function converseOnce<T>(io: DeviceIo, habits: Habits, work: (link: Link) => Promise<T>): Promise<T> {
+export async function converseOnce<T>(io: DeviceIo, habits: PmbusHabits, work: (link: Link) => Promise<T>): Promise<T> {
   try {
     return await work(new Link(io, habits, SHORT_REST_MS));
   } catch (thrown) {

@@ -6,7 +6,7 @@ import type { Identification } from "../identification.js";
 import { type Limit, QUANTITIES, type Quantity, type StandardQuantity } from "./commands.js";
 import type { Format } from "./formats.js";
 import type { Inquiry } from "./inquiry.js";
-import { failure, type Habits, type Link } from "./link.js";
+import { failure, type Link, type PmbusHabits } from "./link.js";
 import type { Repertoire } from "./repertoire.js";
 import type { Roster } from "./roster.js";
 
@@ -46,7 +46,7 @@ export interface Page {
 }
 
 /** The part as it is set up just now. */
-export interface Layout {
+export interface PmbusLayout {
   /** Those that are in use. */
   readonly pages: readonly number[];
   select(page: number): Promise<void>;
@@ -59,7 +59,7 @@ export function firstPages(count: number): number[] {
 }
 
 /** Throws unless the page is in use. Whatever a part does with a page that it lacks, it is not what was meant. */
-export function pagesMeant(link: Link, { pages }: Layout, only: number | undefined): readonly number[] {
+export function pagesMeant(link: Link, { pages }: PmbusLayout, only: number | undefined): readonly number[] {
   if (only === undefined) return pages;
   if (pages.includes(only)) return [only];
   throw failure(link, "UNSUPPORTED", `it is not set up to use page ${only} (pages: ${list(pages.map(String))})`);
@@ -93,7 +93,7 @@ export interface Part {
   /** If a page fails before it has given any reading, the sweep gives one failed reading, with this name. */
   failureName(page: number): SensorName;
   /** Called in each transaction, because another owner may have changed the configuration. */
-  open(inquiry: Inquiry): Layout | Promise<Layout>;
+  open(inquiry: Inquiry): PmbusLayout | Promise<PmbusLayout>;
   info(inquiry: Inquiry): Promise<Record<string, ControlValue>>;
 }
 
@@ -102,7 +102,7 @@ export interface Unit {
   readonly part: Part;
   /** The readings that the board file says to leave out. */
   readonly unused: readonly string[];
-  readonly habits: Habits;
+  readonly habits: PmbusHabits;
   readonly roster: Roster;
   /** Only a generic part has one. */
   readonly repertoire: Repertoire | undefined;

@@ -6,9 +6,9 @@ import type { Measurement } from "../driver.js";
 import { UNUSED_ADVICE } from "../unused-readings.js";
 import { ALL_ONES, CML_FAULT, QUANTITIES } from "./commands.js";
 import { plainInquiry } from "./inquiry.js";
-import { type Answer, converse, failure, type Link } from "./link.js";
+import { converse, failure, type Link, type PmbusAnswer } from "./link.js";
 import { confirmPage } from "./paging.js";
-import type { Channel, Layout, Objection, Page, Unit } from "./part.js";
+import type { Channel, Objection, Page, PmbusLayout, Unit } from "./part.js";
 import type { Sweep } from "./repertoire.js";
 import type { Finding } from "./roster.js";
 
@@ -101,7 +101,7 @@ class Reader {
   }
 
   /** One page fails alone only if the device still answers. Otherwise this throws. */
-  async #readPageOrFail(page: number, layout: Layout): Promise<Finding[] | BuswayError> {
+  async #readPageOrFail(page: number, layout: PmbusLayout): Promise<Finding[] | BuswayError> {
     const { link } = this.sweep;
     try {
       const answer = await link.ask(async () => {
@@ -140,7 +140,7 @@ class Reader {
   }
 
   /** Learns from an answer how the part declines a command. */
-  #note({ quantity }: Channel, answer: Answer<number>): number | Objection {
+  #note({ quantity }: Channel, answer: PmbusAnswer<number>): number | Objection {
     this.#declinesOpenly ||= answer.kind === "refused";
     if (answer.kind !== "value") {
       const isLacked = answer.kind === "refused" && this.unit.part.isGeneric;

@@ -9,7 +9,7 @@ import { MFR_MODEL, MFR_SERIAL } from "./commands.js";
 import { hasInvalidCommandFault } from "./faults.js";
 import { readOptionalBlock } from "./info.js";
 import { type Inquiry, Probe } from "./inquiry.js";
-import type { Answer, Link } from "./link.js";
+import type { Link, PmbusAnswer } from "./link.js";
 
 const SURVEY_INTERVAL_MS = 5000;
 
@@ -36,7 +36,7 @@ interface Survey {
 /** The part has not behaved as the last survey said. */
 class Surprise extends Error {}
 
-function traitOf(name: string, answer: Answer<unknown>): string | undefined {
+function traitOf(name: string, answer: PmbusAnswer<unknown>): string | undefined {
   if (answer.kind === "failed" || !(name === "page" || TRAITS.test(name))) return undefined;
   if (answer.kind === "refused") return "missing";
   return name === "page" ? "present" : String(answer.value);

@@ -5,7 +5,7 @@ import { translate } from "../protocol/translate.js";
 import type { ConnectionCheck, Mux, RegisterSwitch } from "../tree/mux.js";
 import type { MuxWrite } from "./route.js";
 
-export interface Selection {
+export interface SelectSteps {
   readonly select: Step;
   /** The reads that show whether it was made. */
   readonly checks: readonly { readonly step: Step; readonly check: ConnectionCheck }[];
@@ -15,10 +15,10 @@ interface Known {
   readonly capabilities: Capabilities;
   readonly channel: number;
   /** By the index of the port, or undefined for none. */
-  readonly selections: Map<number | undefined, Selection>;
+  readonly selections: Map<number | undefined, SelectSteps>;
 }
 
-function selectionOf({ mux, to }: MuxWrite, how: RegisterSwitch): Selection {
+function selectionOf({ mux, to }: MuxWrite, how: RegisterSwitch): SelectSteps {
   const { port, path } = mux.device;
   const stepOf = (transfer: Transfer): Step => ({
     channel: port.channel,
@@ -36,7 +36,7 @@ function selectionOf({ mux, to }: MuxWrite, how: RegisterSwitch): Selection {
 export class MuxSteps {
   readonly #known = new WeakMap<Mux, Known>();
 
-  of(write: MuxWrite, how: RegisterSwitch): Selection {
+  of(write: MuxWrite, how: RegisterSwitch): SelectSteps {
     const { selections } = this.#knownOf(write.mux);
     const index = write.to?.index;
     let selection = selections.get(index);

@@ -21,7 +21,7 @@ export const ENDINGS: Partial<Record<Reason, HoldEnding>> = {
   UNAVAILABLE: "shutdown",
 };
 
-function termsOf({ view, settings }: Call, acquire: pb.Acquire): HoldTerms {
+function termsOf({ policy, settings }: Call, acquire: pb.Acquire): HoldTerms {
   const { paths, purpose, idleMs, maxHoldMs } = acquire;
   const { holdCeilingMs, cleanupWireMs } = settings;
   if (paths.length === 0) throw invalid("name at least one controller to lock");
@@ -29,7 +29,7 @@ function termsOf({ view, settings }: Call, acquire: pb.Acquire): HoldTerms {
   if (Math.max(idleMs, maxHoldMs) > holdCeilingMs)
     throw overHoldCeiling("a hold's time (the hold ceiling)", holdCeilingMs);
   return {
-    controllers: [...new Set(paths.map((path) => controllerOf(resolve(view, path))))],
+    controllers: [...new Set(paths.map((path) => controllerOf(resolve(policy, path))))],
     purpose,
     idleMs: idleMs || Math.min(settings.idleMs, holdCeilingMs),
     maxHoldMs: maxHoldMs || Math.min(settings.maxHoldMs, holdCeilingMs),
@@ -105,11 +105,14 @@ class Holder {
 
   async #acquire(): Promise<void> {
     const { replies } = this;
-    const { view, quota } = this.call;
+    const { policy, quota } = this.call;
     const hold = this.#hold;
     const previous = await hold.acquire(({ holder, ...queued }) =>
       replies.send({
-        queued: { ...queued, ...(holder && { holder: encodeOwner(view.owner(holder, { path: queued.controller })) }) },
+        queued: {
+          ...queued,
+          ...(holder && { holder: encodeOwner(policy.owner(holder, { path: queued.controller })) }),
+        },
       }),
     );
     // The wire first: operations that came with the request need not wait for this message.
@@ -124,7 +127,7 @@ class Holder {
         previous: previous.map((last) => ({
           ...last,
           ending: holdEndings.value(last.ending),
-          holder: encodeOwner(view.owner(last.holder, { path: last.controller })),
+          holder: encodeOwner(policy.owner(last.holder, { path: last.controller })),
         })),
       },
     });
@@ -135,12 +138,12 @@ class Holder {
     const run = async (call: Call): Promise<void> => {
       call.lifetime.check();
       const kinds = cleanup.steps.map(({ kind }) => kind);
-      const admitted = admitEach(call, kinds, (kind) => accessOf(call.view, kind));
+      const admitted = admitEach(call, kinds, (kind) => accessOf(call.policy, kind));
       for (const { access } of admitted) checkHeld(call, access.port.controller);
       const more = messageBytes + weigh(cleanup) - this.#cleanupBytes;
       call.quota.check("bytes", more);
       this.#hold.setCleanup({
-        steps: kinds.map((kind) => () => accessOf(call.view, kind)),
+        steps: kinds.map((kind) => () => accessOf(call.policy, kind)),
         wireMs: totalWireMs(admitted),
       });
       call.quota.take("bytes", more);

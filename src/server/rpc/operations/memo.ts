@@ -15,12 +15,12 @@ export class Memo<Value> {
 
   /** @param most When there are this many, all are dropped. */
   constructor(
-    private readonly view: Policy,
+    private readonly policy: Policy,
     private readonly most: number,
   ) {}
 
   get(key: string): Value | undefined {
-    const { tree, grants } = this.view;
+    const { tree, grants } = this.policy;
     if (tree.version === this.#version && grants === this.#grants) return this.#values.get(key);
     this.#values.clear();
     this.#version = tree.version;
@@ -47,8 +47,8 @@ export class Memos {
   readonly reads: Memo<{ readonly list: readonly Admitted[]; readonly capabilities: Capabilities }>;
   readonly scopes: Memo<ReadableDevices>;
 
-  constructor(view: Policy) {
-    this.reads = new Memo(view, 256);
-    this.scopes = new Memo(view, 32);
+  constructor(policy: Policy) {
+    this.reads = new Memo(policy, 256);
+    this.scopes = new Memo(policy, 32);
   }
 }

@@ -33,7 +33,7 @@ interface Run {
   values(replies: readonly Uint8Array[]): bigint[];
 }
 
-function runAt({ view }: Call, register: pb.Register | undefined): Run {
+function runAt({ policy }: Call, register: pb.Register | undefined): Run {
   if (!register?.target) throw invalid("the request has no register, or no target");
   const { path, force, allowReserved } = register.target;
   const layout = checkLayout({
@@ -43,7 +43,7 @@ function runAt({ view }: Call, register: pb.Register | undefined): Run {
     valueOrder: orderOf(register.valueOrder),
     increments: !register.noIncrement,
   });
-  const target = asTarget(resolve(view, path), path);
+  const target = asTarget(resolve(policy, path), path);
   const pec = reached(target.port, target.address).some(({ spec }) => spec.pec);
   const space = new RegisterSpace(target, layout, pec);
   /** Where each register is a transfer, too many are refused before any is made. */

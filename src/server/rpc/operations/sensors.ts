@@ -23,15 +23,15 @@ import type { ManyRow } from "./row.js";
 const DEVICE_BYTES = 1024;
 
 /** The devices under a path that the caller may read. Throws if it may read none there. */
-export function readableUnder({ view, memos }: Call, path: string): ReadableDevices {
+export function readableUnder({ policy, memos }: Call, path: string): ReadableDevices {
   const known = memos.scopes.get(path);
   if (known) return known;
-  const scope = resolveScope(view, path);
+  const scope = resolveScope(policy, path);
   const [top] = scope;
-  if (top && path) view.requireWithin("read", top);
+  if (top && path) policy.requireWithin("read", top);
   const all = scope
     .flatMap(devicesUnder)
-    .filter((device) => device.address !== undefined && view.allows("read", device));
+    .filter((device) => device.address !== undefined && policy.allows("read", device));
   return memos.scopes.set(path, { top, ...deviceSetOf(all) });
 }
 

@@ -22,12 +22,12 @@ function required(target: pb.Target | undefined): pb.Target {
   throw invalid("the request has no target");
 }
 
-function transferAccess(view: View, request: pb.TransferRequest): Access {
+function transferAccess(policy: View, request: pb.TransferRequest): Access {
   const { path, force, allowReserved } = required(request.target);
   if (request.messages.length === 0) throw invalid("a transfer needs at least one message");
   if (request.messages.length > LIMITS.transferMessages)
     throw overLimit("messages in a transfer", LIMITS.transferMessages);
-  const place = resolve(view, path);
+  const place = resolve(policy, path);
   const messages = request.messages.map(({ direction, address: other }, index): Message => {
     const address = other ? toAddress(other.value, other.tenBit) : asTarget(place, path).address;
     if (direction.case === "write") return { kind: "write", address, data: direction.value };
@@ -35,7 +35,7 @@ function transferAccess(view: View, request: pb.TransferRequest): Access {
       return { kind: "read", address, length: checkRange("a read's length", direction.value, 0, MAX_MESSAGE) };
     throw invalid(`message ${index} is neither a write nor a read`);
   });
-  const port = place instanceof Device || place instanceof Vacancy ? place.port : asPort(view, place, path);
+  const port = place instanceof Device || place instanceof Vacancy ? place.port : asPort(policy, place, path);
   return { port, transfer: { kind: "i2c", messages }, intent: "raw", force, allowReserved };
 }
 
@@ -64,7 +64,7 @@ function dataOf(protocol: SmbusProtocol, { value, data }: pb.SmbusRequest): Uint
   return toBytes(value, write, "little");
 }
 
-function smbusAccess(view: View, request: pb.SmbusRequest): Access {
+function smbusAccess(policy: View, request: pb.SmbusRequest): Access {
   const { path, force, allowReserved } = required(request.target);
   const protocol = smbusProtocols.name(request.protocol);
   if (!protocol) throw invalid(`${request.protocol} is not an SMBus protocol`);
@@ -74,16 +74,16 @@ function smbusAccess(view: View, request: pb.SmbusRequest): Access {
   const length = shape.read === "uncounted" ? checkRange("a block's length", request.length, 1, MAX_BLOCK) : 0;
   const command = checkRange("the command", request.command, 0, 0xff);
 
-  const { port, address } = asTarget(resolve(view, path), path);
+  const { port, address } = asTarget(resolve(policy, path), path);
   const pec = request.pec ?? (shape.pec && reached(port, address).some((device) => device.spec.pec));
   const transfer = smbus(address, protocol, { command, data, length, pec });
   return { port, transfer, intent: "raw", force, allowReserved };
 }
 
-export function accessOf(view: View, step: StepKind): Access {
+export function accessOf(policy: View, step: StepKind): Access {
   if (step.case === undefined) throw invalid("a step is neither a transfer nor an SMBus command");
   try {
-    return step.case === "transfer" ? transferAccess(view, step.value) : smbusAccess(view, step.value);
+    return step.case === "transfer" ? transferAccess(policy, step.value) : smbusAccess(policy, step.value);
   } catch (error) {
     throw error instanceof BuswayError && !error.path ? error.with({ path: step.value.target?.path }) : error;
   }

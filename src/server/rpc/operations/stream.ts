@@ -74,7 +74,7 @@ export function orderOf({ id, waitMs, kind }: Operation): Order {
 function callFor(call: Call, lifetime: Lifetime, waitUntil: number | undefined): Call {
   return {
     board: call.board,
-    view: call.view,
+    policy: call.policy,
     quota: call.quota,
     memos: call.memos,
     audiences: call.audiences,
@@ -202,11 +202,11 @@ export class OperationStream {
 
   /** The queue that a task joins, if it joins one and only once. */
   #queueOf({ order: { row, request } }: Task): Controller | undefined {
-    const { hold, view } = this.call;
+    const { hold, policy } = this.call;
     if (row.kind === "many") return undefined;
     if (hold?.controllers.length === 1) return hold.controllers[0];
     try {
-      return resolveController(view, row.pathOf(request) ?? "");
+      return resolveController(policy, row.pathOf(request) ?? "");
     } catch {
       // It will be refused when it starts, which is then in its turn.
       return undefined;

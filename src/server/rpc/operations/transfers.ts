@@ -11,7 +11,7 @@ import type { ListRow } from "./row.js";
 import { accessOf, resultOf, type StepKind, smbusResult, transferResult } from "./steps.js";
 
 function admitSteps(call: Call, steps: readonly StepKind[]): Admitted[] {
-  return admitAll(call, steps, (step) => accessOf(call.view, step));
+  return admitAll(call, steps, (step) => accessOf(call.policy, step));
 }
 
 /** The one step of a list, and its reply. */

@@ -77,10 +77,10 @@ export class Desk {
   }
 
   setCleanup(request: pb.SetReservationCleanupRequest, call: Call): void {
-    const { view, quota, settings } = call;
+    const { policy, quota, settings } = call;
     const reservation = this.#own(call);
     const kinds = request.steps.map(({ kind }) => kind);
-    const admitted = admitEach(call, kinds, (kind) => accessOf(view, kind));
+    const admitted = admitEach(call, kinds, (kind) => accessOf(policy, kind));
     const wireMs = totalWireMs(admitted);
     if (wireMs > reservation.terms.cleanupWireMs)
       throw overSetting("cleanupWireMs", settings.cleanupWireMs, `this would take ${Math.ceil(wireMs)}`);
@@ -89,7 +89,7 @@ export class Desk {
     const controllers = admitted.map(({ access }) => access.port.controller);
     for (const controller of new Set(controllers)) {
       const isHere = (_: unknown, index: number): boolean => controllers[index] === controller;
-      const steps = kinds.filter(isHere).map((kind) => stepOf(view, kind));
+      const steps = kinds.filter(isHere).map((kind) => stepOf(policy, kind));
       cleanups.set(controller, { steps, wireMs: totalWireMs(admitted.filter(isHere)) });
     }
     const account = this.#accountOf(reservation);
@@ -99,8 +99,8 @@ export class Desk {
     reservation.setCleanup(cleanups);
   }
 
-  list({ view }: Call, controller: Controller | undefined): MessageInitShape<typeof pb.ReservationStateSchema>[] {
-    return listReservations(view, this.reservations, controller);
+  list({ policy }: Call, controller: Controller | undefined): MessageInitShape<typeof pb.ReservationStateSchema>[] {
+    return listReservations(policy, this.reservations, controller);
   }
 
   #own({ reservation: pass, lifetime }: Call): Reservation {
@@ -167,9 +167,9 @@ export class Desk {
     reservation.onChange = () => {
       const { standing, isGranted } = reservation;
       if (call.lifetime.ended) return;
-      if (standing) replies.send({ queued: encodeStanding(call.view, standing) });
+      if (standing) replies.send({ queued: encodeStanding(call.policy, standing) });
       if (!isGranted) return;
-      replies.send({ granted: encodeGrant(call.view, reservation, this.reservations.endingsBefore(reservation)) });
+      replies.send({ granted: encodeGrant(call.policy, reservation, this.reservations.endingsBefore(reservation)) });
     };
     reservation.onChange();
 
@@ -183,8 +183,8 @@ export class Desk {
 }
 
 /** It keeps the tenant's view and the step, and not the call that they came in. */
-function stepOf(view: Policy, kind: StepKind): () => Access {
-  return () => accessOf(view, kind);
+function stepOf(policy: Policy, kind: StepKind): () => Access {
+  return () => accessOf(policy, kind);
 }
 
 /** Ends the reservation with the call or, if its client fell silent, a grace time later. Returns a function that stops. */

@@ -15,20 +15,20 @@ export function encodeExpiry({ owner: { expires } }: Reservation) {
 }
 
 export function encodeStanding(
-  view: Policy,
+  policy: Policy,
   { position, path, holder, reserved }: Standing,
 ): MessageInitShape<typeof pb.ReservationQueuedSchema> {
-  if (!reserved) return { position, path, holder: encodeOwner(view.owner(holder, { path })) };
+  if (!reserved) return { position, path, holder: encodeOwner(policy.owner(holder, { path })) };
   const { exactName } = reserved;
   return {
     position,
-    path: view.seesReserved(exactName) ? path : "",
-    holder: encodeOwner(view.reserver(holder, exactName)),
+    path: policy.seesReserved(exactName) ? path : "",
+    holder: encodeOwner(policy.reserver(holder, exactName)),
   };
 }
 
 export function encodeGrant(
-  view: Policy,
+  policy: Policy,
   reservation: Reservation,
   previous: readonly Ending[],
 ): MessageInitShape<typeof pb.ReservationGrantedSchema> {
@@ -40,9 +40,9 @@ export function encodeGrant(
     slot: assets.find(({ thing }) => !(thing instanceof Dpio))?.name ?? "",
     ...encodeExpiry(reservation),
     previous: previous.map(({ asset, ending, holder, cleanupFailed }) => ({
-      path: view.seesReserved(asset.exactName) ? asset.name : "",
+      path: policy.seesReserved(asset.exactName) ? asset.name : "",
       ending: holdEndings.value(ending),
-      holder: encodeOwner(view.reserver(holder, asset.exactName)),
+      holder: encodeOwner(policy.reserver(holder, asset.exactName)),
       cleanupFailed,
     })),
   };
@@ -50,16 +50,16 @@ export function encodeGrant(
 
 /** Those that have or want something visible on a controller or, with none, on no controller. Owners come first. */
 export function listReservations(
-  view: Policy,
+  policy: Policy,
   reservations: Reservations,
   controller: Controller | undefined,
 ): MessageInitShape<typeof pb.ReservationStateSchema>[] {
   const states = reservations.all.flatMap(({ assets, owner, isGranted, standing, isSilent, terms }) => {
-    const here = assets.filter((asset) => asset.controller === controller && view.seesReserved(asset.exactName));
+    const here = assets.filter((asset) => asset.controller === controller && policy.seesReserved(asset.exactName));
     if (!here[0]) return [];
     return {
       paths: here.map(({ name }) => name),
-      owner: encodeOwner(view.reserver(owner, here[0].exactName)),
+      owner: encodeOwner(policy.reserver(owner, here[0].exactName)),
       position: isGranted ? 0 : (standing?.position ?? 1),
       silent: isSilent,
       allowSensors: terms.allowSensors,

@@ -26,15 +26,15 @@ function checkOutside({ hold, reservation }: Call): void {
 }
 
 export function termsOf(call: Call, request: ReservationRequest): ReservationTerms {
-  const { board, view, settings } = call;
+  const { board, policy, settings } = call;
   const { paths, any, purpose, allowSensors } = request;
   checkOutside(call);
   if (paths.length === 0) throw invalid("name at least one port, device or DPIO to reserve");
   if (paths.length > LIMITS.reservationPaths) throw overLimit("paths in a reservation", LIMITS.reservationPaths);
   if (purpose.length > LIMITS.purposeLength)
     throw overLimit("a reservation's purpose", `${LIMITS.purposeLength} characters`);
-  const assets = paths.map((path) => findAsset(board.gpio, view, path));
-  for (const { thing } of assets) view.require("reserve", thing);
+  const assets = paths.map((path) => findAsset(board.gpio, policy, path));
+  for (const { thing } of assets) policy.require("reserve", thing);
   const most = settings.maxReservationMs;
   return {
     wanted: [...new Map(assets.map((asset) => [asset.key, asset])).values()],

@@ -47,16 +47,16 @@ function occupantsOf(port: Port): Device[] {
 }
 
 export const adapter = implement(AdapterService, {
-  describeAdapter({ path }, { view }) {
-    const port = resolvePort(view, path);
+  describeAdapter({ path }, { policy }) {
+    const port = resolvePort(policy, path);
     const { backend } = port.controller;
     const owned = backend.kernelOwned?.(port.channel) ?? [];
     return {
       path: port.path,
       functions: functionsOf(backend),
-      kernelOwned: owned.filter((address) => view.sees({ path: pathAt(port, toAddress(address)) })),
+      kernelOwned: owned.filter((address) => policy.sees({ path: pathAt(port, toAddress(address)) })),
       occupants: occupantsOf(port)
-        .filter((device) => view.sees(device))
+        .filter((device) => policy.sees(device))
         .map(encodeOccupant),
     };
   },

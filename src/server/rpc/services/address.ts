@@ -9,12 +9,12 @@ import { errorFor, implement } from "../transport/call.js";
 import { decodeDeclaration, encodeAddress, encodeClaim, encodeDevice } from "./tree-messages.js";
 
 export const address = implement(AddressService, {
-  getAddressMap({ path }, { view }) {
-    const port = resolvePort(view, path);
+  getAddressMap({ path }, { policy }) {
+    const port = resolvePort(policy, path);
     return {
       path: port.path,
       entries: addressMap(port).flatMap(({ address, use, holders }) => {
-        const visible = holders.filter((holder) => view.sees(holder));
+        const visible = holders.filter((holder) => policy.sees(holder));
         const [first] = visible;
         if (!first) return [];
         return {
@@ -28,13 +28,13 @@ export const address = implement(AddressService, {
     };
   },
 
-  getAddressHolders({ path }, { view }) {
-    const { port, address } = asTarget(resolve(view, path), path);
+  getAddressHolders({ path }, { policy }) {
+    const { port, address } = asTarget(resolve(policy, path), path);
     return {
       holders: holdersOf(port, address)
-        .filter((holder) => view.sees(holder))
+        .filter((holder) => policy.sees(holder))
         .map((holder) => ({
-          device: encodeDevice(view, holder),
+          device: encodeDevice(policy, holder),
           use: addressUses.value(placeOf(holder, port)),
           source: addressSources.value(sourceOf(holder, address)),
         })),
@@ -42,8 +42,8 @@ export const address = implement(AddressService, {
   },
 
   checkPlacement({ path, declaration }, call) {
-    const { board, view } = call;
-    const candidate = board.requested(view, path, decodeDeclaration(declaration));
+    const { board, policy } = call;
+    const candidate = board.requested(policy, path, decodeDeclaration(declaration));
     const { device } = candidate;
     const obstacles = board.obstacles(candidate);
     return {
@@ -54,13 +54,13 @@ export const address = implement(AddressService, {
   },
 
   scan(request, call) {
-    const { view } = call;
+    const { policy } = call;
     const first = checkRange("the first address", request.first ?? 0, 0, 0x7f);
     const last = checkRange("the last address", request.last ?? 0x7f, first, 0x7f);
     const probe = scanProbes.name(request.probe);
     if (!probe && request.probe !== 0) throw invalid(`${request.probe} is not a kind of probe`, request.path);
-    return transact(call, resolvePort(view, request.path).controller, async (transaction) => {
-      const port = resolvePort(view, request.path);
+    return transact(call, resolvePort(policy, request.path).controller, async (transaction) => {
+      const port = resolvePort(policy, request.path);
       const { entries, everythingAnswers } = await scan(transaction, port, {
         first,
         last,
@@ -74,7 +74,7 @@ export const address = implement(AddressService, {
           address,
           result: scanResults.value(result),
           upstream,
-          device: device && view.sees(device) ? device.path : "",
+          device: device && policy.sees(device) ? device.path : "",
           ...(error && { error: errorFor(call, error) }),
         })),
       };

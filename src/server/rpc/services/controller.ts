@@ -28,12 +28,12 @@ function encodeProperty({
 }
 
 export const controller = implement(ControllerService, {
-  listProperties: ({ path }, { view }) => ({
-    properties: propertiesOf(controllerOf(resolve(view, path))).map(encodeProperty),
+  listProperties: ({ path }, { policy }) => ({
+    properties: propertiesOf(controllerOf(resolve(policy, path))).map(encodeProperty),
   }),
 
   async setProperty(request, call) {
-    const target = controllerOf(resolve(call.view, request.path));
+    const target = controllerOf(resolve(call.policy, request.path));
     const value = decodeValue(request.value);
     if (value === undefined) throw invalid("the request has no value", request.path);
     await call.board.setProperty(call, target, request.name, value);

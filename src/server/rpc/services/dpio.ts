@@ -26,8 +26,8 @@ function outputOf(value: number): Output {
   throw invalid("the output must be low, high or disabled");
 }
 
-function find({ board, view }: Call, name: string): Dpio {
-  return board.gpio.findDpio(view, name);
+function find({ board, policy }: Call, name: string): Dpio {
+  return board.gpio.findDpio(policy, name);
 }
 
 function describe(dpio: Dpio): Info {
@@ -140,7 +140,7 @@ export const dpio = implement(DpioService, {
   async listDpios({ name }, call) {
     const wanted = name
       ? [find(call, name)]
-      : [...call.board.gpio.dpios.values()].filter((one) => call.view.seesDpio(one));
+      : [...call.board.gpio.dpios.values()].filter((one) => call.policy.seesDpio(one));
     const bytes = wanted.length * LISTED_BYTES;
     call.quota.take("bytes", bytes);
     return { dpios: await describeAll(call, wanted).finally(() => call.quota.give("bytes", bytes)) };

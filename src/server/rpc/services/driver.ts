@@ -9,8 +9,8 @@ import { readableUnder, roundOf } from "../operations/sensors.js";
 import { errorFor, implement } from "../transport/call.js";
 
 export const driver = implement(DriverService, {
-  listControls: ({ path }, { view }) => ({
-    controls: controlsOf(resolveDevice(view, path)).map(({ name, description, writes, arguments: list }) => ({
+  listControls: ({ path }, { policy }) => ({
+    controls: controlsOf(resolveDevice(policy, path)).map(({ name, description, writes, arguments: list }) => ({
       name,
       description,
       writes,
@@ -34,7 +34,7 @@ export const driver = implement(DriverService, {
   }),
 
   async runControl(request, call) {
-    const device = resolveDevice(call.view, request.path);
+    const device = resolveDevice(call.policy, request.path);
     return {
       results: encodeFields(
         await runControl(call, device, findControl(device, request.name), decodeFields(request.arguments)),
@@ -43,7 +43,7 @@ export const driver = implement(DriverService, {
   },
 
   async checkDevices({ path }, call) {
-    const { view } = call;
+    const { policy } = call;
     const devices = readableUnder(call, path);
     const rounds = await roundOf(call, devices, () =>
       Promise.all([...devices.byController].map(([controller, group]) => checkDevices(call, controller, group))),
@@ -58,7 +58,7 @@ export const driver = implement(DriverService, {
           label: spec.label ?? "",
           result: checkResults.value(result),
           required,
-          detail: error && view.redact(error) !== error ? view.redact(error).message : detail,
+          detail: error && policy.redact(error) !== error ? policy.redact(error).message : detail,
           ...(error && { error: errorFor(call, error) }),
         })),
     };

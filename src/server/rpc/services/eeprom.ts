@@ -5,14 +5,14 @@ import { implement } from "../transport/call.js";
 
 export const eeprom = implement(EepromService, {
   async readEeprom({ path, offset, length }, call, replies) {
-    const device = resolveDevice(call.view, path);
+    const device = resolveDevice(call.policy, path);
     const total = length ?? Math.max(0, memoryOf(device).size - offset);
     const data = await call.board.eeproms.read(call, device, offset, total, (done) => replies.send({ done, total }));
     replies.send({ done: total, total, data });
   },
 
   writeEeprom: ({ path, offset, data }, call, replies) =>
-    call.board.eeproms.write(call, resolveDevice(call.view, path), offset, data, (done) =>
+    call.board.eeproms.write(call, resolveDevice(call.policy, path), offset, data, (done) =>
       replies.send({ done, total: data.length }),
     ),
 });

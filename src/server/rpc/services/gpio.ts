@@ -11,21 +11,21 @@ function encodePin({ target, number, name, dpio }: Pin): MessageInitShape<typeof
 }
 
 /** Force can disconnect a bus that other tenants use, so it takes `admin`, as it does for a transfer. */
-export function usablePin({ board, view }: Call, target: string, force: boolean): Pin {
-  const pin = board.gpio.findPin(view, target);
-  if (force) view.require("admin", pin);
+export function usablePin({ board, policy }: Call, target: string, force: boolean): Pin {
+  const pin = board.gpio.findPin(policy, target);
+  if (force) policy.require("admin", pin);
   pin.checkPad(force);
   return pin;
 }
 
 export const gpio = implement(GpioService, {
-  listPins: ({ controller: wanted }, { board, view }) => ({
-    controllers: (wanted ? [board.gpio.findController(view, wanted)] : board.gpio.visibleControllers(view)).map(
+  listPins: ({ controller: wanted }, { board, policy }) => ({
+    controllers: (wanted ? [board.gpio.findController(policy, wanted)] : board.gpio.visibleControllers(policy)).map(
       ({ name, description, provider, pins }) => ({
         name,
         provider: description,
         device: provider.kind === "expander" ? provider.device.path : "",
-        pins: pins.filter((pin) => view.seesPin(pin)).map(encodePin),
+        pins: pins.filter((pin) => policy.seesPin(pin)).map(encodePin),
       }),
     ),
   }),

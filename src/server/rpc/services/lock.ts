@@ -14,12 +14,12 @@ function withExpiry({ board }: Call, holder: LockOwner): LockOwner {
 }
 
 function stateOf(call: Call, controller: Controller): MessageInitShape<typeof LockStateSchema> {
-  const { view, desk } = call;
+  const { policy, desk } = call;
   const { holder, waiters } = controller.lock;
   return {
     controller: controller.name,
-    ...(holder && { holder: encodeOwner(view.owner(withExpiry(call, holder), controller)) }),
-    waiters: waiters.map((waiter) => encodeOwner(view.owner(waiter, controller))),
+    ...(holder && { holder: encodeOwner(policy.owner(withExpiry(call, holder), controller)) }),
+    waiters: waiters.map((waiter) => encodeOwner(policy.owner(waiter, controller))),
     reservations: desk.ifLoaded?.list(call, controller) ?? [],
   };
 }
@@ -28,7 +28,7 @@ export const lock = implement(LockService, {
   lockBus,
 
   listLocks({ path }, call) {
-    const locks = resolveScope(call.view, path).map((node) => stateOf(call, controllerOf(node)));
+    const locks = resolveScope(call.policy, path).map((node) => stateOf(call, controllerOf(node)));
     const reservations = path === "" ? (call.desk.ifLoaded?.list(call, undefined) ?? []) : [];
     return { locks: reservations.length > 0 ? [...locks, { reservations }] : locks };
   },

@@ -11,17 +11,17 @@ function encode(call: Call, { error, flags = [], ...rest }: Value): MessageInitS
 /** The table of commands is loaded by the first call, as most servers never get one. */
 export const pmbus = implement(PmbusService, {
   async readPmbus({ path, command, page }, call) {
-    const device = resolveDevice(call.view, path);
+    const device = resolveDevice(call.policy, path);
     const { readPmbus } = await import("../../devices/pmbus.js");
     return { values: (await readPmbus(call, device, command, page)).map((value) => encode(call, value)) };
   },
 
   async writePmbus({ path, command, page, value: { value: given }, yes }, call) {
-    const device = resolveDevice(call.view, path);
+    const device = resolveDevice(call.policy, path);
     const { writePmbus } = await import("../../devices/pmbus.js");
     const request = { command, page, value: given, yes };
     const { value, previous } = await writePmbus(call, device, request, (code) =>
-      call.view.requireCommand(device, code),
+      call.policy.requireCommand(device, code),
     );
     return { ...(value && { value: encode(call, value) }), ...(previous && { previous: encode(call, previous) }) };
   },

@@ -51,13 +51,13 @@ const BY_MESSAGE: Rule = () => undefined;
 
 const onDevice =
   (right: Right): Rule<{ path: string }> =>
-  ({ path }, { view }) =>
-    void view.require(right, resolveDevice(view, path));
+  ({ path }, { policy }) =>
+    void policy.require(right, resolveDevice(policy, path));
 /** Its devices come from `readableUnder`, which leaves out those that the caller may not read, on a stream too. */
 const WHAT_IS_READABLE: Rule = () => undefined;
 
 /** Its handler also requires `reserve` on each thing that is named, or works only by a reservation's token. */
-const BY_RESERVATION: Rule = (_, { view }) => void view.requireAnywhere("reserve");
+const BY_RESERVATION: Rule = (_, { policy }) => void policy.requireAnywhere("reserve");
 
 /** Refuses at once, without the wait for a controller, what would reach something that another has reserved. */
 function unreserved(call: Call, subject: Place | Pin, use: Use): undefined {
@@ -65,8 +65,8 @@ function unreserved(call: Call, subject: Place | Pin, use: Use): undefined {
 }
 
 function onDpio(right: Use, name: string, call: Call): undefined {
-  const dpio = call.board.gpio.findDpio(call.view, name);
-  call.view.require(right, dpio);
+  const dpio = call.board.gpio.findDpio(call.policy, name);
+  call.policy.require(right, dpio);
   unreserved(call, dpio.pin, right);
 }
 
@@ -92,20 +92,20 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
     watchTree: WHAT_IS_VISIBLE,
     // These two are checked again once they have the controller, as a label may have moved by then.
     addDevice({ path, declaration }, call) {
-      const candidate = call.board.requested(call.view, path, decodeDeclaration(declaration));
+      const candidate = call.board.requested(call.policy, path, decodeDeclaration(declaration));
       const { device } = candidate;
       call.board.checkUnreserved(call, candidate);
       return { path: device.path, part: device.spec.part };
     },
     removeDevice({ path }, call) {
-      const device = resolveDevice(call.view, path);
-      call.view.require("configure", device);
+      const device = resolveDevice(call.policy, path);
+      call.policy.require("configure", device);
       call.board.tree.fence.keeper?.checkRemoval(call, device);
       return { path: device.path, part: device.spec.part };
     },
     retryPort({ path }, call) {
-      const port = resolvePort(call.view, path);
-      call.view.require("configure", port);
+      const port = resolvePort(call.policy, path);
+      call.policy.require("configure", port);
       unreserved(call, port, "write");
       return { path };
     },
@@ -114,11 +114,11 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
   ...rules(AddressService, {
     getAddressMap: WHAT_IS_VISIBLE,
     getAddressHolders: WHAT_IS_VISIBLE,
-    checkPlacement: ({ path, declaration }, { board, view }) =>
-      void board.requested(view, path, decodeDeclaration(declaration)),
+    checkPlacement: ({ path, declaration }, { board, policy }) =>
+      void board.requested(policy, path, decodeDeclaration(declaration)),
     scan({ path }, call) {
-      const port = resolvePort(call.view, path);
-      call.view.requireWithin("read", port);
+      const port = resolvePort(call.policy, path);
+      call.policy.requireWithin("read", port);
       return unreserved(call, port, "write");
     },
   }),
@@ -126,8 +126,8 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
   ...rules(ControllerService, {
     listProperties: WHAT_IS_VISIBLE,
     setProperty({ path, name, value }, call) {
-      const controller = controllerOf(resolve(call.view, path));
-      call.view.require("configure", controller);
+      const controller = controllerOf(resolve(call.policy, path));
+      call.policy.require("configure", controller);
       unreserved(call, controller, "write");
       return { path: controller.name, name, value: decodeValue(value) };
     },
@@ -135,20 +135,20 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
 
   ...rules(LockService, {
     listLocks: WHAT_IS_VISIBLE,
-    lockBus({ acquire }, { view }) {
-      for (const path of acquire?.paths ?? []) view.requireWithin("lock", controllerOf(resolve(view, path)));
+    lockBus({ acquire }, { policy }) {
+      for (const path of acquire?.paths ?? []) policy.requireWithin("lock", controllerOf(resolve(policy, path)));
       return undefined;
     },
-    breakLock({ grantId, reason }, { board, view, desk }) {
+    breakLock({ grantId, reason }, { board, policy, desk }) {
       const hold = board.holds.byId(grantId);
       const reservation = desk.ifLoaded?.reservations.byId(grantId);
       // One who could break nothing is not told whether the hold exists.
-      const refusal = view.grants?.some(({ allow }) => allow.includes("admin"))
+      const refusal = policy.grants?.some(({ allow }) => allow.includes("admin"))
         ? undefined
-        : view.hidden("path", grantId);
+        : policy.hidden("path", grantId);
       if (refusal) throw refusal;
-      for (const controller of hold?.controllers ?? []) view.require("admin", controller);
-      for (const { thing } of reservation?.assets ?? []) view.require("admin", thing);
+      for (const controller of hold?.controllers ?? []) policy.require("admin", controller);
+      for (const { thing } of reservation?.assets ?? []) policy.require("admin", thing);
       return { grantId, reason, holder: (hold ?? reservation)?.owner.tenant };
     },
   }),
@@ -161,12 +161,12 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
 
   ...rules(EepromService, {
     readEeprom: onDevice("read"),
-    writeEeprom({ path, offset, data }, { view }) {
-      const device = resolveDevice(view, path);
-      view.require("write", device);
+    writeEeprom({ path, offset, data }, { policy }) {
+      const device = resolveDevice(policy, path);
+      policy.require("write", device);
       // What goes through the kernel's file is not on our wire, where it would be checked and logged.
       if (!("file" in memoryOf(device))) return undefined;
-      view.requireUnlimitedWrite(device);
+      policy.requireUnlimitedWrite(device);
       return { path: device.path, offset, length: data.length };
     },
   }),
@@ -174,16 +174,16 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
   ...rules(DriverService, {
     listControls: WHAT_IS_VISIBLE,
     // The board's own parts hint at what is on it, so they are for those who may use something.
-    listParts(_, { view }) {
-      const refusal = view.grants?.some(() => true) ? undefined : view.hidden("path", "the list of parts");
+    listParts(_, { policy }) {
+      const refusal = policy.grants?.some(() => true) ? undefined : policy.hidden("path", "the list of parts");
       if (refusal) throw refusal;
       return undefined;
     },
     checkDevices: WHAT_IS_READABLE,
-    runControl({ path, name, arguments: values }, { view }) {
-      const device = resolveDevice(view, path);
+    runControl({ path, name, arguments: values }, { policy }) {
+      const device = resolveDevice(policy, path);
       const { writes } = findControl(device, name);
-      view.require(writes ? "write" : "read", device);
+      policy.require(writes ? "write" : "read", device);
       return writes
         ? { path: device.path, name, arguments: decodeFields(values.slice(0, 16)).map((pair) => pair.join("=")) }
         : undefined;
@@ -192,11 +192,11 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
 
   ...rules(PmbusService, {
     readPmbus: onDevice("read"),
-    writePmbus({ path, command, page, value, yes }, { view }) {
-      const device = resolveDevice(view, path);
+    writePmbus({ path, command, page, value, yes }, { policy }) {
+      const device = resolveDevice(policy, path);
       // The part's format is read before the write, and the value after it.
-      view.require("write", device);
-      view.require("read", device);
+      policy.require("write", device);
+      policy.require("read", device);
       return { path: device.path, command, page, value: value.value, yes };
     },
   }),
@@ -204,13 +204,13 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
   ...rules(GpioService, {
     listPins: WHAT_IS_VISIBLE,
     getPin({ target }, call) {
-      const pin = call.board.gpio.findPin(call.view, target);
-      call.view.require("read", pin);
+      const pin = call.board.gpio.findPin(call.policy, target);
+      call.policy.require("read", pin);
       return unreserved(call, pin, "read");
     },
     updatePin({ target, attributes }, call) {
-      const pin = call.board.gpio.findPin(call.view, target);
-      call.view.require("write", pin);
+      const pin = call.board.gpio.findPin(call.policy, target);
+      call.policy.require("write", pin);
       unreserved(call, pin, "write");
       return {
         pin: pin.target,
@@ -224,20 +224,20 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
   ...rules(DpioService, {
     listDpios: WHAT_IS_VISIBLE,
     defineDpio({ target, name, read, write, internal, safe }, call) {
-      const { board, view } = call;
-      const pin = board.gpio.findPin(view, target);
-      view.require("configure", pin);
+      const { board, policy } = call;
+      const pin = board.gpio.findPin(policy, target);
+      policy.require("configure", pin);
       // A safe value drives the pin, and a DPIO's traffic is not checked again, so it must give no more than the pin did.
-      if (read) view.require("read", pin);
-      if (write || safe) view.requireUnlimitedWrite(pin);
-      view.requireDpioName(name, pin, board.baseline.dpios.get(name));
+      if (read) policy.require("read", pin);
+      if (write || safe) policy.requireUnlimitedWrite(pin);
+      policy.requireDpioName(name, pin, board.baseline.dpios.get(name));
       unreserved(call, pin, "write");
       return { dpio: name, pin: pin.target, read, write, internal, safe: outputs.name(safe) };
     },
     undefineDpio({ name }, call) {
-      const { board, view } = call;
-      const dpio = board.gpio.findDpio(view, name);
-      if (!view.allows("configure", dpio.pin)) view.require("configure", dpio);
+      const { board, policy } = call;
+      const dpio = board.gpio.findDpio(policy, name);
+      if (!policy.allows("configure", dpio.pin)) policy.require("configure", dpio);
       unreserved(call, dpio.pin, "write");
       return { dpio: name };
     },
@@ -254,9 +254,9 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
     openDpio({ open }, call) {
       if (!open) return undefined;
       // An exclusive owner keeps writers out, and sets the safe value by dying.
-      const { view, board } = call;
+      const { policy, board } = call;
       onDpio(
-        open.exclusive || !view.allows("read", board.gpio.findDpio(view, open.name)) ? "write" : "read",
+        open.exclusive || !policy.allows("read", board.gpio.findDpio(policy, open.name)) ? "write" : "read",
         open.name,
         call,
       );

@@ -16,9 +16,9 @@ const RECORDS_PER_MESSAGE = 256;
 const BYTES_PER_MESSAGE = 192 * 1024;
 
 /** The traffic under a path, and the writes to the muxes on the way to it. */
-function scopeOf({ view }: Call, path: string): (record: Traced) => boolean {
+function scopeOf({ policy }: Call, path: string): (record: Traced) => boolean {
   if (path === "") return () => true;
-  const scope = resolve(view, path).path;
+  const scope = resolve(policy, path).path;
   return (record) => isUnder(record.path, scope) || (record.isMux && isUnder(scope, record.path));
 }
 
@@ -110,7 +110,7 @@ export const trace = implement(TraceService, {
 
   listFailures({ path }, call) {
     const isInScope = scopeOf(call, path);
-    const records = call.board.failures.all.filter((record) => isInScope(record) && maySee(call.view, record));
+    const records = call.board.failures.all.filter((record) => isInScope(record) && maySee(call.policy, record));
     return { records: records.map(encodeRecord) };
   },
 });

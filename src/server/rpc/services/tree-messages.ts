@@ -24,11 +24,11 @@ export function encodeClaim({ address, source }: Claim): MessageInitShape<typeof
   return { address: encodeAddress(address), source: addressSources.value(source) };
 }
 
-function visiblePaths(view: View, ports: readonly Port[]): string[] {
-  return ports.filter((port) => view.sees(port)).map(({ path }) => path);
+function visiblePaths(policy: View, ports: readonly Port[]): string[] {
+  return ports.filter((port) => policy.sees(port)).map(({ path }) => path);
 }
 
-export function encodeDevice(view: View, device: Device): MessageInitShape<typeof pb.DeviceSchema> {
+export function encodeDevice(policy: View, device: Device): MessageInitShape<typeof pb.DeviceSchema> {
   const { path, port, spec, mux } = device;
   const { sensors, memory, kernelDriver = "" } = bindingOf(device);
   return {
@@ -46,15 +46,15 @@ export function encodeDevice(view: View, device: Device): MessageInitShape<typeo
     eepromBytes: memory?.size ?? 0,
     ...(mux && {
       mux: {
-        ports: visiblePaths(view, mux.ports),
+        ports: visiblePaths(policy, mux.ports),
         state: muxStates.value(mux.spec.switch.kind === "kernel" ? "kernel" : mux.state.kind),
-        openPort: mux.state.kind === "open" && view.sees(mux.state.port) ? mux.state.port.path : "",
+        openPort: mux.state.kind === "open" && policy.sees(mux.state.port) ? mux.state.port.path : "",
       },
     }),
   };
 }
 
-export function encodePort(view: View, port: Port): MessageInitShape<typeof pb.PortSchema> {
+export function encodePort(policy: View, port: Port): MessageInitShape<typeof pb.PortSchema> {
   const { isolation } = port.quarantine;
   const bus = port.busNumber;
   return {
@@ -68,26 +68,26 @@ export function encodePort(view: View, port: Port): MessageInitShape<typeof pb.P
     }),
     path: port.path,
     parent: port.mux?.device.path ?? port.controller.name,
-    deviceCount: [...port.devices.values()].filter((device) => view.sees(device)).length,
+    deviceCount: [...port.devices.values()].filter((device) => policy.sees(device)).length,
   };
 }
 
-export function encodeTree(view: View, scope: readonly Node[]): MessageInitShape<typeof pb.TreeSchema> {
+export function encodeTree(policy: View, scope: readonly Node[]): MessageInitShape<typeof pb.TreeSchema> {
   const ports: Port[] = [];
   const devices: Device[] = [];
   for (const top of scope)
-    walk(top, (node) => view.sees(node) && (node instanceof Device ? devices.push(node) : ports.push(node)));
+    walk(top, (node) => policy.sees(node) && (node instanceof Device ? devices.push(node) : ports.push(node)));
   const tree = create(TreeSchema, {
     controllers: scope.map(controllerOf).map((controller) => ({
       name: controller.name,
       type: controllerTypes.value(controllerType(controller)),
       backend: controller.backend.description,
-      ports: visiblePaths(view, controller.ports),
+      ports: visiblePaths(policy, controller.ports),
     })),
   });
-  appendInPieces(TreeSchema, tree, ports, (piece) => ({ ports: piece.map((port) => encodePort(view, port)) }));
+  appendInPieces(TreeSchema, tree, ports, (piece) => ({ ports: piece.map((port) => encodePort(policy, port)) }));
   return appendInPieces(TreeSchema, tree, devices, (piece) => ({
-    devices: piece.map((device) => encodeDevice(view, device)),
+    devices: piece.map((device) => encodeDevice(policy, device)),
   }));
 }
 

@@ -11,19 +11,19 @@ import { decodeDeclaration, encodeDevice, encodeTree } from "./tree-messages.js"
 const UNDO_TRANSFERS = 10;
 
 /** Each of those transfers waits out the device's delay, so a tenant that chose it freely could keep the bus. */
-function checkDelay({ view, settings }: Call, delayMs: unknown, path: string): void {
-  if (!view.grants || typeof delayMs !== "number" || delayMs * UNDO_TRANSFERS <= settings.cleanupWireMs) return;
+function checkDelay({ policy, settings }: Call, delayMs: unknown, path: string): void {
+  if (!policy.grants || typeof delayMs !== "number" || delayMs * UNDO_TRANSFERS <= settings.cleanupWireMs) return;
   const need = `with a delay-ms of ${delayMs}, putting back a change could take ${delayMs * UNDO_TRANSFERS}`;
   throw overSetting("cleanupWireMs", settings.cleanupWireMs, need, path);
 }
 
 export const tree = implement(TreeService, {
-  getTree: ({ path }, { view }) => ({ tree: encodeTree(view, resolveScope(view, path)) }),
+  getTree: ({ path }, { policy }) => ({ tree: encodeTree(policy, resolveScope(policy, path)) }),
 
   watchTree,
 
   async retryPort({ path }, call) {
-    const port = resolvePort(call.view, path);
+    const port = resolvePort(call.policy, path);
     await transact(call, port.controller, (transaction) => retryPort(transaction, port));
     return {};
   },
@@ -31,10 +31,10 @@ export const tree = implement(TreeService, {
   async addDevice({ path, declaration }, call) {
     const source = decodeDeclaration(declaration);
     checkDelay(call, source["delay-ms"], path);
-    return { device: encodeDevice(call.view, await call.board.addDevice(call, call.view, path, source)) };
+    return { device: encodeDevice(call.policy, await call.board.addDevice(call, call.policy, path, source)) };
   },
 
   async removeDevice({ path }, call) {
-    return { device: encodeDevice(call.view, await call.board.removeDevice(call, call.view, path)) };
+    return { device: encodeDevice(call.policy, await call.board.removeDevice(call, call.policy, path)) };
   },
 });

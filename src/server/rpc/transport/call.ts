@@ -16,7 +16,7 @@ import type { Audiences } from "../watching/audiences.js";
 /** One call. Its lifetime ends when it is cancelled, times out, loses its hold, or is over. */
 export interface Call extends Caller {
   readonly board: Board;
-  readonly view: Policy;
+  readonly policy: Policy;
   readonly quota: Quota;
   readonly memos: Memos;
   readonly audiences: Audiences;
@@ -39,7 +39,7 @@ export function errorFor(call: Call, error: BuswayError): ReturnType<typeof enco
 
 /** A watcher meets a reservation in every round, for hours. As refusals, those would push all else out of the audit log. */
 export function readingErrorFor(call: Call, error: BuswayError): ReturnType<typeof encodeError> {
-  return error.reason === "RESERVED" ? encodeError(call.view.redact(error)) : errorFor(call, error);
+  return error.reason === "RESERVED" ? encodeError(call.policy.redact(error)) : errorFor(call, error);
 }
 
 export interface Replies<Output extends DescMessage> {

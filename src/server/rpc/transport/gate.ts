@@ -88,8 +88,8 @@ export class ServerGate implements Gate {
             token,
             names: token === undefined ? namesOf(raw.getAuthContext().sslPeerCertificate) : [],
           });
-      const { policy: view, quota, settings } = session.tenant;
-      identity = { ...identity, tenant: view.tenant };
+      const { policy, quota, settings } = session.tenant;
+      identity = { ...identity, tenant: policy.tenant };
       const stream = streamOf(raw);
       if (stream.session) this.#brakes.identify(stream.session, quota);
       this.#cancels.admit(stream);
@@ -101,17 +101,17 @@ export class ServerGate implements Gate {
 
       const holdToken = header(raw, HOLD_HEADER);
       const hold =
-        holdToken === undefined || PUBLIC.has(method) ? undefined : this.board.holds.byToken(holdToken, view.tenant);
+        holdToken === undefined || PUBLIC.has(method) ? undefined : this.board.holds.byToken(holdToken, policy.tenant);
       if (hold) nest(lifetime, hold.lifetime);
-      const reservation = PUBLIC.has(method) ? undefined : this.#reservationOf(raw, view.tenant, lifetime);
+      const reservation = PUBLIC.has(method) ? undefined : this.#reservationOf(raw, policy.tenant, lifetime);
       const left = timeLeft(raw);
       const waitUntil = Number.isFinite(left) ? performance.now() + waitWithin(left) : undefined;
-      const disclose = (error: BuswayError): BuswayError => view.redact(this.#noted(method, identity, error));
+      const disclose = (error: BuswayError): BuswayError => policy.redact(this.#noted(method, identity, error));
       return {
         board: this.board,
-        view,
+        policy,
         quota,
-        ...this.#stateOf(view, quota),
+        ...this.#stateOf(policy, quota),
         settings,
         maxTurnMs: settings.holdCeilingMs,
         isOnHoldStream: false,
@@ -123,7 +123,7 @@ export class ServerGate implements Gate {
         reservation,
         desk: this.desk,
         session: session.lifetime,
-        authorize: view.authorize,
+        authorize: policy.authorize,
         disclose,
       };
     } catch (error) {

@@ -9,10 +9,10 @@ import type { Quota } from "../../access/quota.js";
 export type Publish<Event> = (event: Event, bytes: number) => void;
 
 /** Starts publishing, and returns the way to stop. */
-export type Source<Event> = (publish: Publish<Event>) => () => void;
+export type EventSource<Event> = (publish: Publish<Event>) => () => void;
 
 /** @param lost How many events came after these, and could not be kept. */
-export type Listener<Event> = (events: readonly Event[], lost: number) => void;
+export type AudienceMember<Event> = (events: readonly Event[], lost: number) => void;
 
 /** The most that waits to be handed out. */
 const BATCH_BYTES = 1024 * 1024;
@@ -22,7 +22,7 @@ interface Batch<Event> {
   bytes: number;
   lost: number;
   /** The listeners that came while it was being gathered, and how much of it was before their time. */
-  readonly latecomers: Map<Listener<Event>, { readonly events: number; readonly lost: number }>;
+  readonly latecomers: Map<AudienceMember<Event>, { readonly events: number; readonly lost: number }>;
 }
 
 function emptyBatch<Event>(): Batch<Event> {
@@ -30,20 +30,20 @@ function emptyBatch<Event>(): Batch<Event> {
 }
 
 export class Audience<Event> {
-  readonly #listeners = new Set<Listener<Event>>();
+  readonly #listeners = new Set<AudienceMember<Event>>();
   #stopSource: (() => void) | undefined;
   #gathering = emptyBatch<Event>();
   /** The batch that is being handed out, and who has yet to get it. */
-  #handing: { readonly batch: Batch<Event>; readonly to: Set<Listener<Event>> } | undefined;
+  #handing: { readonly batch: Batch<Event>; readonly to: Set<AudienceMember<Event>> } | undefined;
   #isScheduled = false;
 
   constructor(
     private readonly quota: Quota,
-    private readonly source: Source<Event>,
+    private readonly source: EventSource<Event>,
   ) {}
 
   /** The listener hears of what happens from now until the lifetime ends. It must not throw. */
-  join(listener: Listener<Event>, lifetime: Lifetime): void {
+  join(listener: AudienceMember<Event>, lifetime: Lifetime): void {
     const { events, lost, latecomers } = this.#gathering;
     if (events.length + lost > 0) latecomers.set(listener, { events: events.length, lost });
     this.#listeners.add(listener);
@@ -51,7 +51,7 @@ export class Audience<Event> {
     lifetime.onEnd(() => this.#leave(listener));
   }
 
-  #leave(listener: Listener<Event>): void {
+  #leave(listener: AudienceMember<Event>): void {
     this.#listeners.delete(listener);
     this.#gathering.latecomers.delete(listener);
     this.#handing?.to.delete(listener);

@@ -3,7 +3,7 @@ import type { Policy } from "../../access/policy.js";
 import { reached } from "../../i2c/tree/addresses.js";
 import { type Traced, traced } from "../../i2c/wire/failures.js";
 import type { TransferRecord } from "../../i2c/wire/record.js";
-import type { Source } from "./audience.js";
+import type { EventSource } from "./audience.js";
 
 const RECORD_BYTES = 256;
 const MESSAGE_BYTES = 192;
@@ -23,7 +23,7 @@ export function maySee(policy: Policy, { port, path, identity, messages }: Trace
   );
 }
 
-export function transfersSeenBy(policy: Policy): Source<Traced> {
+export function transfersSeenBy(policy: Policy): EventSource<Traced> {
   return (publish) => {
     const onTransfer = (transfer: TransferRecord): void => {
       // Most of another tenant's traffic is ruled out here, before anything is built for it.

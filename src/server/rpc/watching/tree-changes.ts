@@ -5,14 +5,14 @@ import type { Policy } from "../../access/policy.js";
 import type { Device, Port } from "../../i2c/tree/tree.js";
 import { encodeDevice, encodePort } from "../services/tree-messages.js";
 import { weigh } from "../transport/weigh.js";
-import type { Source } from "./audience.js";
+import type { EventSource } from "./audience.js";
 
 export interface TreeChange {
   readonly path: string;
   readonly message: MessageInitShape<typeof WatchTreeResponseSchema>;
 }
 
-export function changesSeenBy(policy: Policy): Source<TreeChange> {
+export function changesSeenBy(policy: Policy): EventSource<TreeChange> {
   return (publish) => {
     const report = ({ path }: Device | Port, message: TreeChange["message"]): void =>
       publish({ path, message }, weigh(message));

@@ -10,9 +10,9 @@ export function watchTree(
   call: Call,
   replies: Replies<typeof WatchTreeResponseSchema>,
 ): Promise<never> {
-  const { view, lifetime } = call;
-  const scope = resolveScope(view, path);
-  replies.send({ change: { case: "snapshot", value: encodeTree(view, scope) } });
+  const { policy, lifetime } = call;
+  const scope = resolveScope(policy, path);
+  replies.send({ change: { case: "snapshot", value: encodeTree(policy, scope) } });
   call.audiences.treeChanges.join((changes, lost) => {
     for (const change of changes) if (scope.some((top) => isUnder(change.path, top.path))) replies.send(change.message);
     // A watcher that went on would have a wrong picture of the tree.

@@ -6,7 +6,7 @@ import { WallClock } from "./clock.js";
 import type { GpioKernel } from "./kernel.js";
 import { type ChipInfo, EVENT_QUEUE_LENGTH, GPIO_BYTES, GPIO_IOCTL, unpackChipInfo } from "./structs.js";
 
-export interface Chip extends ChipInfo {
+export interface GpioChip extends ChipInfo {
   readonly kernel: GpioKernel;
   readonly file: string;
   readonly fd: number;
@@ -20,7 +20,7 @@ interface Unopened {
   readonly errno: number;
 }
 
-type Attempt = Chip | Unopened;
+type Attempt = GpioChip | Unopened;
 
 async function attempt(kernel: GpioKernel, number: number): Promise<Attempt> {
   const file = `/dev/gpiochip${number}`;
@@ -37,7 +37,7 @@ async function attempt(kernel: GpioKernel, number: number): Promise<Attempt> {
 }
 
 /** Opens every chip, and leaves open only one that is alone in having the label. */
-async function survey(kernel: GpioKernel, label?: string): Promise<{ all: Attempt[]; matches: Chip[] }> {
+async function survey(kernel: GpioKernel, label?: string): Promise<{ all: Attempt[]; matches: GpioChip[] }> {
   const all = await Promise.all((await kernel.chips()).map((number) => attempt(kernel, number)));
   const opened = all.filter((chip) => "fd" in chip);
   const matches = opened.filter((chip) => chip.label === label);
@@ -57,7 +57,7 @@ function unavailable(problem: string, advice: string, all: readonly Attempt[]): 
   return new BuswayError("CONTROLLER_UNAVAILABLE", `${problem}: ${advice}. GPIO chips here: ${list(chips)}`);
 }
 
-async function openByNumber(kernel: GpioKernel, number: number): Promise<Chip> {
+async function openByNumber(kernel: GpioKernel, number: number): Promise<GpioChip> {
   const chip = await attempt(kernel, number);
   if ("fd" in chip) return chip;
   const { all } = await survey(kernel);
@@ -65,7 +65,7 @@ async function openByNumber(kernel: GpioKernel, number: number): Promise<Chip> {
   throw unavailable(`cannot open ${chip.file} (${errnoName(chip.errno)})`, advice, all);
 }
 
-async function openByLabel(kernel: GpioKernel, label: string): Promise<Chip> {
+async function openByLabel(kernel: GpioKernel, label: string): Promise<GpioChip> {
   const { all, matches } = await survey(kernel, label);
   const [chip, another] = matches;
   if (another) {
@@ -76,6 +76,6 @@ async function openByLabel(kernel: GpioKernel, label: string): Promise<Chip> {
   throw unavailable(`found no GPIO chip with the label ${quote(label)}`, advice, all);
 }
 
-export function openChip(kernel: GpioKernel, chip: number | string): Promise<Chip> {
+export function openChip(kernel: GpioKernel, chip: number | string): Promise<GpioChip> {
   return typeof chip === "number" ? openByNumber(kernel, chip) : openByLabel(kernel, chip);
 }

@@ -4,14 +4,14 @@ import { type Edge, levelOf } from "../../../gpio/provider.js";
 import type { LineRequest } from "./request.js";
 import type { LineEvent } from "./structs.js";
 
-export interface Listener {
+export interface LineListener {
   onEdge(edge: Edge): void;
   onFailure(error: unknown): void;
 }
 
 /** It lasts as long as its request, because the kernel's sequence numbers do. */
 export class EdgeFeed {
-  private readonly listeners = new Set<Listener>();
+  private readonly listeners = new Set<LineListener>();
   private stopWatching: (() => void) | undefined;
   private armed = false;
   private sequence = 0;
@@ -28,7 +28,7 @@ export class EdgeFeed {
     return this.listeners.size > 0;
   }
 
-  async add(listener: Listener): Promise<void> {
+  async add(listener: LineListener): Promise<void> {
     if (!this.wanted) {
       this.stopWatching ??= this.request.watch(() => this.drain());
       // Whatever is left from earlier listeners is not news.
@@ -39,7 +39,7 @@ export class EdgeFeed {
     this.listeners.add(listener);
   }
 
-  remove(listener: Listener): void {
+  remove(listener: LineListener): void {
     this.listeners.delete(listener);
   }
 

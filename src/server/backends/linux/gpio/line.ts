@@ -1,8 +1,8 @@
 /** One line. We keep it from other processes only while we drive it, or while it is retained or listened to. */
 import type { Level } from "../../../../common/names.js";
 import { type Attribute, commonAttributes, OUTPUTS } from "../../../gpio/provider.js";
-import type { Chip } from "./chip.js";
-import { EdgeFeed, type Listener } from "./edges.js";
+import type { GpioChip } from "./chip.js";
+import { EdgeFeed, type LineListener } from "./edges.js";
 import { LineRequest } from "./request.js";
 
 /** Runs the work once all that was given before it has ended. */
@@ -13,13 +13,13 @@ interface Grant {
   readonly edges: EdgeFeed;
 }
 
-export class Line {
+export class GpioLine {
   private grant: Grant | undefined;
   private driving = false;
   private readonly retainers = new Set<symbol>();
 
   constructor(
-    private readonly chip: Chip,
+    private readonly chip: GpioChip,
     private readonly number: number,
     private readonly inTurn: InTurn,
   ) {}
@@ -60,7 +60,7 @@ export class Line {
     });
   }
 
-  listen(listener: Listener): Promise<() => void> {
+  listen(listener: LineListener): Promise<() => void> {
     return this.use(async ({ edges }) => {
       await edges.add(listener);
       return () => {

@@ -8,7 +8,7 @@
 import { realpathSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { orNothing, sysfsPath, target } from "../sysfs/files.js";
-import type { Chip } from "./chip.js";
+import type { GpioChip } from "./chip.js";
 
 /** ASPEED's pin controllers are strict. Its GPIO blocks are labelled by their address, which needs no sysfs. */
 const ASPEED_LABEL = /^1e780[\da-f]{3}\.s?gpio/;
@@ -34,7 +34,7 @@ export function namesGpio(name: string): boolean {
   return name !== "" && !BUS_SIGNAL.test(name);
 }
 
-export function requestsAreSafe({ label, file }: Pick<Chip, "label" | "file">): boolean {
+export function requestsAreSafe({ label, file }: Pick<GpioChip, "label" | "file">): boolean {
   if (ASPEED_LABEL.test(label)) return true;
   const folder = orNothing(sysfsPath("bus/gpio/devices", basename(file)), (link) => realpathSync(link));
   return folder !== undefined && PLAIN_DRIVERS.has(target(join(dirname(folder), "driver")) ?? "");

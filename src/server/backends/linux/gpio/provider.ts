@@ -8,9 +8,9 @@ import { BuswayError, checkRange, invalid } from "../../../../common/errors.js";
 import { Serial } from "../../../../common/serial.js";
 import { printable } from "../../../../common/text.js";
 import { type LocalProvider, OUTPUTS } from "../../../gpio/provider.js";
-import { type Chip, openChip } from "./chip.js";
+import { type GpioChip, openChip } from "./chip.js";
 import { type GpioKernel, loadGpioKernel } from "./kernel.js";
-import { type InTurn, Line } from "./line.js";
+import { GpioLine, type InTurn } from "./line.js";
 import { namesGpio, requestsAreSafe } from "./pads.js";
 import { lineInfo } from "./request.js";
 
@@ -21,10 +21,10 @@ export interface LinuxGpioOptions {
   readonly allowUnnamed?: boolean | undefined;
 }
 
-function providerOf(chip: Chip, { allowUnnamed }: LinuxGpioOptions): LocalProvider {
+function providerOf(chip: GpioChip, { allowUnnamed }: LinuxGpioOptions): LocalProvider {
   const treeNames = Array.from({ length: chip.lines }, (_, pin) => printable(lineInfo(chip, pin).name));
   const isSafe = allowUnnamed || requestsAreSafe(chip);
-  const lines = new Map<number, Line>();
+  const lines = new Map<number, GpioLine>();
   const queue = new Serial();
   let closing: Promise<void> | undefined;
 
@@ -34,8 +34,8 @@ function providerOf(chip: Chip, { allowUnnamed }: LinuxGpioOptions): LocalProvid
     return queue.run(work);
   };
 
-  const lineAt = (pin: number): Line => {
-    const line = lines.get(pin) ?? new Line(chip, checkRange("a pin", pin, 0, chip.lines - 1), inTurn);
+  const lineAt = (pin: number): GpioLine => {
+    const line = lines.get(pin) ?? new GpioLine(chip, checkRange("a pin", pin, 0, chip.lines - 1), inTurn);
     lines.set(pin, line);
     return line;
   };

@@ -4,7 +4,7 @@ import type { Level } from "../../../../common/names.js";
 import { quote } from "../../../../common/text.js";
 import { levelOf } from "../../../gpio/provider.js";
 import { ERRNO, errnoName } from "../errno.js";
-import type { Chip } from "./chip.js";
+import type { GpioChip } from "./chip.js";
 import {
   GPIO_IOCTL,
   type LineEvent,
@@ -23,7 +23,7 @@ import {
 /** The kernel's private ENOTSUPP, which GPIO drivers let out. */
 const ENOTSUPP = 524;
 
-function failure(chip: Chip, line: number, verb: string, errno: number): BuswayError {
+function failure(chip: GpioChip, line: number, verb: string, errno: number): BuswayError {
   const message = `cannot ${verb} line ${line} of ${chip.file} (${errnoName(errno)})`;
   if (errno === ERRNO.ENODEV) return new BuswayError("CONTROLLER_UNAVAILABLE", `${message}: the chip has gone`);
   if (errno === ERRNO.EOPNOTSUPP || errno === ENOTSUPP) {
@@ -33,7 +33,7 @@ function failure(chip: Chip, line: number, verb: string, errno: number): BuswayE
 }
 
 /** The kernel answers from its own memory, so this never waits for hardware. */
-export function lineInfo(chip: Chip, line: number): LineInfo {
+export function lineInfo(chip: GpioChip, line: number): LineInfo {
   const memory = packLineInfo(line);
   const result = chip.kernel.ioctlSync(chip.fd, GPIO_IOCTL.lineInfo, memory);
   if (result === -ERRNO.EINVAL) {
@@ -44,7 +44,7 @@ export function lineInfo(chip: Chip, line: number): LineInfo {
   return unpackLineInfo(memory);
 }
 
-function owned(chip: Chip, line: number, { consumer }: LineInfo): BuswayError {
+function owned(chip: GpioChip, line: number, { consumer }: LineInfo): BuswayError {
   const owner = consumer === "" ? "the kernel or another process" : quote(consumer);
   const message = `line ${line} of ${chip.file} is in use by ${owner}: stop that process or unbind that driver first`;
   return new BuswayError("KERNEL_OWNED", message);
@@ -52,13 +52,13 @@ function owned(chip: Chip, line: number, { consumer }: LineInfo): BuswayError {
 
 export class LineRequest {
   private constructor(
-    readonly chip: Chip,
+    readonly chip: GpioChip,
     private readonly line: number,
     private readonly fd: number,
   ) {}
 
   /** Takes the line without changing it. */
-  static async open(chip: Chip, line: number): Promise<LineRequest> {
+  static async open(chip: GpioChip, line: number): Promise<LineRequest> {
     const memory = packRequest(line);
     const result = await chip.kernel.ioctl(chip.fd, GPIO_IOCTL.request, memory);
     if (result >= 0) return new LineRequest(chip, line, unpackRequestFd(memory));

@@ -6,9 +6,9 @@ import { errnoName } from "../errno.js";
 import { adapterHz, adapterName } from "../sysfs/adapters.js";
 import { parentOf } from "../sysfs/devices.js";
 import { toCapabilities } from "./capabilities.js";
-import { type Claim, claimAdapter } from "./claim.js";
+import { type AdapterClaim, claimAdapter } from "./claim.js";
 import { cannotOpen, Diagnosis } from "./diagnosis.js";
-import { type Habits, habitsOf } from "./habits.js";
+import { type AdapterHabits, habitsOf } from "./habits.js";
 import { deviceFile, isAbsence, openDeviceFile, TIMEOUT_TICK_MS } from "./i2c-dev.js";
 import { type Plan, type Planning, toPlan } from "./plan.js";
 import type { OpenRunner, Runner } from "./runner.js";
@@ -24,13 +24,13 @@ export interface AttachOptions {
 }
 
 /** Why there is no attachment. */
-export interface Obstacle {
+export interface AttachFailure {
   readonly why: string;
   /** Nothing is wrong but that the adapter is not there. */
   readonly isAbsence: boolean;
 }
 
-function taken(bus: number, holder: number): Obstacle {
+function taken(bus: number, holder: number): AttachFailure {
   const file = deviceFile(bus);
   if (holder === process.pid) {
     return {
@@ -48,7 +48,7 @@ export class Attachment implements Planning {
   readonly name: string | undefined;
   readonly hz: number | undefined;
   readonly capabilities: Capabilities;
-  readonly habits: Habits;
+  readonly habits: AdapterHabits;
   readonly diagnosis: Diagnosis;
   readonly ownChannel: number;
   readonly joinsReads: boolean;
@@ -59,7 +59,7 @@ export class Attachment implements Planning {
     private readonly options: AttachOptions,
     readonly runner: Runner,
     private readonly fd: number,
-    private readonly claim: Claim,
+    private readonly claim: AdapterClaim,
   ) {
     this.name = adapterName(bus);
     this.hz = adapterHz(bus);
@@ -70,7 +70,7 @@ export class Attachment implements Planning {
     this.diagnosis = new Diagnosis(bus, this.habits, this.hz);
   }
 
-  static async open(bus: number, options: AttachOptions): Promise<Attachment | Obstacle> {
+  static async open(bus: number, options: AttachOptions): Promise<Attachment | AttachFailure> {
     // A channel is on its root adapter's wire, so a lock of its own would keep nobody out.
     if (parentOf(bus) !== undefined) {
       return { why: `${deviceFile(bus)} is now a channel of a kernel mux: restart the server`, isAbsence: false };

@@ -13,7 +13,7 @@ import type { Addon } from "../addon.js";
 /** A server that is stopped, or very busy, does not say who it is. */
 const ASKING_MS = 2000;
 
-export interface Claim {
+export interface AdapterClaim {
   /** If another has the adapter: its process, or 0 if that is not known. */
   readonly holder: number | undefined;
   release(): void;
@@ -31,7 +31,7 @@ async function askHolder(name: string): Promise<number> {
 }
 
 /** The addon's lock lasts until `fd` is closed. */
-export async function claimAdapter(fd: number, addon: Addon | undefined): Promise<Claim> {
+export async function claimAdapter(fd: number, addon: Addon | undefined): Promise<AdapterClaim> {
   const fileHolder = addon?.lock(fd);
   if (fileHolder !== undefined) return { holder: fileHolder, release() {} };
 

@@ -4,12 +4,12 @@ import { quote } from "../../../../common/text.js";
 import type { Failure, Step } from "../../../i2c/protocol/backend.js";
 import { ERRNO, errnoName } from "../errno.js";
 import { ownerOf } from "../sysfs/devices.js";
-import type { Habits, Meaning } from "./habits.js";
+import type { AdapterHabits, ErrnoMeaning } from "./habits.js";
 import { deviceFile, isAbsence } from "./i2c-dev.js";
-import { type Fault, type KernelRequest, OWN_BUS } from "./runner.js";
+import { type KernelFault, type KernelRequest, OWN_BUS } from "./runner.js";
 
 /** Documentation/i2c/fault-codes.rst, and what most drivers add to it. */
-const USUAL: Readonly<Record<number, Meaning>> = {
+const USUAL: Readonly<Record<number, ErrnoMeaning>> = {
   [ERRNO.ENXIO]: ["ADDRESS_NACK", "no acknowledgement"],
   [ERRNO.EREMOTEIO]: ["ADDRESS_NACK", "no acknowledgement"],
   // aspeed reports a NACK on a data byte this way, but other faults too, so it cannot be called DATA_NACK.
@@ -33,7 +33,7 @@ const SHORTEST_TIMEOUT_MS = 25;
 const STANDARD_HZ = 100_000;
 const BITS_PER_BYTE = 9;
 
-const OTHERWISE: Meaning = ["IO_ERROR", "the transfer failed"];
+const OTHERWISE: ErrnoMeaning = ["IO_ERROR", "the transfer failed"];
 
 /** Why a device file did not open, and what to do about it. */
 export function cannotOpen(bus: number, errno: number): string {
@@ -62,11 +62,11 @@ export class Diagnosis {
 
   constructor(
     private readonly ownBus: number,
-    private readonly habits: Habits,
+    private readonly habits: AdapterHabits,
     private readonly hz: number = STANDARD_HZ,
   ) {}
 
-  explain(step: Step, request: KernelRequest, fault: Fault, durationUs: number): Failure {
+  explain(step: Step, request: KernelRequest, fault: KernelFault, durationUs: number): Failure {
     const bus = request.bus === OWN_BUS ? this.ownBus : request.bus;
     switch (fault.kind) {
       case "open":

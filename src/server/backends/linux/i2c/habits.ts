@@ -2,11 +2,11 @@
 import type { Reason } from "../../../../common/errors.js";
 import { ERRNO } from "../errno.js";
 
-export type Meaning = readonly [reason: Reason, words: string];
+export type ErrnoMeaning = readonly [reason: Reason, words: string];
 
-export interface Habits {
+export interface AdapterHabits {
   /** Its own meanings, by errno. */
-  readonly meanings?: Readonly<Record<number, Meaning>>;
+  readonly meanings?: Readonly<Record<number, ErrnoMeaning>>;
   /** The errnos that it gives only before anything is sent. */
   readonly refusals: readonly number[];
   /** The errnos with which it reports a timeout, among faster failures. */
@@ -20,10 +20,10 @@ export interface Habits {
 /** The I2C core gives these before it calls the driver, and none of the drivers below gives them later. */
 const BEFORE_SENDING = [ERRNO.EOPNOTSUPP, ERRNO.ESHUTDOWN];
 
-const EITHER_NACK: Meaning = ["ADDRESS_NACK", "no acknowledgement of the address, or of a byte"];
+const EITHER_NACK: ErrnoMeaning = ["ADDRESS_NACK", "no acknowledgement of the address, or of a byte"];
 
 /** By the name that each gives its adapters. */
-const KNOWN: readonly (readonly [RegExp, Habits])[] = [
+const KNOWN: readonly (readonly [RegExp, AdapterHabits])[] = [
   // i2c-aspeed.c. Its EINVAL comes from the interrupt handler, in the middle of a transfer.
   [/^1e78a[\da-f]{3}\.i2c/, { refusals: BEFORE_SENDING }],
   // i2c-npcm7xx.c. It recovers from lost arbitration itself, so the EAGAIN that gets out is its wait for a free bus.
@@ -74,8 +74,8 @@ const KNOWN: readonly (readonly [RegExp, Habits])[] = [
 ];
 
 /** Any other driver may refuse a message after it has sent the one before, and may report a timeout as npcm does. */
-const UNKNOWN: Habits = { refusals: [], likelyTimeouts: [ERRNO.EAGAIN, ERRNO.EIO] };
+const UNKNOWN: AdapterHabits = { refusals: [], likelyTimeouts: [ERRNO.EAGAIN, ERRNO.EIO] };
 
-export function habitsOf(adapterName: string | undefined): Habits {
+export function habitsOf(adapterName: string | undefined): AdapterHabits {
   return KNOWN.find(([pattern]) => pattern.test(adapterName ?? ""))?.[1] ?? UNKNOWN;
 }

@@ -12,7 +12,7 @@ import type { Address } from "../../../../common/address.js";
 import { ERRNO, errnoOf } from "../errno.js";
 import { FUNC, LITTLE_ENDIAN, SMBUS_DATA_BYTES, SMBUS_SIZE } from "./i2c-dev.js";
 import type { PoolCalls } from "./pool-runner.js";
-import { type Fault, type KernelRequest, OWN_BUS, type SmbusIoctl } from "./runner.js";
+import { type KernelFault, type KernelRequest, OWN_BUS, type SmbusIoctl } from "./runner.js";
 
 export type OpenBus = (bus: number, options: { forceAccess: boolean }) => I2CBus;
 
@@ -86,7 +86,7 @@ function write(bus: PromisifiedBus, address: number, { size, command }: SmbusIoc
 }
 
 /** Asks whether a kernel driver owns the address. Node makes no system call for a read of no bytes. */
-function aim(bus: I2CBus, address: Address): Fault | undefined {
+function aim(bus: I2CBus, address: Address): KernelFault | undefined {
   try {
     bus.i2cReadSync(address, 0, Buffer.alloc(1));
     return undefined;
@@ -97,7 +97,7 @@ function aim(bus: I2CBus, address: Address): Fault | undefined {
   }
 }
 
-async function attempt(bus: I2CBus, { addresses, ioctl, readBytes }: KernelRequest): Promise<Uint8Array | Fault> {
+async function attempt(bus: I2CBus, { addresses, ioctl, readBytes }: KernelRequest): Promise<Uint8Array | KernelFault> {
   const target = addresses.at(-1);
   if (ioctl.kind !== "smbus" || target === undefined) throw new Error("i2c-bus was given more than plain SMBus");
   for (const address of addresses) {

@@ -5,7 +5,7 @@ import { ERRNO } from "../errno.js";
 import type { Libc } from "../libc.js";
 import { IOCTL, LITTLE_ENDIAN, openDeviceFile } from "./i2c-dev.js";
 import type { PoolCalls } from "./pool-runner.js";
-import { type Fault, type KernelRequest, OWN_BUS } from "./runner.js";
+import { type KernelFault, type KernelRequest, OWN_BUS } from "./runner.js";
 import { pack } from "./structs.js";
 
 /** One open /dev/i2c-N. Its address and flags belong to the descriptor, so it takes one request at a time. */
@@ -18,7 +18,7 @@ class Descriptor {
     readonly fd: number,
   ) {}
 
-  async attempt(request: KernelRequest): Promise<Uint8Array | Fault> {
+  async attempt(request: KernelRequest): Promise<Uint8Array | KernelFault> {
     const { addresses, force, ioctl } = request;
     // Drivers are bound and unbound while the machine runs, so no answer is remembered.
     for (const address of addresses) {
@@ -35,7 +35,7 @@ class Descriptor {
   }
 
   /** Asks whether a kernel driver owns the address, and aims SMBus commands at it. It never waits for the bus. */
-  #aim(address: Address, force: boolean): Fault | undefined {
+  #aim(address: Address, force: boolean): KernelFault | undefined {
     const fault = this.#setFlag("TENBIT", isTenBit(address));
     if (fault) return fault;
     const errno = -this.libc.ioctlSync(this.fd, force ? IOCTL.SLAVE_FORCE : IOCTL.SLAVE, addressValue(address));
@@ -43,7 +43,7 @@ class Descriptor {
     return errno > 0 ? { kind: "setup", errno } : undefined;
   }
 
-  #setFlag(flag: "TENBIT" | "PEC", on: boolean): Fault | undefined {
+  #setFlag(flag: "TENBIT" | "PEC", on: boolean): KernelFault | undefined {
     if (this.#flags[flag] === on) return undefined;
     const returned = this.libc.ioctlSync(this.fd, IOCTL[flag], Number(on));
     if (returned < 0) return { kind: "setup", errno: -returned };

@@ -9,7 +9,7 @@
 import type { Address } from "../../../../common/address.js";
 import { NO_BYTES } from "../../../../common/bytes.js";
 import { MESSAGE_FLAG } from "./i2c-dev.js";
-import type { Fault, KernelRequest, ListResult, RdwrIoctl, SmbusIoctl } from "./runner.js";
+import type { KernelFault, KernelRequest, ListResult, RdwrIoctl, SmbusIoctl } from "./runner.js";
 
 /** `struct request`. The thread fills in the first three. */
 const FIELD = {
@@ -31,7 +31,7 @@ const FLAG = { force: 1, smbus: 2, pec: 4 } as const;
 /** Up to this length, a loop copies faster than a call does. */
 const SHORT_BYTES = 16;
 
-function faultOf(outcome: number, value: number): Fault {
+function faultOf(outcome: number, value: number): KernelFault {
   switch (outcome) {
     case OUTCOME.open:
       return { kind: "open", errno: value };

@@ -4,7 +4,7 @@ import { concat, NO_BYTES } from "../../../../common/bytes.js";
 import type { Capabilities, Failure, Message, SmbusTransfer, Step } from "../../../i2c/protocol/backend.js";
 import { fromReply, toMessages } from "../../../i2c/protocol/smbus.js";
 import { KERNEL_COMMANDS } from "./capabilities.js";
-import type { Habits } from "./habits.js";
+import type { AdapterHabits } from "./habits.js";
 import { BLOCK_MAX, LITTLE_ENDIAN, MESSAGE_FLAG, MESSAGE_MAX, SMBUS_DATA_BYTES, SMBUS_SIZE } from "./i2c-dev.js";
 import { JoinableRead } from "./joining.js";
 import { type KernelMessage, type KernelRequest, OWN_BUS } from "./runner.js";
@@ -26,7 +26,7 @@ export interface Planning {
   /** The `Step.channel` that means the adapter itself. */
   readonly ownChannel: number;
   readonly capabilities: Capabilities;
-  readonly habits: Habits;
+  readonly habits: AdapterHabits;
   readonly joinsReads: boolean;
 }
 

@@ -1,10 +1,10 @@
 /** Without the addon, each request is a trip of its own to libuv's thread pool. This is the loop round those trips. */
-import type { Fault, KernelRequest, ListResult, Runner } from "./runner.js";
+import type { KernelFault, KernelRequest, ListResult, Runner } from "./runner.js";
 
 /** How one request reaches the kernel. */
 export interface PoolCalls extends Pick<Runner, "funcs" | "setTimeout"> {
   /** What it read, or its fault. */
-  attempt(request: KernelRequest): Promise<Uint8Array | Fault>;
+  attempt(request: KernelRequest): Promise<Uint8Array | KernelFault>;
   /** Closes whatever the list opened. */
   endList(): void;
 }

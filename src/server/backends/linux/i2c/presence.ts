@@ -8,7 +8,7 @@
  */
 import { messageOf } from "../../../../common/errors.js";
 import { quote } from "../../../../common/text.js";
-import { Attachment, type AttachOptions, type Obstacle } from "./attachment.js";
+import { type AttachFailure, Attachment, type AttachOptions } from "./attachment.js";
 import { deviceFile } from "./i2c-dev.js";
 import { describeSelector, type Selector, select } from "./selector.js";
 
@@ -23,7 +23,7 @@ export class Presence {
   /** Undefined while the adapter is absent. */
   attachment: Attachment | undefined;
   /** Why it is absent. */
-  obstacle: Obstacle = { why: "it has not been opened", isAbsence: true };
+  obstacle: AttachFailure = { why: "it has not been opened", isAbsence: true };
   #lastName: string | undefined;
   #lastSearchMs = Number.NEGATIVE_INFINITY;
   #attaching: Promise<void> | undefined;
@@ -89,7 +89,7 @@ export class Presence {
     } else this.obstacle = opened;
   }
 
-  async #open(): Promise<Attachment | Obstacle> {
+  async #open(): Promise<Attachment | AttachFailure> {
     const selection = select(this.selector);
     if (selection.kind !== "found") return { why: selection.why, isAbsence: selection.kind === "absent" };
     const opened = await Attachment.open(selection.bus, this.options);

@@ -48,7 +48,7 @@ export interface KernelRequest {
 }
 
 /** How a request went wrong. Only `transfer` and `cut-short` can have reached the wire. */
-export type Fault =
+export type KernelFault =
   | { readonly kind: "open" | "setup" | "transfer"; readonly errno: number }
   | { readonly kind: "owned"; readonly address: Address }
   /** I2C_RDWR reported success for fewer messages than it was given. */
@@ -59,7 +59,7 @@ export interface ListResult {
   readonly reads: Uint8Array[];
   /** For each of those, and for the one with the fault. */
   readonly durationsUs: number[];
-  readonly fault: Fault | undefined;
+  readonly fault: KernelFault | undefined;
 }
 
 export interface Runner {

@@ -1,7 +1,7 @@
 import { flag } from "../../../../common/schema.js";
 import { defineModel } from "../model.js";
 import { celsius } from "./lm75.js";
-import { MEMORY_STATE, Memory } from "./memory.js";
+import { MEMORY_STATE, MemoryCells } from "./memory.js";
 import { ddr5Registers } from "./temperature.js";
 
 export const at24 = defineModel({
@@ -23,7 +23,7 @@ export const at24 = defineModel({
   state: MEMORY_STATE,
   make([kilobits, page], { address, settings }, state) {
     const size = kilobits * 128;
-    const memory = new Memory(size, Number(settings["page-size"] ?? page), state);
+    const memory = new MemoryCells(size, Number(settings["page-size"] ?? page), state);
     const offsetBytes = kilobits > 16 ? 2 : 1;
     const addresses = Math.ceil(size / 256 ** offsetBytes);
     let offset = 0;
@@ -52,7 +52,7 @@ export const ee1004 = defineModel({
   parts: { ee1004: {}, at30tse004a: {} },
   state: { ...MEMORY_STATE, "page-nack": flag("Switch pages, but refuse the data byte, as some modules do.") },
   make(_, { address, settings }, state) {
-    const memory = new Memory(512, Number(settings["page-size"] ?? 16), state);
+    const memory = new MemoryCells(512, Number(settings["page-size"] ?? 16), state);
     let page = 0;
     let expecting: "offset" | "data" | "nothing" = "nothing";
     return {
@@ -85,7 +85,7 @@ export const spd5118 = defineModel({
   parts: { spd5118: {} },
   state: { ...MEMORY_STATE, celsius: celsius() },
   make(_, { address, settings }, state) {
-    const memory = new Memory(1024, Number(settings["page-size"] ?? 16), state);
+    const memory = new MemoryCells(1024, Number(settings["page-size"] ?? 16), state);
     const registers = ddr5Registers(0x5118, state.celsius);
     // Its capabilities: it is a hub, and has a sensor.
     registers[0x05] = 0x03;

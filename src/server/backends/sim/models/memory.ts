@@ -12,7 +12,7 @@ export const MEMORY_STATE = {
   "write-ms": described("How long it NACKs after a write.", v.optional(integer(0, 60_000), 5)),
 };
 
-export class Memory {
+export class MemoryCells {
   readonly bytes: Uint8Array;
   offset = 0;
   #pending = new Map<number, number>();

@@ -16,7 +16,7 @@ import {
 import { buildFormat, chooseFormat, holds, rulesFor, testedRegisters } from "../../../drivers/pmbus/described/setup.js";
 import type { Format } from "../../../drivers/pmbus/formats.js";
 import { defineModel, littleEndian, type ModelFamily, type Placement } from "../model.js";
-import { EFFICIENCY, modelOf, overrides, type Page, pageOf, STATE, type State } from "./pmbus.js";
+import { EFFICIENCY, type ModelPage, modelOf, overrides, type PmbusState, pageOf, STATE } from "./pmbus.js";
 
 type Given = Readonly<Record<string, number | undefined>>;
 
@@ -42,7 +42,7 @@ function failing({ mask = 0xff, value, not }: PmbusCondition): number {
 }
 
 /** Small enough for any converter's range, with a sense resistor of a few milliohms. */
-function usualValue({ name, page, quantity }: DescribedChannel, state: State): number {
+function usualValue({ name, page, quantity }: DescribedChannel, state: PmbusState): number {
   const [volts, amps] = [state.vout[page] ?? 1, state.iout[page] ?? 5];
   const index = Number(/\d+/.exec(name)?.[0] ?? 1) - 1;
   const values: Readonly<Record<Quantity, number>> = {
@@ -60,17 +60,17 @@ function usualValue({ name, page, quantity }: DescribedChannel, state: State): n
 }
 
 class PageBuilder {
-  readonly #page: Page = pageOf();
+  readonly #page: ModelPage = pageOf();
   readonly #contents = new Map<number, number>();
 
   constructor(
     private readonly part: PmbusDescription,
     private readonly channels: readonly DescribedChannel[],
     private readonly settings: Placement["settings"],
-    private readonly state: State,
+    private readonly state: PmbusState,
   ) {}
 
-  build(given: Given): Page {
+  build(given: Given): ModelPage {
     const section = this.part.pmbus;
     const values = new Map<Quantity, number>();
     this.#configure();

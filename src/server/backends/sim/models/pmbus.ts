@@ -31,10 +31,10 @@ export const STATE = {
   serial: described("Its serial number.", v.optional(matching(/^[ -~]{1,32}$/, "1 to 32 ASCII characters"), "000123")),
 };
 
-export type State = Values<typeof STATE>;
+export type PmbusState = Values<typeof STATE>;
 type Settings = Placement["settings"];
 /** The bytes that a page sends for each command. */
-export type Page = Map<number, readonly number[]>;
+export type ModelPage = Map<number, readonly number[]>;
 type Entry = readonly [command: number, bytes: readonly number[]];
 
 const [PAGE, CLEAR_FAULTS, WRITE_PROTECT, STATUS_BYTE, STATUS_WORD, STATUS_CML] = [0, 3, 0x10, 0x78, 0x79, 0x7e];
@@ -50,12 +50,12 @@ const word = (command: number, value: number, min = -0x8000, max = 0x7fff): Entr
 const text = (command: number, value: string): Entry => [command, [value.length, ...Buffer.from(value, "latin1")]];
 const words = (commands: readonly number[], value: number): Entry[] => commands.map((code) => word(code, value));
 
-export function pageOf(...entries: readonly Entry[]): Page {
+export function pageOf(...entries: readonly Entry[]): ModelPage {
   const status = SUMMARY_BITS.map((_, index) => byte(STATUS_VOUT + index, 0));
   return new Map([byte(WRITE_PROTECT, 0), byte(0x98, 0x22), ...status, ...entries]);
 }
 
-function rails(state: State, pages: number): { volts: number; amps: number }[] {
+function rails(state: PmbusState, pages: number): { volts: number; amps: number }[] {
   return Array.from({ length: pages }, (_, page) => ({
     volts: state.vout[page] ?? [3.3, 1.8, 1.2, 1][page % 4] ?? 1,
     amps: state.iout[page] ?? 10 + page,
@@ -73,7 +73,7 @@ function setPoints(volts: number, encode: (command: number, volts: number) => En
 }
 
 /** Keeps what was written. The output goes where OPERATION and the set points put it. */
-function keep(page: Page, command: number, data: readonly number[]): void {
+function keep(page: ModelPage, command: number, data: readonly number[]): void {
   page.set(command, data);
   if (![OPERATION, VOUT_COMMAND, MARGIN_HIGH, MARGIN_LOW].includes(command)) return;
   const [operation = 0x80] = page.get(OPERATION) ?? [];
@@ -82,7 +82,7 @@ function keep(page: Page, command: number, data: readonly number[]): void {
   if (target) page.set(READ_VOUT, operation & 0x80 ? target : [0, 0]);
 }
 
-function generic(state: State, settings: Settings): Page[] {
+function generic(state: PmbusState, settings: Settings): ModelPage[] {
   const declared = isMapping(settings["coefficients"]) ? settings["coefficients"] : {};
   const value = (command: number, quantity: string, amount: number): Entry => {
     const given = declared[quantity];
@@ -123,7 +123,7 @@ function generic(state: State, settings: Settings): Page[] {
 }
 
 /** From its converter: 12 bits over 60 or 100 V, and over ±15 or ±30 mV across the shunt. */
-function adm1272(state: State, settings: Settings): Page[] {
+function adm1272(state: PmbusState, settings: Settings): ModelPage[] {
   const config = overrides(state).get(0xd4) ?? 0x3f35;
   const perVolt = config & 0x20 ? 40.62 : 67.7;
   const perAmp = (config & 0x01 ? 66_300 : 132_600) * Number(settings["shunt-ohms"] ?? 0.001);
@@ -155,7 +155,7 @@ function channelConfig(volts: number | undefined, amps: number | undefined): num
   return amps === undefined ? 0 : 0x22;
 }
 
-function max34451(state: State): Page[] {
+function max34451(state: PmbusState): ModelPage[] {
   const revision = overrides(state).get(0x9b) ?? 0x3236;
   const coarse = revision >= 0x14 && revision <= 0xff;
   const voltages = state.vout.length + state.iout.length > 0 ? state.vout : [12, 5, 3.3, 1.8];
@@ -183,7 +183,7 @@ function max34451(state: State): Page[] {
   return [...inputs, ...sensors];
 }
 
-function isl69260(state: State): Page[] {
+function isl69260(state: PmbusState): ModelPage[] {
   const [stage0 = 52, controller = 45, pin0 = 48, stage1 = 50, pin1 = 47] = state.temperatures;
   return rails({ ...state, vout: [state.vout[0] ?? 0.9, state.vout[1] ?? 1.1] }, 2).map(({ volts, amps }, page) =>
     pageOf(
@@ -208,16 +208,16 @@ function isl69260(state: State): Page[] {
   );
 }
 
-export function overrides(state: State): Map<number, number> {
+export function overrides(state: PmbusState): Map<number, number> {
   return new Map([...(state.commands ?? [])].map(([code, value]) => [Number(code), value]));
 }
 
-export function modelOf(pages: readonly Page[], { address, pec }: Placement, state: State): Model {
+export function modelOf(pages: readonly ModelPage[], { address, pec }: Placement, state: PmbusState): Model {
   for (const page of pages) {
     for (const [code, value] of overrides(state)) page.set(code, littleEndian(value).slice(0, page.get(code)?.length));
   }
   let selected = 0;
-  const current = (): Page => pages[selected] ?? new Map();
+  const current = (): ModelPage => pages[selected] ?? new Map();
   const held = (command: number): number => current().get(command)?.[0] ?? 0;
   const complain = (bit: number): void => void current().set(STATUS_CML, [held(STATUS_CML) | bit]);
   const has = (command: number): boolean => {

@@ -9,7 +9,7 @@ import { readOptionalBlock } from "../info.js";
 import { type Inquiry, Probe, plainInquiry } from "../inquiry.js";
 import { converse, failure, type Link } from "../link.js";
 import { confirmPage } from "../paging.js";
-import { type Channel, type Layout, type Page, type Part, pagesMeant, type Unit } from "../part.js";
+import { type Channel, type Page, type Part, type PmbusLayout, pagesMeant, type Unit } from "../part.js";
 import { readChannels } from "../readings.js";
 import { type Meaning, meaningOf } from "./meaning.js";
 import { bytesOf, COMMANDS, type Command } from "./table.js";
@@ -57,7 +57,7 @@ export function inquirerFor(part: Part, command: Command | undefined): (link: Li
 }
 
 /** A fault that spoils a page's conversions must not keep anybody from seeing its status, or switching it off. */
-export async function describeFor(layout: Layout, number: number, command: Command | undefined): Promise<Page> {
+export async function describeFor(layout: PmbusLayout, number: number, command: Command | undefined): Promise<Page> {
   try {
     return await layout.describe(number);
   } catch (error) {

@@ -20,13 +20,13 @@ export type Data =
   | { readonly kind: "block"; readonly isBinary?: true };
 
 /** A write that `can` do harm must be confirmed. */
-export type Access = "read-only" | "harmless" | { readonly can: string };
+export type WriteRisk = "read-only" | "harmless" | { readonly can: string };
 
 export interface Command {
   readonly name: string;
   readonly code: number;
   readonly data: Data;
-  readonly access: Access;
+  readonly access: WriteRisk;
 }
 
 const SWITCHES = { can: "switch a rail" };
@@ -41,7 +41,7 @@ const BINARY: Data = { kind: "block", isBinary: true };
 const like = (quantity: StandardQuantity): Data => ({ kind: "quantity", quantity });
 const linear = (unit: string): Data => ({ kind: "linear", unit });
 
-function group(data: Data, access: Access, codes: Readonly<Record<string, number>>): Command[] {
+function group(data: Data, access: WriteRisk, codes: Readonly<Record<string, number>>): Command[] {
   return Object.entries(codes).map(([name, code]) => ({ name, code, data, access }));
 }
 
@@ -54,7 +54,7 @@ function readings(quantity: StandardQuantity, name: string, count = 1): Command[
   }));
 }
 
-function accessOfBare(name: string): Access {
+function accessOfBare(name: string): WriteRisk {
   if (name === "CLEAR_FAULTS") return "harmless";
   return name.startsWith("STORE") ? STORES : RESTORES;
 }

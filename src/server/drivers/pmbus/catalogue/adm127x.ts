@@ -1,8 +1,8 @@
 /** Analog Devices' hot-swap controllers and monitors. They have no pages, and PMON_CONFIG sets their ranges and what they sample. */
 import { hex } from "../../../../common/text.js";
 import { readSetup } from "../described/page.js";
-import type { Chip } from "../described/part.js";
-import type { DirectFormat, FormatCase, PmbusCondition, PmbusSection, Rule } from "../described/section.js";
+import type { DescribedChip } from "../described/part.js";
+import type { DirectFormat, FormatCase, PmbusCondition, PmbusRule, PmbusSection } from "../described/section.js";
 import { failure, type Link } from "../link.js";
 import type { PartControl } from "../part.js";
 import { alike, direct, type Family, limits } from "./common.js";
@@ -65,7 +65,7 @@ function startSampling(): PartControl {
 }
 
 /** Only vin is sampled at power-on. */
-function unsampled(): Rule[] {
+function unsampled(): PmbusRule[] {
   const message = (argument = ""): string =>
     `it is not being sampled; run start-sampling${argument}, which a reset undoes`;
   return [
@@ -75,13 +75,13 @@ function unsampled(): Rule[] {
   ];
 }
 
-function stale(when: PmbusCondition, readings: readonly string[]): Rule {
+function stale(when: PmbusCondition, readings: readonly string[]): PmbusRule {
   return { when, readings, message: "it is stale, as sampling has stopped; run start-sampling" };
 }
 
 const isStopped = (): PmbusCondition => ({ register: PMON_CONTROL, mask: CONVERT, value: 0 });
 
-function hotSwap(name: string, own: Partial<PmbusSection>): Chip {
+function hotSwap(name: string, own: Partial<PmbusSection>): DescribedChip {
   const readings = ["vin", "pin", "temp1", "vout", "iout"] as const;
   const warnings = limits(
     "VOUT_OV_WARN VOUT_UV_WARN VIN_OV_WARN VIN_UV_WARN IOUT_OC_WARN PIN_OP_WARN OT_WARN OT_FAULT",
@@ -102,7 +102,7 @@ function hotSwap(name: string, own: Partial<PmbusSection>): Chip {
   };
 }
 
-function adm1272(): Chip {
+function adm1272(): DescribedChip {
   const both = RANGE_100_V | RANGE_30_MV;
   return hotSwap("adm1272", {
     formats: {
@@ -124,7 +124,7 @@ function adm1272(): Chip {
   });
 }
 
-function adm1278(name: string): Chip {
+function adm1278(name: string): DescribedChip {
   return hotSwap(name, {
     formats: {
       vin: volts(19_599, 0, -2),
@@ -138,7 +138,7 @@ function adm1278(name: string): Chip {
 }
 
 /** Its PMON_CONFIG is a byte, which picks one of its two voltages. */
-function adm1275(): Chip {
+function adm1275(): DescribedChip {
   const bit = (mask: number, value: number): PmbusCondition => ({ register: PMON_CONFIG, mask, value });
   const message = "PMON_CONFIG has it sample its other voltage";
   return {
@@ -186,7 +186,7 @@ function adm1293Ranges(): FormatCase[] {
   ];
 }
 
-function adm1293(name: string): Chip {
+function adm1293(name: string): DescribedChip {
   const ranges: Readonly<Record<string, number>> = { "1.2": 0x04, "7.4": 0x08, "21": 0x0c };
   const readings = ["vin", "pin", "vout", "iout"];
   return {

@@ -1,11 +1,11 @@
 /** Hot-swap controllers and electronic fuses, besides Analog Devices' ADM127x. */
 
 import { readSetup } from "../described/page.js";
-import type { Chip } from "../described/part.js";
+import type { DescribedChip } from "../described/part.js";
 import type { DirectFormat, Formats, PmbusSection } from "../described/section.js";
 import { alike, direct, type Family, limits } from "./common.js";
 
-function hotSwap(pmbus: PmbusSection, rest?: Partial<Chip["description"]>): Chip {
+function hotSwap(pmbus: PmbusSection, rest?: Partial<DescribedChip["description"]>): DescribedChip {
   return { description: { description: "Hot-swap controller", ...rest, pmbus } };
 }
 
@@ -27,7 +27,7 @@ interface Range {
   readonly pin: Line;
 }
 
-function lm25066({ vin, vout, vauxMicrovolts, powerR, ranges: [clear, set] }: Lm25066): Chip {
+function lm25066({ vin, vout, vauxMicrovolts, powerR, ranges: [clear, set] }: Lm25066): DescribedChip {
   const sensed = ({ iin, pin }: Range): Formats => ({
     iin: direct(...iin, -2, { bits: 12, "per-milliohm": true }),
     pin: direct(...pin, powerR, { bits: 12, "per-milliohm": true }),
@@ -72,7 +72,7 @@ function lm25066({ vin, vout, vauxMicrovolts, powerR, ranges: [clear, set] }: Lm
   );
 }
 
-function ltc4286(name: string): Chip {
+function ltc4286(name: string): DescribedChip {
   const scaled = (gain: number): Formats => ({
     vin: direct(32 * gain, 0, 1),
     vout: direct(32 * gain, 0, 1),
@@ -96,7 +96,7 @@ function ltc4286(name: string): Chip {
 const whole = (perUnit: number): DirectFormat => direct(perUnit, 0, 0);
 
 /** Their VOUT_MODE says LINEAR16 whatever their format is. */
-function mp5023(stepsPerDegree: number, rest?: Partial<PmbusSection>): Chip {
+function mp5023(stepsPerDegree: number, rest?: Partial<PmbusSection>): DescribedChip {
   return hotSwap({
     pages: [["vin", "pin", "vout", "iout", "temp1"]],
     formats: { vin: whole(32), vout: whole(32), iout: whole(16), pin: whole(1), temperature: whole(stepsPerDegree) },
@@ -105,12 +105,12 @@ function mp5023(stepsPerDegree: number, rest?: Partial<PmbusSection>): Chip {
   });
 }
 
-function mp5990(): Chip {
+function mp5990(): DescribedChip {
   const formats = { vin: "linear11", vout: "linear11", iout: "linear11", pin: "linear11" } as const;
   return mp5023(1, { cases: [{ when: { register: 0xc4, bytes: 2, mask: 0x0200, value: 0x0200 }, formats }] });
 }
 
-function mp5926(): Chip {
+function mp5926(): DescribedChip {
   const formats = {
     vin: "linear11",
     vout: "linear11",
@@ -144,7 +144,7 @@ function xdp710Formats(voltageRange: number, currentRange: number, microOhms: nu
 }
 
 /** The chip is programmed with its sense resistor and its ranges. */
-function xdp710(): Chip {
+function xdp710(): DescribedChip {
   const [REG_CFG, V_SNS_CFG, I_SNS_CFG] = [0xd3, 0xd4, 0xd5];
   const resistors = xdp710Resistors();
   const pmbus: PmbusSection = {

@@ -1,6 +1,6 @@
 /** Sequencers and fan controllers, which have a page for each thing that they watch. */
-import type { Chip } from "../described/part.js";
-import type { PmbusSection, Source } from "../described/section.js";
+import type { DescribedChip } from "../described/part.js";
+import type { PmbusSection, PmbusSource } from "../described/section.js";
 import { failure, type Link } from "../link.js";
 import { alike, direct, type Family, limits, unfittedFan } from "./common.js";
 
@@ -9,11 +9,11 @@ const NUM_PAGES = 0xd6;
 
 /** Each byte of MONITOR_CONFIG gives an input a page, in its low five bits, and one of these uses. */
 async function ucdPages(link: Link, most: number): Promise<PmbusSection["pages"]> {
-  const uses: readonly (Source | undefined)[] = [undefined, "vout", "temp2", "iout", "vout"];
+  const uses: readonly (PmbusSource | undefined)[] = [undefined, "vout", "temp2", "iout", "vout"];
   const count = await link.readByte(NUM_PAGES);
   if (count === 0 || count > most)
     throw failure(link, "DEVICE_FAULT", `NUM_PAGES is ${count}; check the part and its configuration`);
-  const pages = Array.from({ length: count }, (_, page) => new Set<Source>(page === 0 ? ["temp1"] : []));
+  const pages = Array.from({ length: count }, (_, page) => new Set<PmbusSource>(page === 0 ? ["temp1"] : []));
   for (const byte of await link.readBlock(MONITOR_CONFIG)) {
     const use = uses[byte >> 5];
     if (use) pages[byte & 0x1f]?.add(use);
@@ -23,8 +23,8 @@ async function ucdPages(link: Link, most: number): Promise<PmbusSection["pages"]
 
 const voltageLimits = (): string[] => limits("VOUT_OV_FAULT VOUT_OV_WARN VOUT_UV_WARN VOUT_UV_FAULT");
 
-function ucd(rails: number, delayMs?: number): Chip {
-  const pages = Array.from({ length: rails }, (_, page): Source[] => (page === 0 ? ["temp1", "vout"] : ["vout"]));
+function ucd(rails: number, delayMs?: number): DescribedChip {
+  const pages = Array.from({ length: rails }, (_, page): PmbusSource[] => (page === 0 ? ["temp1", "vout"] : ["vout"]));
   return {
     description: {
       description: "Sequencer; its readings are those that it is set up for",
@@ -41,7 +41,7 @@ function ucd(rails: number, delayMs?: number): Chip {
 }
 
 /** Pages 0 to 5 are fans, 6 to 16 temperatures and 17 to 22 voltages. */
-function max31785(name: string): Chip {
+function max31785(name: string): DescribedChip {
   const [TEMP_SENSOR_CONFIG, MFR_FAN_CONFIG] = [0xf0, 0xf1];
   const hasRotors = name !== "max31785";
   const rotors = [1, 2, 3, 4, 5, 6].map((fan) => `fan${fan}-rotor2`);

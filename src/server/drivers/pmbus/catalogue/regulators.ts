@@ -2,22 +2,22 @@
 import { hex } from "../../../../common/text.js";
 import { commandNameOf, LIMITS, PAGE, VOUT_MODE } from "../commands.js";
 import { readSetup } from "../described/page.js";
-import type { Chip } from "../described/part.js";
-import type { Formats, PmbusCondition, PmbusSection, Rule, Source } from "../described/section.js";
+import type { DescribedChip } from "../described/part.js";
+import type { Formats, PmbusCondition, PmbusRule, PmbusSection, PmbusSource } from "../described/section.js";
 import { failure, type Link } from "../link.js";
 import { selectPage } from "../paging.js";
 import { alike, direct, type Family, limits } from "./common.js";
 
 type Readings = PmbusSection["pages"][number];
 
-function regulator(pmbus: PmbusSection): Chip {
+function regulator(pmbus: PmbusSection): DescribedChip {
   return { description: { description: "Voltage regulator", pmbus } };
 }
 
-const input = (): Source[] => ["vin", "iin", "pin"];
-const output = (): Source[] => ["vout", "iout", "pout"];
+const input = (): PmbusSource[] => ["vin", "iin", "pin"];
+const output = (): PmbusSource[] => ["vout", "iout", "pout"];
 
-function renesas(pages: readonly Readings[], formats?: Formats, rest?: Partial<PmbusSection>): Chip {
+function renesas(pages: readonly Readings[], formats?: Formats, rest?: Partial<PmbusSection>): DescribedChip {
   const step = (decimals: number) => direct(1, 0, decimals);
   const usual = {
     vin: step(2),
@@ -42,12 +42,12 @@ function renesas(pages: readonly Readings[], formats?: Formats, rest?: Partial<P
 }
 
 /** READ_TEMPERATURE_2 is the controller's own, and so is not read again on later pages. */
-function renesasRails(count: number, formats?: Formats): Chip {
+function renesasRails(count: number, formats?: Formats): DescribedChip {
   const first: Readings = [...input(), { read: "vmon", register: 0xc8 }, "temp1", "temp2", "temp3", ...output()];
   return renesas([first, ...Array(count - 1).fill(["iin", "pin", "temp1", "temp3", ...output()])], formats);
 }
 
-function renesasHighVoltage(): Chip {
+function renesasHighVoltage(): DescribedChip {
   const [volts, watts] = [direct(1, 0, 1), direct(2, 0, -1)];
   return renesasRails(1, {
     vin: volts,
@@ -60,9 +60,9 @@ function renesasHighVoltage(): Chip {
 }
 
 /** Its temperatures are numbered page by page, which is not how Linux has them. */
-function isl69260(): Chip {
-  const rail: Source[] = ["iin", "pin", ...output()];
-  const named = (read: Source, name: string) => ({ read, name });
+function isl69260(): DescribedChip {
+  const rail: PmbusSource[] = ["iin", "pin", ...output()];
+  const named = (read: PmbusSource, name: string) => ({ read, name });
   const pages: Readings[] = [
     ["vin", "temp1", "temp2", "temp3", ...rail],
     [named("temp1", "temp4"), named("temp3", "temp5"), ...rail],
@@ -82,11 +82,11 @@ function vidType(test: Pick<PmbusCondition, "value" | "not">): PmbusCondition {
   return { register: VOUT_MODE, mask: 0x1f, ...test };
 }
 
-function notVid(): Rule {
+function notVid(): PmbusRule {
   return { when: { register: VOUT_MODE, mask: 0xe0, not: 0x20 }, readings: ["vout"], message: "VOUT_MODE is not VID" };
 }
 
-function pxe1610(): Chip {
+function pxe1610(): DescribedChip {
   return regulator({
     pages: Array(3).fill([...input(), "temp1", ...output()]),
     formats: { vout: "vr12" },
@@ -98,7 +98,7 @@ function pxe1610(): Chip {
   });
 }
 
-function tps53679(rails: number): Chip {
+function tps53679(rails: number): DescribedChip {
   const pages: Readings[] = [
     [...input(), "temp1", ...output()],
     ["temp1", ...output()],
@@ -118,7 +118,7 @@ function tps53679(rails: number): Chip {
 }
 
 /** Page 2 holds its configuration. READ_VOUT is in millivolts only if MFR_RESO_SET says so. */
-function mp2971(): Chip {
+function mp2971(): DescribedChip {
   const [RESO_SET, CONFIGURATION_PAGE, SECOND_RAIL] = [0xc7, 2, 0x1d];
   const fields = [
     { mask: 0xc0, millivolts: 0x80 },

@@ -1,13 +1,17 @@
 /** Power supplies. */
 import { MFR_ID } from "../commands.js";
-import type { Chip } from "../described/part.js";
+import type { DescribedChip } from "../described/part.js";
 import type { PmbusSection } from "../described/section.js";
 import type { Link } from "../link.js";
 import { type Family, unfittedFan } from "./common.js";
 
 type Pages = PmbusSection["pages"];
 
-function supply(pages: Pages, rest?: Partial<PmbusSection>, powerOn?: Chip["description"]["power-on"]): Chip {
+function supply(
+  pages: Pages,
+  rest?: Partial<PmbusSection>,
+  powerOn?: DescribedChip["description"]["power-on"],
+): DescribedChip {
   const pmbus = { pages, absent: [unfittedFan("fan1"), unfittedFan("fan2")], ...rest };
   return { description: { description: "Power supply", "power-on": { "0x3a": 0x80, ...powerOn }, pmbus } };
 }

@@ -2,23 +2,23 @@
 import type { BuswayError } from "../../../../common/errors.js";
 import { hex } from "../../../../common/text.js";
 import { listOf } from "../../described/description.js";
-import type { Settings } from "../../described/resolve.js";
+import type { PartSettings } from "../../described/resolve.js";
 import { UNUSED_ADVICE } from "../../unused-readings.js";
 import { ALL_ONES, commandNameOf, type Limit, type Quantity, VOUT_MODE } from "../commands.js";
 import { type Format, voutFormatName } from "../formats.js";
 import { failure, type Link } from "../link.js";
 import type { Channel, Objection, Page } from "../part.js";
 import { relativeLimit } from "../set-limit.js";
-import type { DescribedChannel, FormatDescription, PmbusSection, Rule } from "./section.js";
-import { buildFormat, type Contents, chooseFormat, governs, holds, rulesFor, testedRegisters } from "./setup.js";
+import type { DescribedChannel, FormatDescription, PmbusRule, PmbusSection } from "./section.js";
+import { buildFormat, type CommandContents, chooseFormat, governs, holds, rulesFor, testedRegisters } from "./setup.js";
 
 class DescribedPage implements Page {
   constructor(
     private readonly link: Link,
     private readonly section: PmbusSection,
-    private readonly settings: Settings,
+    private readonly settings: PartSettings,
     readonly channels: readonly DescribedChannel[],
-    private readonly contents: Contents,
+    private readonly contents: CommandContents,
   ) {}
 
   get isLinear(): boolean {
@@ -48,7 +48,7 @@ class DescribedPage implements Page {
 
   exclude(channel: Channel): Objection | undefined {
     const own = this.channels.find(({ name }) => name === channel.name);
-    const applies = (rule: Rule): boolean =>
+    const applies = (rule: PmbusRule): boolean =>
       own !== undefined && governs(rule, own) && holds(rule.when, this.contents, this.settings);
     const absence = this.section.absent?.find(applies);
     const rule = absence ?? this.section.faults?.find(applies);
@@ -86,13 +86,13 @@ export async function readSetup(link: Link, register: number): Promise<number> {
 export async function describePage(
   link: Link,
   section: PmbusSection,
-  settings: Settings,
+  settings: PartSettings,
   channels: readonly DescribedChannel[],
 ): Promise<Page> {
   const contents = new Map<number, number>();
   for (const [register, bytes] of testedRegisters(section, channels))
     contents.set(register, await (bytes === 1 ? link.readByte(register) : readSetup(link, register)));
-  const isWhole = ({ readings, when }: Rule): boolean => !readings && holds(when, contents, settings);
+  const isWhole = ({ readings, when }: PmbusRule): boolean => !readings && holds(when, contents, settings);
   const fault = rulesFor(section.faults, channels).find(isWhole);
   if (fault) throw failure(link, "DEVICE_FAULT", `on page ${channels[0]?.page}, ${fault.message}`);
 

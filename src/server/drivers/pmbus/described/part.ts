@@ -1,6 +1,6 @@
 /** The part that a description makes. It asks the chip only for what is declared, and so raises no CML fault. */
 import { quote } from "../../../../common/text.js";
-import type { Settings } from "../../described/resolve.js";
+import type { PartSettings } from "../../described/resolve.js";
 import type { ControlValue } from "../../driver.js";
 import type { Identification } from "../../identification.js";
 import { commandNameOf, LIMITS } from "../commands.js";
@@ -8,7 +8,7 @@ import { readDeviceId, readStrings, type StringName } from "../info.js";
 import { type Inquiry, plainInquiry } from "../inquiry.js";
 import type { Link } from "../link.js";
 import { selectPage } from "../paging.js";
-import type { Layout, Part, PartControl } from "../part.js";
+import type { Part, PartControl, PmbusLayout } from "../part.js";
 import { describePage } from "./page.js";
 import {
   channelsOf,
@@ -19,7 +19,7 @@ import {
 } from "./section.js";
 
 /** A description, with the little code that some built-in chips need. */
-export interface Chip {
+export interface DescribedChip {
   readonly description: PmbusDescription;
   /** For a chip whose pages or formats depend on more than a condition can test. It is run in each transaction. */
   inspect?(link: Link): Promise<Partial<PmbusSection>>;
@@ -70,8 +70,8 @@ function layoutOf(
   link: Link,
   section: PmbusSection,
   channels: readonly DescribedChannel[][],
-  settings: Settings,
-): Layout {
+  settings: PartSettings,
+): PmbusLayout {
   return {
     pages: channels.flatMap((some, page) => (some.length > 0 ? page : [])),
     // A part with one page need not have PAGE. If it was inspected on another, it has.
@@ -85,7 +85,7 @@ export function describedPart({
   description: { pmbus: section },
   inspect,
   controls = [],
-}: Chip): (settings: Settings) => Part {
+}: DescribedChip): (settings: PartSettings) => Part {
   const channels = channelsOf(section);
   const commands = commandsOf(section);
   const { id } = section;

@@ -10,10 +10,10 @@ export const SOURCES = [
   ...(["temp1", "temp2", "temp3", "fan1", "fan2", "fan3", "fan4"] as const),
 ];
 
-export type Source = (typeof SOURCES)[number];
+export type PmbusSource = (typeof SOURCES)[number];
 
 export interface ReadingDescription {
-  readonly read: Source;
+  readonly read: PmbusSource;
   readonly name?: string | undefined;
   readonly register?: number | undefined;
   readonly "second-word"?: boolean | undefined;
@@ -43,7 +43,7 @@ export interface FormatCase {
   readonly formats: Formats;
 }
 
-export interface Rule {
+export interface PmbusRule {
   readonly when: OneOrMore<PmbusCondition>;
   /** By source or by name. Without this, all of the page's. */
   readonly readings?: readonly string[] | undefined;
@@ -57,11 +57,11 @@ export interface PmbusId {
 }
 
 export interface PmbusSection {
-  readonly pages: readonly (readonly (Source | ReadingDescription)[])[];
+  readonly pages: readonly (readonly (PmbusSource | ReadingDescription)[])[];
   readonly formats?: Formats | undefined;
   readonly cases?: readonly FormatCase[] | undefined;
-  readonly absent?: readonly Rule[] | undefined;
-  readonly faults?: readonly Rule[] | undefined;
+  readonly absent?: readonly PmbusRule[] | undefined;
+  readonly faults?: readonly PmbusRule[] | undefined;
   readonly id?: PmbusId | undefined;
   readonly commands?: readonly string[] | undefined;
   readonly moved?: Readonly<Record<string, number>> | undefined;
@@ -72,7 +72,7 @@ export interface PmbusSection {
 export type PmbusDescription = PartDescription & { readonly pmbus: PmbusSection };
 
 export interface DescribedChannel extends Channel {
-  readonly source: Source;
+  readonly source: PmbusSource;
   readonly page: number;
 }
 
@@ -80,12 +80,12 @@ interface Placed extends ReadingDescription {
   readonly page: number;
 }
 
-export function quantityOf(source: Source): Quantity {
+export function quantityOf(source: PmbusSource): Quantity {
   if (source.startsWith("temp")) return "temperature";
   return source.startsWith("fan") ? "fan" : (source as Quantity);
 }
 
-function standardCommand(source: Source): number | undefined {
+function standardCommand(source: PmbusSource): number | undefined {
   const quantity = quantityOf(source);
   if (quantity === "vmon") return undefined;
   return QUANTITIES[quantity].command + Number(/\d/.exec(source)?.[0] ?? 1) - 1;

@@ -1,26 +1,26 @@
 /** What a description says of one page, given what its registers hold. The driver and the simulator both use this. */
 import { listOf, type OneOrMore } from "../../described/description.js";
-import { type Settings, settingsAllow } from "../../described/resolve.js";
+import { type PartSettings, settingsAllow } from "../../described/resolve.js";
 import type { Quantity } from "../commands.js";
 import { direct, type Format, linear11, linear16, vid } from "../formats.js";
 import {
   type DescribedChannel,
   type FormatDescription,
   type PmbusCondition,
+  type PmbusRule,
   type PmbusSection,
   quantityOf,
-  type Rule,
 } from "./section.js";
 
 /** By command code. */
-export type Contents = ReadonlyMap<number, number>;
+export type CommandContents = ReadonlyMap<number, number>;
 
-export function governs({ readings }: Rule, { source, name }: DescribedChannel): boolean {
+export function governs({ readings }: PmbusRule, { source, name }: DescribedChannel): boolean {
   return readings?.some((one) => one === source || one === name) ?? true;
 }
 
 /** The rules that bear on a page with these channels. */
-export function rulesFor(rules: readonly Rule[] | undefined, channels: readonly DescribedChannel[]): Rule[] {
+export function rulesFor(rules: readonly PmbusRule[] | undefined, channels: readonly DescribedChannel[]): PmbusRule[] {
   return (rules ?? []).filter((rule) => channels.some((channel) => governs(rule, channel)));
 }
 
@@ -33,7 +33,7 @@ export function testedRegisters(section: PmbusSection, channels: readonly Descri
   return new Map(conditions.flatMap(({ register, bytes = 1 }) => (register === undefined ? [] : [[register, bytes]])));
 }
 
-export function holds(when: OneOrMore<PmbusCondition>, contents: Contents, settings: Settings): boolean {
+export function holds(when: OneOrMore<PmbusCondition>, contents: CommandContents, settings: PartSettings): boolean {
   const registersAllow = listOf(when).every(
     ({ register, mask = 0xffff, value, not }) =>
       register === undefined ||
@@ -46,8 +46,8 @@ export function holds(when: OneOrMore<PmbusCondition>, contents: Contents, setti
 export function chooseFormat(
   { cases = [], formats, pages }: PmbusSection,
   quantity: Quantity,
-  contents: Contents,
-  settings: Settings,
+  contents: CommandContents,
+  settings: PartSettings,
 ): FormatDescription | undefined {
   const chosen = cases.find((one) => one.formats[quantity] && holds(one.when, contents, settings));
   const given = chosen?.formats[quantity] ?? formats?.[quantity];
