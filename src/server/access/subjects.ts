@@ -78,9 +78,9 @@ export class Subjects {
   }
 
   #pins(target: string): string {
-    const { baseline, view } = this.board;
-    const pin = baseline.pins.controllers.has(target) ? undefined : baseline.pins.findPin(view, target);
-    const { provider } = pin?.controller ?? baseline.pins.findController(view, target);
+    const { baseline, policy } = this.board;
+    const pin = baseline.pins.controllers.has(target) ? undefined : baseline.pins.findPin(policy, target);
+    const { provider } = pin?.controller ?? baseline.pins.findController(policy, target);
     if (provider.kind === "expander")
       throw invalid(`an expander's pins go with its device: write path: ${provider.device.path}`);
     return pin?.target ?? target;

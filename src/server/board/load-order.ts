@@ -77,9 +77,9 @@ export function namesOf({ gpio }: Board, device: Device): string[] {
   return [path, spec.label ?? path, ...buses, ...pins];
 }
 
-export function placeAt({ view }: Board, path: string): Place | undefined {
+export function placeAt({ policy }: Board, path: string): Place | undefined {
   try {
-    return resolve(view, path);
+    return resolve(policy, path);
   } catch (error) {
     if (error instanceof BuswayError) return undefined;
     throw error;

@@ -188,13 +188,13 @@ class Restorer {
   }
 
   #recall({ path, pins }: AddedDevice, target: string): Pin | undefined {
-    const { gpio, view } = this.board;
+    const { gpio, policy } = this.board;
     const stored = pins?.find(({ name }) => name === target);
-    if (stored) return gpio.findExactPin(view, stored.pin);
+    if (stored) return gpio.findExactPin(policy, stored.pin);
     // busway 0.1.0 stored only the name. It was unique among the pins that its tenant could see, which were not stored.
     const namesakes = gpio.pinsCalled(target);
     if (namesakes.length < 2 || gpio.dpios.get(target)?.definition.internal) return undefined;
-    const bus = resolveController(view, path);
+    const bus = resolveController(policy, path);
     const [own, another] = namesakes.filter((pin) => {
       const { provider } = pin.controller;
       return !gpio.isDeclared(pin) && provider.kind === "expander" && provider.device.port.controller === bus;

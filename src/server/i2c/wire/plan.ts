@@ -12,8 +12,12 @@ import type { Horizon, Trust } from "./trust.js";
 
 /** A list ends once it has this many clock cycles, 4 ms at 400 kHz, as the answers to all of it wait for its end. */
 const LIST_CYCLES = 1600;
-/** One transaction's answer waits for all of its transfers anyway, and each list costs the main thread a wake-up. */
-const ONE_OWNER_CYCLES = 4000;
+/**
+ * A sweep is one transaction with many short jobs. Its answer waits for them all anyway, and each list costs the main
+ * thread a wake-up, so its lists are longer.
+ */
+const SWEEP_CYCLES = 4000;
+const SWEEP_ITEMS = 8;
 const MUX_WRITE_CYCLES = 20;
 
 /** What a step in a list is for. */
@@ -80,16 +84,25 @@ export class Planner {
   plan(jobs: readonly Job[]): List | Obstacle | undefined {
     const list = this.#list;
     for (const job of jobs) {
-      const isSameOwner = job.owner === list.purposes[0]?.job.owner;
-      if (list.cycles >= LIST_CYCLES && !isSameOwner) return list;
-      for (let item = job.items[job.planned]; item; item = job.items[job.planned]) {
-        const obstacle = this.#add(job, item);
-        if (obstacle && list.steps.length === 0) return obstacle;
-        if (obstacle) list.isLast = true;
-        if (list.isLast || list.cycles >= ONE_OWNER_CYCLES) return list;
-      }
+      const obstacle = this.#addJob(job);
+      if (obstacle && list.steps.length === 0) return obstacle;
+      if (obstacle) list.isLast = true;
+      if (list.isLast || job.planned < job.items.length) break;
     }
     return list.steps.length > 0 ? list : undefined;
+  }
+
+  /** Adds its items until the list is full. */
+  #addJob(job: Job): Obstacle | undefined {
+    const list = this.#list;
+    const isPartOfSweep = job.items.length <= SWEEP_ITEMS && job.owner === list.purposes[0]?.job.owner;
+    const mostCycles = isPartOfSweep ? SWEEP_CYCLES : LIST_CYCLES;
+    for (let item = job.items[job.planned]; item; item = job.items[job.planned]) {
+      if (list.isLast || list.cycles >= mostCycles) break;
+      const obstacle = this.#add(job, item);
+      if (obstacle) return obstacle;
+    }
+    return undefined;
   }
 
   #add(job: Job, item: Item): Obstacle | undefined {
