@@ -24,6 +24,7 @@ export const GROUPS: readonly (readonly [words: readonly string[], load: Load])[
   [["pmbus"], async () => (await import("./commands/pmbus.js")).pmbusCommand],
   [["eeprom"], async () => (await import("./commands/eeprom.js")).eepromCommands],
   [["fru", "spd"], async () => (await import("./commands/fru-spd.js")).fruSpdCommands],
+  [["inventory"], async () => (await import("./commands/inventory.js")).inventoryCommand],
   [["gpio"], async () => (await import("./commands/gpio.js")).gpioCommands],
   [["dpio"], async () => (await import("./commands/dpio.js")).dpioCommands],
   [["trace"], async () => (await import("./commands/trace.js")).traceCommand],

@@ -47,8 +47,10 @@ export function onOneServer<T>(options: GlobalOptions, work: (client: Client) =>
   return withClient(server, options, work);
 }
 
-interface Answer extends Report {
+export interface Answer<Given = Report | undefined> extends Report {
   readonly server: string;
+  /** Absent if the server failed. */
+  readonly report?: Given;
   readonly json: object;
 }
 
@@ -57,18 +59,26 @@ function remarks(answers: readonly Answer[], kind: "note" | "failure"): string |
   return lines.join("\n") || undefined;
 }
 
-/** Asks every server at once, and shows each one's answer or failure by itself. */
-export async function askServers(
+function oneAfterAnother(answers: readonly Answer[]): string {
+  return answers.map(({ server, text }) => `${paint("bold", `== ${printable(server)}`)}\n${text}`).join("\n\n");
+}
+
+/**
+ * Asks every server at once, and shows each one's answer or failure by itself.
+ * @param join Makes one text of several servers' answers.
+ */
+export async function askServers<Given extends Report | undefined>(
   options: GlobalOptions,
-  ask: (client: Client) => Promise<Report | undefined>,
+  ask: (client: Client) => Promise<Given>,
+  join: (answers: readonly Answer<Given>[]) => string = oneAfterAnother,
 ): Promise<void> {
   const servers = serversOf(options);
   if (servers.length === 1) return show(await onOneServer(options, ask), options);
   const answers = await Promise.all(
     servers.map((server) =>
       withClient(server, options, ask).then(
-        (report): Answer => ({ text: "", ...report, server, json: { result: report?.json } }),
-        (error: unknown): Answer | Promise<never> =>
+        (report): Answer<Given> => ({ text: "", ...report, server, report, json: { result: report?.json } }),
+        (error: unknown): Answer<Given> | Promise<never> =>
           error instanceof UsageError
             ? Promise.reject(error)
             : { server, json: { error: forJson(error) }, text: "failed", failure: explain(error) },
@@ -78,7 +88,7 @@ export async function askServers(
   show(
     {
       json: answers.map(({ server, json }) => ({ server, ...json })),
-      text: answers.map(({ server, text }) => `${paint("bold", `== ${printable(server)}`)}\n${text}`).join("\n\n"),
+      text: join(answers),
       note: remarks(answers, "note"),
       failure: remarks(answers, "failure"),
     },

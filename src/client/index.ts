@@ -2,8 +2,10 @@
 
 export { type BitOptions, type BitRange, getBits, setBits } from "../common/bits.js";
 export type { ControlValue } from "../common/control-value.js";
+export * from "../common/decode/index.js";
 export type { BadAttribute } from "../common/errors.js";
 export { BuswayError, type LockOwner, type Reason } from "../common/errors.js";
+export type { InventoryKind, InventoryResult, Nameplate } from "../common/inventory.js";
 export type {
   AddressSource,
   AddressUse,
@@ -31,6 +33,7 @@ export type { Control, ControlArgument, DeviceCheck } from "./api/drivers.js";
 export type { Eeprom, EepromOptions } from "./api/eeprom.js";
 export type { Attribute, AttributeValue, GpioControllerInfo, Pin, PinInfo, PinOptions } from "./api/gpio.js";
 export type { Hold, LockOptions } from "./api/hold.js";
+export type { InventoryItem } from "./api/inventory.js";
 export type { Pmbus, PmbusOptions, PmbusValue, PmbusWrite, PmbusWriteOptions } from "./api/pmbus.js";
 export {
   defineRegisters,
@@ -57,7 +60,6 @@ export type {
 } from "./api/tree.js";
 export type { Client, Limits, LockState, ServerInfo } from "./client.js";
 export { type ConnectOptions, connect } from "./connect.js";
-export * from "./decode/index.js";
 export type { Reservation, ReserveOptions } from "./reservation.js";
 export type { CallOptions } from "./transport/call-options.js";
 export type { AbnormalEnding, Grant, QueuePosition } from "./transport/grant.js";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decodeFru, type Fru, type FruValue } from "../../src/client/decode/index.js";
+import { decodeFru, type Fru, type FruValue } from "../../src/common/decode/index.js";
 import { SEED } from "../support/core.js";
 import { scratchFile } from "../support/process.js";
 import { FIELDS, flipped, fruImage, randomFru, SAMPLE_AREAS } from "./images.js";

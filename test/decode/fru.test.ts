@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { decodeFru, type Fru, readFru } from "../../src/client/decode/index.js";
+import { decodeFru, type Fru, readFru } from "../../src/common/decode/index.js";
 import { SEED } from "../support/core.js";
 import {
   AREAS,

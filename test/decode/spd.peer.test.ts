@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decodeSpd } from "../../src/client/decode/index.js";
-import { makerName } from "../../src/client/decode/jep106.js";
+import { decodeSpd } from "../../src/common/decode/index.js";
+import { makerName } from "../../src/common/decode/jep106.js";
 import { SEED } from "../support/core.js";
 import { scratchFile } from "../support/process.js";
 import { ddr3Image, ddr4Image, flipped } from "./images.js";

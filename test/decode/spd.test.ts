@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decodeSpd } from "../../src/client/decode/index.js";
+import { decodeSpd } from "../../src/common/decode/index.js";
 import { SEED } from "../support/core.js";
 import { ddr3Image, ddr4Image, ddr5Image, flipped, sealSpd } from "./images.js";
 

@@ -1,8 +1,8 @@
 /** The formats of switches' EEPROMs, and those that are only named. */
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { crc16 } from "../../src/client/decode/checksums.js";
-import { decodeFru, decodeSpd, type IdentityData } from "../../src/client/decode/index.js";
+import { crc16 } from "../../src/common/decode/checksums.js";
+import { decodeFru, decodeSpd, type IdentityData } from "../../src/common/decode/index.js";
 import { busway, scratchFile } from "../support/process.js";
 import { ddr4Image, flipped, SAMPLE_FRU } from "./images.js";
 

@@ -55,6 +55,7 @@ const SCOPE_CALLS = (scope) => ({
   controls: ["psu0", OPTIONS],
   runControl: ["psu0", "clear-faults", {}, OPTIONS],
   check: ["cpld", OPTIONS],
+  inventory: ["psu0-fru", OPTIONS],
   retryPort: ["i2c2/0/0x44/1", OPTIONS],
   gpioControllers: ["sim0", OPTIONS],
   dpios: [OPTIONS],

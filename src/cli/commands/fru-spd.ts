@@ -2,8 +2,8 @@
 
 import { statSync } from "node:fs";
 import type { Command } from "commander";
-import type { DecodeOptions, Fru, FruContents, Spd, SpdContents } from "../../client/decode/index.js";
 import type { Client } from "../../client/index.js";
+import type { DecodeOptions, Fru, FruContents, Spd, SpdContents } from "../../common/decode/index.js";
 import { define } from "../command.js";
 import { type FileFormat, formatOption } from "../input/file-format.js";
 import type { GlobalOptions } from "../input/global-options.js";
@@ -28,7 +28,7 @@ interface Decoder<Contents> {
   facts(contents: Contents): Fact[];
 }
 
-const decoders = () => import("../../client/decode/index.js");
+const decoders = () => import("../../common/decode/index.js");
 
 const FRU: Decoder<FruContents> = {
   decode: async (bytes, options) => (await decoders()).decodeFru(bytes, options),

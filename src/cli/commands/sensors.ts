@@ -76,11 +76,11 @@ async function watch(
 }
 
 /** Only from the front: elsewhere the path is a part of the sentence. */
-function withoutLeadingPath(message: string, path: string): string {
+export function withoutLeadingPath(message: string, path: string): string {
   return message.startsWith(`${path}: `) ? message.slice(path.length + 2) : message;
 }
 
-function passedOver({ devices }: Tree): string | undefined {
+export function passedOver({ devices }: Tree): string | undefined {
   const parts = devices.filter(
     ({ driver, hasSensors, mux, eepromBytes }) => !(driver || hasSensors || mux || eepromBytes),
   );

@@ -6,7 +6,7 @@ import type {
   IdentityData,
   MakerCode,
   SpdContents,
-} from "../../client/decode/index.js";
+} from "../../common/decode/index.js";
 import { count, hex } from "../../common/text.js";
 import { type Cell, digits } from "./terminal.js";
 

@@ -7,6 +7,7 @@ import { ControllerService } from "../../gen/busway/v1/controller_pb.js";
 import { DpioService } from "../../gen/busway/v1/dpio_pb.js";
 import { DriverService } from "../../gen/busway/v1/driver_pb.js";
 import { GpioService } from "../../gen/busway/v1/gpio_pb.js";
+import { InventoryService } from "../../gen/busway/v1/inventory_pb.js";
 import { TreeService } from "../../gen/busway/v1/tree_pb.js";
 import { type CallOptions, checkObject } from "../transport/call-options.js";
 import type { Link } from "../transport/link.js";
@@ -29,6 +30,7 @@ import { Dpio, type DpioDefinition, type DpioInfo, decodeDpio } from "./dpio.js"
 import { type Control, type DeviceCheck, decodeCheck, decodeControl } from "./drivers.js";
 import { Eeprom } from "./eeprom.js";
 import { decodeGpioController, type GpioControllerInfo, isForced, Pin, type PinOptions } from "./gpio.js";
+import { decodeItem, type InventoryItem } from "./inventory.js";
 import { Pmbus } from "./pmbus.js";
 import { decodeReadings, type Reading, type WatchOptions, watchSensors } from "./sensors.js";
 import { overhead, type SmbusOptions, type Step } from "./steps.js";
@@ -176,6 +178,11 @@ export class Scope {
   /** Looks for each declared device at or under a path. */
   async check(path = "", options?: CallOptions): Promise<DeviceCheck[]> {
     return (await this.link.unary(DriverService.method.checkDevices, { path }, options)).checks.map(decodeCheck);
+  }
+
+  /** What each FRU, memory module, supply and transceiver at or under a path says that it is. */
+  async inventory(path = "", options?: CallOptions): Promise<InventoryItem[]> {
+    return (await this.link.unary(InventoryService.method.readInventory, { path }, options)).items.map(decodeItem);
   }
 
   /** Tries a quarantined port now. Fails if it hangs again. */

@@ -4,6 +4,7 @@ import { type Address, addressValue, isTenBit, toAddress } from "../../common/ad
 import type { ControlArgument, ControlDescription } from "../../common/control.js";
 import type { ControlValue } from "../../common/control-value.js";
 import type { BuswayError } from "../../common/errors.js";
+import type { InventoryKind, Nameplate } from "../../common/inventory.js";
 import type { SensorKind } from "../../common/names.js";
 import type { Fields, Values } from "../../common/schema.js";
 import type { Transfer } from "../i2c/protocol/backend.js";
@@ -109,6 +110,8 @@ export interface Binding {
   readonly controls?: readonly Control[];
   /** It takes the PMBus commands by name. */
   readonly pmbus?: Unit;
+  /** What it is in an inventory, if not a plain EEPROM. Without `read`, its memory is decoded. */
+  readonly inventory?: { readonly kind: InventoryKind; readonly read?: (io: DeviceIo) => Promise<Nameplate> };
   /** Finds out whether the device answers, where the probe of a scan would not suit it. Throws if it does not. */
   readonly probe?: (io: DeviceIo) => Promise<unknown>;
   /** Reads its ID registers. Undefined if this one turns out to have none. */

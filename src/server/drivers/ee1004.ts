@@ -84,6 +84,7 @@ export const ee1004 = defineDriver({
       claims: PAGE_ADDRESSES.map((shared) => ({ address: shared, source: "shared" as const })),
       writeSpan: pageSize,
       guard: (message) => (readOnly && message.address === address ? readOnlyRefusal() : undefined),
+      inventory: { kind: "memory" },
       memory: {
         size: 512,
         pageSize,

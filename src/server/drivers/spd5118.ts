@@ -114,6 +114,7 @@ export const spd5118 = defineDriver({
       writeSpan: pageSize,
       // A write that starts among the registers can run on into the memory.
       guard: ({ data }) => (readOnly && (data[0] ?? 0) + data.length - 1 > WINDOW ? readOnlyRefusal() : undefined),
+      inventory: { kind: "memory" },
       memory: {
         size: 1024,
         pageSize,

@@ -24,6 +24,7 @@ import { channelsOf, needsShunt, type PmbusDescription } from "./described/secti
 import { channelsOn, generic } from "./generic.js";
 import { converse, PmbusHabits } from "./link.js";
 import { max34451, max34451Readings } from "./max34451.js";
+import { readNameplate } from "./nameplate.js";
 import type { Part, Unit } from "./part.js";
 import { readSensors } from "./readings.js";
 import { Repertoire } from "./repertoire.js";
@@ -108,11 +109,12 @@ function bind(part: Part, unused: readonly string[]): Binding {
   const repertoire = part.isGeneric && new Repertoire(() => roster.mayBeAnotherPart());
   const unit: Unit = { part, unused, habits, roster, repertoire };
   const { name, kind } = part.failureName(0);
-  const { identify } = part;
+  const { identify, supply } = part;
   return {
     sensors: { failureName: { name, kind }, read: (io) => readSensors(io, unit) },
     controls: controlsOf(unit),
     pmbus: unit,
+    ...(supply && { inventory: { kind: "supply", read: (io) => readNameplate(io, habits, supply) } }),
     // A read with no command is invalid in PMBus, and a healthy part may refuse it.
     probe: (io) => converse(io, habits, (link) => link.status()),
     identify: identify && ((io) => converse(io, habits, identify)),

@@ -142,6 +142,7 @@ export function generic(settings: GenericSettings): Part {
     limits: LIMITS,
     commands: USUAL_COMMANDS,
     isGeneric: true,
+    supply: "standard",
     failureName: (page) => ({ name: `vout${page}`, kind: "voltage" }),
     open: (inquiry) => ({
       pages,

@@ -7,6 +7,7 @@ import { type Limit, QUANTITIES, type Quantity, type StandardQuantity } from "./
 import type { Format } from "./formats.js";
 import type { Inquiry } from "./inquiry.js";
 import { failure, type Link, type PmbusHabits } from "./link.js";
+import type { SupplyKind } from "./nameplate.js";
 import type { Repertoire } from "./repertoire.js";
 import type { Roster } from "./roster.js";
 
@@ -88,6 +89,8 @@ export interface Part {
   readonly invertedStatus?: number | undefined;
   /** Its channels are guesses, of which it may lack any. */
   readonly isGeneric?: true;
+  /** It is listed in an inventory, as a supply. */
+  readonly supply?: SupplyKind | undefined;
   readonly controls?: readonly PartControl[];
   identify?(link: Link): Promise<Identification | undefined>;
   /** If a page fails before it has given any reading, the sweep gives one failed reading, with this name. */

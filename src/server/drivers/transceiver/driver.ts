@@ -5,6 +5,7 @@
 import * as v from "valibot";
 import type { Address } from "../../../common/address.js";
 import { BuswayError } from "../../../common/errors.js";
+import { type Nameplate, nameplate } from "../../../common/inventory.js";
 import { described, type Fields, integer } from "../../../common/schema.js";
 import { hex } from "../../../common/text.js";
 import type { DeviceIo } from "../device-io.js";
@@ -64,6 +65,11 @@ async function identify(io: DeviceIo, { isSfp }: Cage): Promise<Identification> 
   return { matches: true, detail: `${type} ${vendor} ${part}`.trim() };
 }
 
+async function readNameplate(io: DeviceIo, { isSfp }: Cage): Promise<Nameplate> {
+  const { type, vendor, part, serial, revision } = await (await Module.open(io, isSfp)).identity();
+  return nameplate({ maker: vendor, model: type, partNumber: part, serial, revision });
+}
+
 function settings({ pages }: Cage): Fields {
   return {
     "read-only": MEMORY_SETTINGS["read-only"],
@@ -96,6 +102,7 @@ function bind(cage: Cage, address: Address, values: Readonly<Record<string, unkn
         run: async (io) => (await Module.open(io, cage.isSfp)).identity(),
       },
     ],
+    inventory: { kind: "transceiver", read: (io) => readNameplate(io, cage) },
     // A read with no offset could land on a flag, and clear it.
     probe: (io) => io.readByte(0),
     identify: (io) => identify(io, cage),

@@ -15,6 +15,7 @@ import { DpioService } from "../../../gen/busway/v1/dpio_pb.js";
 import { DriverService } from "../../../gen/busway/v1/driver_pb.js";
 import { EepromService } from "../../../gen/busway/v1/eeprom_pb.js";
 import { GpioService } from "../../../gen/busway/v1/gpio_pb.js";
+import { InventoryService } from "../../../gen/busway/v1/inventory_pb.js";
 import { IoService } from "../../../gen/busway/v1/io_pb.js";
 import { LockService } from "../../../gen/busway/v1/lock_pb.js";
 import { PmbusService } from "../../../gen/busway/v1/pmbus_pb.js";
@@ -189,6 +190,8 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
         : undefined;
     },
   }),
+
+  ...rules(InventoryService, { readInventory: WHAT_IS_READABLE }),
 
   ...rules(PmbusService, {
     readPmbus: onDevice("read"),

@@ -9,6 +9,7 @@ import { eeprom } from "./eeprom.js";
 import { gpio } from "./gpio.js";
 import { health } from "./health.js";
 import { info } from "./info.js";
+import { inventory } from "./inventory.js";
 import { io } from "./io.js";
 import { lock } from "./lock.js";
 import { pmbus } from "./pmbus.js";
@@ -27,6 +28,7 @@ export const API: readonly Implementation[] = [
   eeprom,
   gpio,
   info,
+  inventory,
   io,
   lock,
   reservation,

@@ -13,7 +13,8 @@ function supply(
   powerOn?: DescribedChip["description"]["power-on"],
 ): DescribedChip {
   const pmbus = { pages, absent: [unfittedFan("fan1"), unfittedFan("fan2")], ...rest };
-  return { description: { description: "Power supply", "power-on": { "0x3a": 0x80, ...powerOn }, pmbus } };
+  const description = { description: "Power supply", "power-on": { "0x3a": 0x80, ...powerOn }, pmbus };
+  return { description, supply: "standard" };
 }
 
 const full = (): Pages => [["vin", "iin", "pin", "temp1", "temp2", "temp3", "fan1", "fan2", "vout", "iout", "pout"]];
@@ -41,10 +42,11 @@ async function cffpsVersion(link: Link): Promise<number> {
 export const SUPPLIES: Family = {
   cffps: () => ({
     ...supply(cffpsPages(2), { commands: ["MFR_ID"] }, { [CCIN]: [0x2e, 0] }),
+    supply: "ibm",
     inspect: async (link) => ({ pages: cffpsPages(await cffpsVersion(link)) }),
   }),
-  cffps1: () => supply(cffpsPages(1), { commands: ["MFR_ID"] }),
-  cffps2: () => supply(cffpsPages(2), { commands: ["MFR_ID"] }),
+  cffps1: () => ({ ...supply(cffpsPages(1), { commands: ["MFR_ID"] }), supply: "ibm" }),
+  cffps2: () => ({ ...supply(cffpsPages(2), { commands: ["MFR_ID"] }), supply: "ibm" }),
   crps185: () =>
     supply([["vin", "iin", "pin", "temp1", "temp2", "fan1", "fan2", "vout", "iout"]], { id: { model: "03NK260" } }),
   fsg032: () => supply(full(), { id: { manufacturer: "ACBEL", model: "FSG032" } }),

@@ -7,6 +7,7 @@ import { commandNameOf, LIMITS } from "../commands.js";
 import { readDeviceId, readStrings, type StringName } from "../info.js";
 import { type Inquiry, plainInquiry } from "../inquiry.js";
 import type { Link } from "../link.js";
+import type { SupplyKind } from "../nameplate.js";
 import { selectPage } from "../paging.js";
 import type { Part, PartControl, PmbusLayout } from "../part.js";
 import { describePage } from "./page.js";
@@ -24,6 +25,8 @@ export interface DescribedChip {
   /** For a chip whose pages or formats depend on more than a condition can test. It is run in each transaction. */
   inspect?(link: Link): Promise<Partial<PmbusSection>>;
   readonly controls?: readonly PartControl[];
+  /** Without this, a part is taken for a supply if it has a serial number. */
+  readonly supply?: SupplyKind;
 }
 
 const STRINGS: Readonly<Record<string, StringName>> = {
@@ -85,6 +88,7 @@ export function describedPart({
   description: { pmbus: section },
   inspect,
   controls = [],
+  supply,
 }: DescribedChip): (settings: PartSettings) => Part {
   const channels = channelsOf(section);
   const commands = commandsOf(section);
@@ -97,6 +101,7 @@ export function describedPart({
     moved: section.moved,
     invertedStatus: section["inverted-status"],
     controls,
+    supply: supply ?? (commands.includes("MFR_SERIAL") ? "standard" : undefined),
     info: (inquiry: Inquiry) => info(inquiry, commands),
     ...(id && { identify: (link: Link) => identify(link, id, channels.length > 1) }),
     failureName(page: number) {

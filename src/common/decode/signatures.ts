@@ -1,5 +1,5 @@
 /** How the formats that are found in identity EEPROMs start. */
-import { toNumber } from "../../common/bytes.js";
+import { toNumber } from "../bytes.js";
 import { sumsToZero } from "./checksums.js";
 import { byteAt } from "./image.js";
 

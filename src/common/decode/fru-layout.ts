@@ -2,8 +2,8 @@
  * Finds the areas of an IPMI image. The header only points: an area is believed on its own checksum, so that a bad
  * pointer costs nothing that is sound. An area does not say which kind it is, so in doubt its fields must.
  */
-import { concat, NO_BYTES } from "../../common/bytes.js";
-import { hex } from "../../common/text.js";
+import { concat, NO_BYTES } from "../bytes.js";
+import { hex } from "../text.js";
 import { sumsToZero } from "./checksums.js";
 import { AREA_NAMES, type AreaName, decodeArea, kindsOf } from "./fru-areas.js";
 import { byteAt, type Findings, isBlank } from "./image.js";

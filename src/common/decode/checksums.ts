@@ -1,5 +1,5 @@
 /** The checksums of identity data. */
-import { hex } from "../../common/text.js";
+import { hex } from "../text.js";
 import type { Findings } from "./image.js";
 
 /** Every IPMI checksum is the byte that brings the sum to zero. */

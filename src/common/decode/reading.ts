@@ -2,8 +2,8 @@
  * Identity data is a few small parts in what may be a large, slow EEPROM. So a decoder asks for each
  * run of bytes as it comes to need it, and the same code serves an array and a device.
  */
-import { NO_BYTES } from "../../common/bytes.js";
-import { hex } from "../../common/text.js";
+import { NO_BYTES } from "../bytes.js";
+import { hex } from "../text.js";
 import type { ByteRange, Findings } from "./image.js";
 
 export type ImageReads<T> = Generator<ByteRange, T, Uint8Array>;

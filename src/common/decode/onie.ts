@@ -1,5 +1,5 @@
 /** ONIE's TlvInfo format, from the "Board EEPROM Information Format" of its hardware requirements. */
-import { toNumber } from "../../common/bytes.js";
+import { toNumber } from "../bytes.js";
 import { checkCrc, crc32 } from "./checksums.js";
 import { crcEntry, type Decoded, entriesOf, type FieldKind, fieldOfEntry, mac, text, unsigned } from "./fields.js";
 import { byteAt, type Findings } from "./image.js";

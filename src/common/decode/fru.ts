@@ -1,5 +1,5 @@
 /** What a board says that it is, in whichever format its EEPROM has. */
-import { hex } from "../../common/text.js";
+import { hex } from "../text.js";
 import { readFboss } from "./fboss.js";
 import type { Decoded, IdentityData } from "./fields.js";
 import { type IpmiContents, readIpmi, resemblesHeader } from "./fru-ipmi.js";

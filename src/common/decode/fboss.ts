@@ -2,7 +2,7 @@
  * Meta's FBOSS formats: 0xfbfb and a version. Up to version 3 the fields have fixed places. From 4 on each has a type
  * and a length, and from 5 on numbers are big-endian. Version 6's specification is "Meta FBOSS EEPROM Format v6".
  */
-import { toNumber } from "../../common/bytes.js";
+import { toNumber } from "../bytes.js";
 import { checkCrc, crc16 } from "./checksums.js";
 import {
   type Codec,

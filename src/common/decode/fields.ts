@@ -1,6 +1,6 @@
 /** What ONIE's and Meta's formats share: a list of fields, each with a type, a length and a value. */
-import { type ByteOrder, toNumber } from "../../common/bytes.js";
-import { hex } from "../../common/text.js";
+import { type ByteOrder, toNumber } from "../bytes.js";
+import { hex } from "../text.js";
 import { byteAt, type Findings } from "./image.js";
 
 /** One field of a switch's identity data. */

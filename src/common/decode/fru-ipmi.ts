@@ -1,5 +1,5 @@
 /** IPMI Platform Management FRU Information Storage Definition, version 1.0. */
-import { hex } from "../../common/text.js";
+import { hex } from "../text.js";
 import { sumsToZero } from "./checksums.js";
 import { type AreaName, type Areas, decodeArea } from "./fru-areas.js";
 import { type Area, findAreas, overlaps, UNIT } from "./fru-layout.js";

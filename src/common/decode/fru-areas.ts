@@ -1,5 +1,5 @@
 /** The chassis, board and product areas: a few fixed bytes, then fields, an end marker, padding and a checksum. */
-import { toNumber } from "../../common/bytes.js";
+import { toNumber } from "../bytes.js";
 import { decodeValue, type FruValue } from "./fru-text.js";
 import { byteAt, Findings, isBlank } from "./image.js";
 

@@ -1,5 +1,5 @@
 /** What a module is, from the part of its SPD that a CRC covers. */
-import { toNumber } from "../../common/bytes.js";
+import { toNumber } from "../bytes.js";
 import { byteAt, type Findings, known } from "./image.js";
 
 /** What a memory module is. A field whose code is not known here is left out. */

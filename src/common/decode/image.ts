@@ -1,5 +1,5 @@
 /** What the decoders share: how an image is judged. */
-import { count, hex } from "../../common/text.js";
+import { count, hex } from "../text.js";
 
 /** `unsupported` is an image that may be sound, but is of a kind or has a code that is not known here. */
 export type ImageStatus = "ok" | "blank" | "cut-off" | "corrupt" | "unsupported";

@@ -1,6 +1,6 @@
 /** Serial presence detect: JEDEC 21-C annex K for DDR3 and annex L for DDR4, and JESD400-5 for DDR5. */
-import { concat, toNumber } from "../../common/bytes.js";
-import { hex } from "../../common/text.js";
+import { concat, toNumber } from "../bytes.js";
+import { hex } from "../text.js";
 import { checkCrc, crc16 } from "./checksums.js";
 import { byteAt, type DecodeOptions, Findings, known, type Verdict, withUnverified } from "./image.js";
 import { Bounds, readArray } from "./reading.js";
