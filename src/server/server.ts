@@ -26,6 +26,8 @@ export interface ServerOptions {
   /** A board file's name, or its content. Without one, the board is discovered or, on the simulator, the demo rack. */
   readonly board: string | object | undefined;
   readonly simulate: boolean;
+  /** Let simulated readings move a little with time. */
+  readonly drift?: boolean | undefined;
   readonly listen: string;
   readonly stateDirectory?: string | undefined;
   /** A folder of files that describe parts. */
@@ -110,6 +112,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
 
   const board = await loadBoard(await boardDocument(options), {
     simulate,
+    drift: options.drift,
     stateDirectory,
     partsDirectory: options.partsDirectory,
     limits: settings,

@@ -14,6 +14,7 @@ interface Options extends GlobalOptions {
   readonly board?: string;
   readonly parts?: string;
   readonly simulate?: true;
+  readonly drift?: true;
   readonly listen: string;
   readonly stateDir?: string;
   readonly access?: string;
@@ -53,6 +54,7 @@ function tlsOf({
 
 async function serve(options: Options): Promise<void> {
   const { board, simulate = false, listen, insecure, access, auditLog, metrics } = options;
+  if (options.drift && !simulate) throw new UsageError("--drift needs --simulate");
   const { idleMs, maxHoldMs, holdCeilingMs, keepaliveMs } = DEFAULT_SETTINGS;
   const settings = {
     idleMs: options.idle ?? idleMs,
@@ -74,6 +76,7 @@ async function serve(options: Options): Promise<void> {
     auditLog,
     metrics,
     settings,
+    drift: options.drift,
     stateDirectory: options.stateDir,
     partsDirectory: options.parts,
     tls: tlsOf(options),
@@ -101,6 +104,7 @@ export function serveCommand(program: Command): void {
     .option("--board <file>", "the board file, in YAML or JSON")
     .option("--parts <directory>", "a folder of YAML or JSON files that describe parts")
     .option("--simulate", "run the board on the simulator; with no board file, serve the demo rack")
+    .option("--drift", "with --simulate, let the readings move a little with time")
     .option("--listen <address>", "HOST:PORT or unix:PATH; port 0 picks a free one", DEFAULT_ADDRESS)
     .option("--state-dir <directory>", "keep changes made at run time here, across restarts")
     .option("--access <file>", "the tenants and their grants; reloaded when it changes")

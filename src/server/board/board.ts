@@ -86,9 +86,10 @@ export class Board {
     return this.#baseline;
   }
 
-  async loadSimulation(): Promise<Simulation> {
+  /** @param drifts Whether the readings move with time. The first call decides. */
+  async loadSimulation(drifts = false): Promise<Simulation> {
     const { Simulation } = await import("../backends/sim/simulation.js");
-    this.#simulation ??= new Simulation();
+    this.#simulation ??= new Simulation(drifts);
     return this.#simulation;
   }
 

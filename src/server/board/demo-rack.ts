@@ -1,4 +1,4 @@
-import { DDR4, DDR5, FRU } from "./demo-images.js";
+import { DDR4, DDR5, FRU, PSU0_FRU, PSU1_FRU, RISER0_FRU, RISER1_FRU } from "./demo-images.js";
 
 /** What `busway serve --simulate` serves when it is given no board file. */
 export const DEMO_RACK = {
@@ -32,9 +32,9 @@ export const DEMO_RACK = {
     "i2c1/0/0x54": { part: "at24c32", label: "fru", sim: { data: FRU } },
     "i2c1/0/0x72": { part: "pca9548", label: "riser-mux", reset: "MUX_RESET_N" },
     "i2c1/0/0x72/0/0x48": { part: "lm75", label: "riser0", sim: { celsius: 34.5 } },
-    "i2c1/0/0x72/0/0x50": { part: "at24c02", label: "riser0-fru" },
+    "i2c1/0/0x72/0/0x50": { part: "at24c02", label: "riser0-fru", sim: { data: RISER0_FRU } },
     "i2c1/0/0x72/1/0x48": { part: "tmp105", label: "riser1", sim: { celsius: 36.25 } },
-    "i2c1/0/0x72/1/0x50": { part: "at24c04", label: "riser1-fru" },
+    "i2c1/0/0x72/1/0x50": { part: "at24c04", label: "riser1-fru", sim: { data: RISER1_FRU } },
     "i2c1/0/0x72/2/0x74": { part: "pca9546", label: "drive-mux" },
     "i2c1/0/0x72/2/0x74/0/0x48": { part: "tmp75", label: "drive0", sim: { celsius: 41 } },
     "i2c1/0/0x72/2/0x74/3/0x48": { part: "tmp75", label: "drive3", sim: { celsius: 43.5 } },
@@ -58,7 +58,7 @@ export const DEMO_RACK = {
     "i2c2/0/0x4e": { part: "max34451", label: "monitor", sim: { vout: [12, 5, 3.3], iout: [4.2] } },
     "i2c2/0/0x60": { part: "isl69260", label: "regulator", sim: { iout: [95, 22] } },
     "i2c2/0/0x44": { part: "ltc4306", label: "psu-mux" },
-    "i2c2/0/0x44/1/0x50": { part: "at24c02", label: "psu0-fru", "read-only": true },
+    "i2c2/0/0x44/1/0x50": { part: "at24c02", label: "psu0-fru", "read-only": true, sim: { data: PSU0_FRU } },
     "i2c2/0/0x44/1/0x58": {
       part: "pmbus",
       label: "psu0",
@@ -66,12 +66,13 @@ export const DEMO_RACK = {
       pages: 2,
       sim: { vin: 230, vout: [12, 5], iout: [40, 2], fans: [7200] },
     },
-    "i2c2/0/0x44/2/0x50": { part: "at24c02", label: "psu1-fru" },
+    "i2c2/0/0x44/2/0x50": { part: "at24c02", label: "psu1-fru", sim: { data: PSU1_FRU } },
     "i2c2/0/0x30": { part: "board-cpld", label: "cpld", sim: { registers: { "0x00": [0xc1, 0x0d, 0x03] } } },
 
     // Two network cards, behind a mux that is selected by pins.
     "i2c2/0/nic": { part: "gpio-mux", select: ["NIC_SELECT"], enable: "NIC_ENABLE" },
     "i2c2/0/nic/0/0x4c": { part: "tmp421", label: "nic0", sim: { celsius: 52, remote: [78] } },
+    "i2c2/0/nic/0/0x50": { part: "sfp", label: "nic0-optic" },
     "i2c2/0/nic/1/0x4c": { part: "tmp421", label: "nic1", sim: { celsius: 50, remote: [74.5] } },
 
     // Memory.

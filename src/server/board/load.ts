@@ -22,6 +22,8 @@ import { grantClaims, withoutClaims } from "./yielding.js";
 export interface LoadOptions {
   /** Put every controller on the simulator. */
   readonly simulate: boolean;
+  /** Let simulated readings move a little with time. */
+  readonly drift?: boolean | undefined;
   readonly stateDirectory?: string | undefined;
   /** A folder of files that describe parts. */
   readonly partsDirectory?: string | undefined;
@@ -214,6 +216,7 @@ export async function loadBoard(document: Document, options: LoadOptions): Promi
   const { stateDirectory, limits, warn } = options;
   const board = new Board(stateDirectory === undefined ? new Store() : await Store.open(stateDirectory), warn, limits);
   try {
+    if (options.drift) await board.loadSimulation(true);
     await build(board, document, options);
     document.verify();
     board.markDeclared();

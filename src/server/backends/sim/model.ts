@@ -2,6 +2,7 @@
 import { type Address, addressValue } from "../../../common/address.js";
 import { crc8 } from "../../../common/pec.js";
 import type { Fields, Values } from "../../../common/schema.js";
+import type { Drift } from "./drift.js";
 
 export interface Model {
   /** Every connected chip hears a START and its address. Returns whether this one acknowledges. */
@@ -26,6 +27,8 @@ export interface Placement {
   readonly address: Address;
   readonly pec: boolean;
   readonly settings: Readonly<Record<string, unknown>>;
+  /** Only if its readings are to move with time. */
+  readonly drift?: Drift | undefined;
 }
 
 export interface ModelFamily {

@@ -5,6 +5,7 @@ import type { Pin } from "../../gpio/controller.js";
 import { levelOf } from "../../gpio/provider.js";
 import type { Device } from "../../i2c/tree/tree.js";
 import { type Chip, makeChip } from "./chip.js";
+import { driftOf } from "./drift.js";
 import { type PinKind, SimulatedPins } from "./pins.js";
 import { Simulator, type SimulatorOptions } from "./simulator.js";
 
@@ -16,6 +17,9 @@ export class Simulation {
   readonly pins = new Map<string, SimulatedPins>();
   /** For each mux with a reset line, what applies it. */
   readonly #resets = new Map<Device, () => void>();
+
+  /** @param drifts Whether the readings move a little with time. */
+  constructor(private readonly drifts: boolean) {}
 
   addController(name: string, options: SimulatorOptions): Simulator {
     const simulator = new Simulator(name, options, () => this.#settle());
@@ -40,8 +44,10 @@ export class Simulation {
   ): Chip | undefined {
     const { address, port, spec, mux } = device;
     if (!this.controllers.has(port.controller.name)) return undefined;
-    if (address !== undefined)
-      return makeChip(part, { address, pec: spec.pec, settings }, settings["sim"], at, problems);
+    if (address !== undefined) {
+      const drift = this.drifts ? driftOf(device.path) : undefined;
+      return makeChip(part, { address, pec: spec.pec, settings, drift }, settings["sim"], at, problems);
+    }
 
     const enable = settings["enable"] === undefined ? undefined : lines.at(-1);
     const select = lines.filter((line) => line !== enable);

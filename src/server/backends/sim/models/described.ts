@@ -23,6 +23,7 @@ import {
   withBits,
   withField,
 } from "../../../drivers/described/source.js";
+import { type Drift, STILL } from "../drift.js";
 import { commandModel, defineModel, type Model, type ModelFamily } from "../model.js";
 import { registerContents } from "./generic.js";
 
@@ -82,12 +83,17 @@ function fieldFor(formula: Formula, value: number, isGiven: boolean): number {
 }
 
 /** @param value Null for no reading, and undefined for the usual one. */
-function convert(registers: Registers, sensor: ResolvedSensor, value: number | null | undefined): void {
+function convert(
+  registers: Registers,
+  sensor: ResolvedSensor,
+  value: number | null | undefined,
+  drift: Drift = STILL,
+): void {
   const formula = sensor.formulas.find(({ when }) => hold(when, registers.get));
   if (!formula || !hold(sensor.onlyWhen, registers.get)) return;
   const { source, ranges, size, noReading } = formula;
   const store = (field: number): void => registers.set(source, withField(registers.get(source), ranges, field));
-  if (value !== null) store(fieldFor(formula, value ?? USUAL[sensor.kind], value !== undefined));
+  if (value !== null) store(fieldFor(formula, drift(sensor.kind, value ?? USUAL[sensor.kind]), value !== undefined));
   else if (noReading[0] !== undefined) store((noReading[0] + size) % size);
   else for (const test of sensor.faults.at(-1)?.when ?? []) registers.force(test, true);
 }
@@ -134,6 +140,22 @@ function wideModel(
   };
 }
 
+/** A reading may span registers that are read one by one, so it must not change between them. */
+const IDLE_MS = 20;
+
+function convertingWhenIdle(model: Model, own: Address, convertAll: () => void): Model {
+  let heardAt = Number.NEGATIVE_INFINITY;
+  return {
+    ...model,
+    start(address, reading) {
+      if (address !== own) return false;
+      if (performance.now() - heardAt >= IDLE_MS) convertAll();
+      heardAt = performance.now();
+      return model.start(address, reading);
+    },
+  };
+}
+
 function sensorFields(part: PartDescription): Fields {
   const value = anyFigure();
   const measured = Object.entries(part.sensors ?? {}).filter(([, { product }]) => !product);
@@ -166,7 +188,7 @@ export function describedModel(name: string, part: PartDescription): ModelFamily
       sensors: described("Each reading's value, or null for none.", v.optional(fields(sensorFields(part)))),
       registers: registerContents(256 ** (part["register-bytes"] ?? 1)),
     },
-    make(_, { address, pec, settings }, state) {
+    make(_, { address, pec, settings, drift }, state) {
       const values = (state.sensors ?? {}) as Readonly<Record<string, number | null | undefined>>;
       const sensors = resolveSensors(part, settings);
       const registers = powerOn(part, sensors);
@@ -183,7 +205,7 @@ export function describedModel(name: string, part: PartDescription): ModelFamily
       pin();
       const live = sensors.filter((sensor) => pinned.length === 0 || values[sensor.name] !== undefined);
       const convertAll = (): void => {
-        for (const sensor of live) convert(registers, sensor, values[sensor.name]);
+        for (const sensor of live) convert(registers, sensor, values[sensor.name], drift);
       };
       convertAll();
 
@@ -193,14 +215,17 @@ export function describedModel(name: string, part: PartDescription): ModelFamily
         // The write may have changed a range, or been aimed at a result.
         convertAll();
       };
-      if (part["register-bytes"] === 2) return wideModel(address, (register) => registers.read(register), write);
-      return commandModel(address, {
-        pec,
-        read,
-        write(register, data, pecIsRight) {
-          if (!pec || pecIsRight) write(register, pec ? data.slice(0, -1) : data);
-        },
-      });
+      const model =
+        part["register-bytes"] === 2
+          ? wideModel(address, (register) => registers.read(register), write)
+          : commandModel(address, {
+              pec,
+              read,
+              write(register, data, pecIsRight) {
+                if (!pec || pecIsRight) write(register, pec ? data.slice(0, -1) : data);
+              },
+            });
+      return drift ? convertingWhenIdle(model, address, convertAll) : model;
     },
   });
 }

@@ -1,8 +1,9 @@
 import { flag } from "../../../../common/schema.js";
+import { STILL } from "../drift.js";
 import { defineModel } from "../model.js";
 import { celsius } from "./lm75.js";
 import { MEMORY_STATE, MemoryCells } from "./memory.js";
-import { ddr5Registers } from "./temperature.js";
+import { ddr5Registers, setDdr5Temperature } from "./temperature.js";
 
 export const at24 = defineModel({
   // Kilobits and page size.
@@ -84,9 +85,9 @@ export const ee1004 = defineModel({
 export const spd5118 = defineModel({
   parts: { spd5118: {} },
   state: { ...MEMORY_STATE, celsius: celsius() },
-  make(_, { address, settings }, state) {
+  make(_, { address, settings, drift = STILL }, state) {
     const memory = new MemoryCells(1024, Number(settings["page-size"] ?? 16), state);
-    const registers = ddr5Registers(0x5118, state.celsius);
+    const registers = ddr5Registers(0x5118);
     // Its capabilities: it is a hub, and has a sensor.
     registers[0x05] = 0x03;
     let pointer: number | undefined = 0;
@@ -94,7 +95,8 @@ export const spd5118 = defineModel({
       start(heard, reading) {
         if (heard !== address) return false;
         memory.abandon();
-        if (!reading) pointer = undefined;
+        if (reading) setDdr5Temperature(registers, drift("temperature", state.celsius));
+        else pointer = undefined;
         return true;
       },
       write(byte) {

@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { described, number } from "../../../../common/schema.js";
+import { STILL } from "../drift.js";
 import { bigEndian, commandModel, defineModel } from "../model.js";
 
 const INA219 = {
@@ -28,17 +29,20 @@ export const ina2xx = defineModel({
     volts: described("The bus voltage.", v.optional(number(0, 40), 12)),
     amps: described("The current through the shunt.", v.optional(number(-10_000, 10_000), 1)),
   },
-  make({ configuration, shuntStep, most, bus }, { address, settings }, { volts, amps }) {
-    const shunt = Math.round((amps * Number(settings["shunt-ohms"] ?? 0.01)) / shuntStep);
+  make({ configuration, shuntStep, most, bus }, { address, settings, drift = STILL }, { volts, amps }) {
+    const ohms = Number(settings["shunt-ohms"] ?? 0.01);
     const registers = new Map([
       [0, configuration],
-      [1, Math.max(-most, Math.min(most, shunt))],
-      [2, bus(volts)],
       [0xfe, 0x5449],
       [0xff, 0x2260],
     ]);
     return commandModel(address, {
-      read: (register) => bigEndian(registers.get(register) ?? 0),
+      read(register) {
+        if (register === 2) return bigEndian(bus(drift("voltage", volts)));
+        if (register !== 1) return bigEndian(registers.get(register) ?? 0);
+        const shunt = Math.round((drift("current", amps) * ohms) / shuntStep);
+        return bigEndian(Math.max(-most, Math.min(most, shunt)));
+      },
       write(register, [high, low]) {
         if (high !== undefined && low !== undefined && (register === 0 || (register >= 5 && register <= 7)))
           registers.set(register, (high << 8) | low);

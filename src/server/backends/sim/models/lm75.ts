@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { described, number } from "../../../../common/schema.js";
+import { STILL } from "../drift.js";
 import { bigEndian, commandModel, defineModel } from "../model.js";
 
 export function celsius(description = "The temperature."): v.OptionalSchema<v.GenericSchema<unknown, number>, 25> {
@@ -33,14 +34,14 @@ export const lm75 = defineModel({
     lm77: [0.5, 3],
   } as const,
   state: { celsius: celsius() },
-  make([step, shift], { address }, state) {
+  make([step, shift], { address, drift = STILL }, state) {
     const word = (degrees: number): number[] => bigEndian(encode(degrees, step, shift));
     // Those with status bits below the temperature have a window of limits; the others are thermostats.
     const limits = shift === 3 ? [2, 80, 10, 64] : [75, 80];
     const registers = [word(state.celsius), [0], ...limits.map(word)];
     const mask = shift === 3 ? 7 : 3;
     return commandModel(address, {
-      read: (register) => registers[register & mask],
+      read: (register) => (register & mask ? registers[register & mask] : word(drift("temperature", state.celsius))),
       write(register, data) {
         const held = register & mask ? registers[register & mask] : undefined;
         held?.splice(0, data.length, ...data.slice(0, held.length));

@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { described, integer, matching, number } from "../../../../common/schema.js";
+import { STILL } from "../drift.js";
 import { bigEndian, commandModel, defineModel } from "../model.js";
 
 function temperatureCode(celsius: number | null): number {
@@ -16,15 +17,16 @@ export const nvme = defineModel({
       serial: described("The serial number.", v.optional(matching(/^[ -~]{0,20}$/, "up to 20 of ASCII"), "SIM00001")),
     };
   },
-  make(_, { address }, { celsius, flags, warnings, serial }) {
+  make(_, { address, drift = STILL }, { celsius, flags, warnings, serial }) {
+    const degrees = (): number | null => (celsius === null ? null : drift("temperature", celsius));
     const blocks = new Map([
-      [0x00, [flags, warnings, temperatureCode(celsius), 1, 0, 0]],
-      [0x08, [...bigEndian(0x1b36), ...Buffer.from(serial.padEnd(20))]],
+      [0x00, () => [flags, warnings, temperatureCode(degrees()), 1, 0, 0]],
+      [0x08, () => [...bigEndian(0x1b36), ...Buffer.from(serial.padEnd(20))]],
     ]);
     return commandModel(address, {
       pec: true,
       read(command) {
-        const block = blocks.get(command) ?? [];
+        const block = blocks.get(command)?.() ?? [];
         return [block.length, ...block];
       },
       write() {},

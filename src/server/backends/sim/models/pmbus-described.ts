@@ -15,6 +15,7 @@ import {
 } from "../../../drivers/pmbus/described/section.js";
 import { buildFormat, chooseFormat, holds, rulesFor, testedRegisters } from "../../../drivers/pmbus/described/setup.js";
 import type { Format } from "../../../drivers/pmbus/formats.js";
+import type { Drift } from "../drift.js";
 import { defineModel, littleEndian, type ModelFamily, type Placement } from "../model.js";
 import { EFFICIENCY, type ModelPage, modelOf, overrides, type PmbusState, pageOf, STATE } from "./pmbus.js";
 
@@ -70,12 +71,12 @@ class PageBuilder {
     private readonly state: PmbusState,
   ) {}
 
-  build(given: Given): ModelPage {
+  build(given: Given, drift: Drift): ModelPage {
     const section = this.part.pmbus;
     const values = new Map<Quantity, number>();
     this.#configure();
     for (const channel of this.channels) {
-      const value = given[channel.name] ?? usualValue(channel, this.state);
+      const value = drift(channel.kind, given[channel.name] ?? usualValue(channel, this.state));
       const first = channel.isSecondWord ? (this.#page.get(channel.command) ?? [0, 0]) : [];
       this.#page.set(channel.command, [...first, ...this.#encode(channel.quantity, value)]);
       values.set(channel.quantity, value);
@@ -152,10 +153,11 @@ export function describedPmbusModel(name: string, part: PmbusDescription): Model
     parts: { [name]: part },
     state: { ...STATE, sensors: described("Each reading's value.", v.optional(fields(readings))) },
     make(_, placement, state) {
-      const built = pages.map((channels) =>
-        new PageBuilder(part, channels, placement.settings, state).build(state.sensors ?? {}),
-      );
-      return modelOf(built, placement, state);
+      const build = (drift: Drift): ModelPage[] =>
+        pages.map((channels) =>
+          new PageBuilder(part, channels, placement.settings, state).build(state.sensors ?? {}, drift),
+        );
+      return modelOf(build, placement, state);
     },
   });
 }

@@ -10,6 +10,7 @@ import {
   number,
   type Values,
 } from "../../../../common/schema.js";
+import { type Drift, STILL } from "../drift.js";
 import { commandModel, defineModel, littleEndian, type Model, type Placement } from "../model.js";
 
 const each = (description: string, item: v.GenericSchema<unknown, number>) =>
@@ -55,10 +56,10 @@ export function pageOf(...entries: readonly Entry[]): ModelPage {
   return new Map([byte(WRITE_PROTECT, 0), byte(0x98, 0x22), ...status, ...entries]);
 }
 
-function rails(state: PmbusState, pages: number): { volts: number; amps: number }[] {
+function rails(state: PmbusState, pages: number, drift: Drift): { volts: number; amps: number }[] {
   return Array.from({ length: pages }, (_, page) => ({
-    volts: state.vout[page] ?? [3.3, 1.8, 1.2, 1][page % 4] ?? 1,
-    amps: state.iout[page] ?? 10 + page,
+    volts: drift("voltage", state.vout[page] ?? [3.3, 1.8, 1.2, 1][page % 4] ?? 1),
+    amps: drift("current", state.iout[page] ?? 10 + page),
   }));
 }
 
@@ -82,7 +83,7 @@ function keep(page: ModelPage, command: number, data: readonly number[]): void {
   if (target) page.set(READ_VOUT, operation & 0x80 ? target : [0, 0]);
 }
 
-function generic(state: PmbusState, settings: Settings): ModelPage[] {
+function generic(state: PmbusState, settings: Settings, drift: Drift): ModelPage[] {
   const declared = isMapping(settings["coefficients"]) ? settings["coefficients"] : {};
   const value = (command: number, quantity: string, amount: number): Entry => {
     const given = declared[quantity];
@@ -93,7 +94,7 @@ function generic(state: PmbusState, settings: Settings): ModelPage[] {
     while (Math.abs(Math.round(amount / 2 ** shift)) > 1023) shift++;
     return [command, littleEndian((shift << 11) | (Math.round(amount / 2 ** shift) & 0x7ff))];
   };
-  const all = rails(state, Number(settings["pages"] ?? 1));
+  const all = rails(state, Number(settings["pages"] ?? 1), drift);
   const watts = all.reduce((sum, { volts, amps }) => sum + volts * amps, 0) / EFFICIENCY;
   const temperatures = state.temperatures.length > 0 ? state.temperatures.slice(0, 3) : [40];
   const fitted = (first: number): number =>
@@ -101,7 +102,7 @@ function generic(state: PmbusState, settings: Settings): ModelPage[] {
   return all.map(({ volts, amps }) =>
     pageOf(
       byte(0x20, declared["vout"] ? 0x40 : 0x16),
-      value(0x88, "vin", state.vin),
+      value(0x88, "vin", drift("voltage", state.vin)),
       value(0x89, "iin", state.vin && watts / state.vin),
       value(0x97, "pin", watts),
       value(0x8b, "vout", volts),
@@ -109,8 +110,8 @@ function generic(state: PmbusState, settings: Settings): ModelPage[] {
       [STORE_USER_ALL, []],
       value(0x8c, "iout", amps),
       value(0x96, "pout", volts * amps),
-      ...temperatures.map((degrees, index) => value(0x8d + index, "temperature", degrees)),
-      ...state.fans.slice(0, 4).map((rpm, index) => value(0x90 + index, "fan", rpm)),
+      ...temperatures.map((degrees, index) => value(0x8d + index, "temperature", drift("temperature", degrees))),
+      ...state.fans.slice(0, 4).map((rpm, index) => value(0x90 + index, "fan", drift("fan", rpm))),
       ...(state.fans.length > 0 ? [byte(0x3a, fitted(0)), byte(0x3d, fitted(2))] : []),
       ...words([0x40, 0x42, 0x46, 0x4a, 0x4f, 0x51, 0x55, 0x57], 0x03ff),
       ...words([0x43, 0x44, 0x58, 0x59], 0),
@@ -123,20 +124,20 @@ function generic(state: PmbusState, settings: Settings): ModelPage[] {
 }
 
 /** From its converter: 12 bits over 60 or 100 V, and over ±15 or ±30 mV across the shunt. */
-function adm1272(state: PmbusState, settings: Settings): ModelPage[] {
+function adm1272(state: PmbusState, settings: Settings, drift: Drift): ModelPage[] {
   const config = overrides(state).get(0xd4) ?? 0x3f35;
   const perVolt = config & 0x20 ? 40.62 : 67.7;
   const perAmp = (config & 0x01 ? 66_300 : 132_600) * Number(settings["shunt-ohms"] ?? 0.001);
-  const amps = state.iout[0] ?? 10;
+  const amps = drift("current", state.iout[0] ?? 10);
   const code = (command: number, value: number): Entry => word(command, value, 0, 0xfff);
   return [
     pageOf(
       byte(0xd3, 1),
       word(0xd4, config),
-      code(0x88, state.vin * perVolt),
-      code(0x8b, (state.vout[0] ?? state.vin) * perVolt),
+      code(0x88, drift("voltage", state.vin) * perVolt),
+      code(0x8b, drift("voltage", state.vout[0] ?? state.vin) * perVolt),
       code(0x8c, 2048 + amps * perAmp),
-      code(0x8d, 3187.1 + 4.2 * (state.temperatures[0] ?? 40)),
+      code(0x8d, 3187.1 + 4.2 * drift("temperature", state.temperatures[0] ?? 40)),
       word(0x97, (state.vin * perVolt * amps * perAmp) / 256, 0),
       ...words([0x42, 0x4a, 0x4f, 0x51, 0x57], 0xfff),
       ...words([0x43, 0x58], 0),
@@ -155,7 +156,7 @@ function channelConfig(volts: number | undefined, amps: number | undefined): num
   return amps === undefined ? 0 : 0x22;
 }
 
-function max34451(state: PmbusState): ModelPage[] {
+function max34451(state: PmbusState, _: Settings, drift: Drift): ModelPage[] {
   const revision = overrides(state).get(0x9b) ?? 0x3236;
   const coarse = revision >= 0x14 && revision <= 0xff;
   const voltages = state.vout.length + state.iout.length > 0 ? state.vout : [12, 5, 3.3, 1.8];
@@ -166,8 +167,8 @@ function max34451(state: PmbusState): ModelPage[] {
     return pageOf(
       ...ids,
       word(0xe4, channelConfig(volts, amps)),
-      word(0x8b, (volts ?? 0) / (coarse ? 0.008 : 0.001)),
-      word(0x8c, (amps ?? 0) / (coarse ? 0.04 : 0.01)),
+      word(0x8b, drift("voltage", volts ?? 0) / (coarse ? 0.008 : 0.001)),
+      word(0x8c, drift("current", amps ?? 0) / (coarse ? 0.04 : 0.01)),
       ...words([0x40, 0x42, 0x46, 0x4a], 0x7fff),
       ...words([0x43, 0x44], 0),
     );
@@ -176,35 +177,36 @@ function max34451(state: PmbusState): ModelPage[] {
     pageOf(
       ...ids,
       word(0xf0, index < temperatures.length ? 0x8000 : 0, 0, 0xffff),
-      word(0x8d, (temperatures[index] ?? 0) * 100),
+      word(0x8d, drift("temperature", temperatures[index] ?? 0) * 100),
       ...words([0x4f, 0x51], 0x7fff),
     ),
   );
   return [...inputs, ...sensors];
 }
 
-function isl69260(state: PmbusState): ModelPage[] {
+function isl69260(state: PmbusState, _: Settings, drift: Drift): ModelPage[] {
   const [stage0 = 52, controller = 45, pin0 = 48, stage1 = 50, pin1 = 47] = state.temperatures;
-  return rails({ ...state, vout: [state.vout[0] ?? 0.9, state.vout[1] ?? 1.1] }, 2).map(({ volts, amps }, page) =>
-    pageOf(
-      byte(0x20, 0x40),
-      byte(0x98, 0x33),
-      word(0x88, state.vin * 100),
-      word(0x89, state.vin && ((volts * amps) / EFFICIENCY / state.vin) * 100),
-      word(0x97, (volts * amps) / EFFICIENCY),
-      word(0x8b, volts * 1000),
-      ...setPoints(volts, (command, amount) => word(command, amount * 1000)),
-      word(0x8c, amps * 10),
-      word(0x96, volts * amps),
-      word(0x8d, page === 0 ? stage0 : stage1),
-      word(0x8e, controller),
-      word(0x8f, page === 0 ? pin0 : pin1),
-      ...words([0x40, 0x46, 0x55, 0x57, 0x5b, 0x5d], 1900),
-      ...words([0x4f, 0x51], 125),
-      ...words([0x44, 0x53, 0x58, 0x59], 0),
-      ...[0x99, 0x9a, 0x9b, 0x9d].map((command) => text(command, "\0\0\0\0")),
-      [0xad, [4, 0x00, 0x81, 0xd2, 0x49]],
-    ),
+  return rails({ ...state, vout: [state.vout[0] ?? 0.9, state.vout[1] ?? 1.1] }, 2, drift).map(
+    ({ volts, amps }, page) =>
+      pageOf(
+        byte(0x20, 0x40),
+        byte(0x98, 0x33),
+        word(0x88, drift("voltage", state.vin) * 100),
+        word(0x89, state.vin && ((volts * amps) / EFFICIENCY / state.vin) * 100),
+        word(0x97, (volts * amps) / EFFICIENCY),
+        word(0x8b, volts * 1000),
+        ...setPoints(volts, (command, amount) => word(command, amount * 1000)),
+        word(0x8c, amps * 10),
+        word(0x96, volts * amps),
+        word(0x8d, drift("temperature", page === 0 ? stage0 : stage1)),
+        word(0x8e, drift("temperature", controller)),
+        word(0x8f, drift("temperature", page === 0 ? pin0 : pin1)),
+        ...words([0x40, 0x46, 0x55, 0x57, 0x5b, 0x5d], 1900),
+        ...words([0x4f, 0x51], 125),
+        ...words([0x44, 0x53, 0x58, 0x59], 0),
+        ...[0x99, 0x9a, 0x9b, 0x9d].map((command) => text(command, "\0\0\0\0")),
+        [0xad, [4, 0x00, 0x81, 0xd2, 0x49]],
+      ),
   );
 }
 
@@ -212,7 +214,19 @@ export function overrides(state: PmbusState): Map<number, number> {
   return new Map([...(state.commands ?? [])].map(([code, value]) => [Number(code), value]));
 }
 
-export function modelOf(pages: readonly ModelPage[], { address, pec }: Placement, state: PmbusState): Model {
+/** From READ_VIN to READ_PIN. */
+const isReading = (command: number): boolean => command >= 0x88 && command <= 0x97;
+
+/** @param build Makes the pages. Where the readings drift, each is taken from pages that are made afresh. */
+export function modelOf(
+  build: (drift: Drift) => ModelPage[],
+  { address, pec, drift }: Placement,
+  state: PmbusState,
+): Model {
+  const pages = build(STILL);
+  // A word that `commands` gives, or an output that a write has set, is no longer one of these, and stays put.
+  const drifting =
+    drift && new Set(pages.flatMap((page) => [...page].flatMap(([code, bytes]) => (isReading(code) ? [bytes] : []))));
   for (const page of pages) {
     for (const [code, value] of overrides(state)) page.set(code, littleEndian(value).slice(0, page.get(code)?.length));
   }
@@ -249,7 +263,9 @@ export function modelOf(pages: readonly ModelPage[], { address, pec }: Placement
       if (!has(command)) return Array(3).fill(state["answers-zero"] ? 0 : 0xff);
       if (command === PAGE) return [selected];
       if (command === STATUS_WORD) return summary();
-      return command === STATUS_BYTE ? summary().slice(0, 1) : current().get(command);
+      if (command === STATUS_BYTE) return summary().slice(0, 1);
+      const bytes = current().get(command);
+      return drift && bytes && drifting?.has(bytes) ? build(drift)[selected]?.get(command) : bytes;
     },
     write(command, sent, pecIsRight) {
       if (!has(command)) return;
@@ -264,5 +280,5 @@ export function modelOf(pages: readonly ModelPage[], { address, pec }: Placement
 export const pmbus = defineModel({
   parts: { pmbus: generic, dps460: generic, dps650ab: generic, dps800: generic, adm1272, isl69260, max34451 },
   state: STATE,
-  make: (pagesOf, placement, state) => modelOf(pagesOf(state, placement.settings), placement, state),
+  make: (pagesOf, placement, state) => modelOf((drift) => pagesOf(state, placement.settings, drift), placement, state),
 });

@@ -1,18 +1,20 @@
 /** The temperature sensors that are not laid out like an LM75. */
 import * as v from "valibot";
 import { described, flag, number } from "../../../../common/schema.js";
+import { STILL } from "../drift.js";
 import { bigEndian, commandModel, defineModel, littleEndian } from "../model.js";
 import { celsius, encode } from "./lm75.js";
 
 export const jc42 = defineModel({
   parts: { jc42: {}, "jc-42.4-temp": {} },
   state: { celsius: celsius() },
-  make(_, { address }, state) {
+  make(_, { address, drift = STILL }, state) {
     // With its limits at zero, as at power-on, one alarm bit or another is set.
-    const temperature = (state.celsius < 0 ? 0x2000 : 0xc000) | (Math.floor(state.celsius * 16) & 0x1fff);
-    const registers = [0x00ef, 0, 0, 0, 0, temperature, 0x00b3, 0x2214].map(bigEndian);
+    const word = (degrees: number): number => (degrees < 0 ? 0x2000 : 0xc000) | (Math.floor(degrees * 16) & 0x1fff);
+    const registers = [0x00ef, 0, 0, 0, 0, 0, 0x00b3, 0x2214].map(bigEndian);
     return commandModel(address, {
-      read: (register) => registers[register] ?? [0, 0],
+      read: (register) =>
+        register === 5 ? bigEndian(word(drift("temperature", state.celsius))) : (registers[register] ?? [0, 0]),
       write(register, data) {
         if (register >= 1 && register <= 4 && data.length === 2) registers[register] = [...data];
       },
@@ -21,20 +23,26 @@ export const jc42 = defineModel({
 });
 
 /** The registers that DDR5's sensors and hubs have in common. */
-export function ddr5Registers(type: number, degrees: number): Uint8Array {
+export function ddr5Registers(type: number): Uint8Array {
   const registers = new Uint8Array(128);
   registers.set(bigEndian(type), 0);
-  registers.set(littleEndian((Math.floor(degrees * 4) << 2) & 0x1fff), 0x31);
   return registers;
+}
+
+export function setDdr5Temperature(registers: Uint8Array, degrees: number): void {
+  registers.set(littleEndian((Math.floor(degrees * 4) << 2) & 0x1fff), 0x31);
 }
 
 export const ts511x = defineModel({
   parts: { ts5110: 0x5110, ts5111: 0x5111, ts5210: 0x5210, ts5211: 0x5211 },
   state: { celsius: celsius() },
-  make(type, { address }, state) {
-    const registers = ddr5Registers(type, state.celsius);
+  make(type, { address, drift = STILL }, state) {
+    const registers = ddr5Registers(type);
     return commandModel(address, {
-      read: (register) => [...registers.subarray(register)],
+      read(register) {
+        setDdr5Temperature(registers, drift("temperature", state.celsius));
+        return [...registers.subarray(register)];
+      },
       write: (register, data) => register >= 0x12 && register + data.length <= 0x30 && registers.set(data, register),
     });
   },
@@ -79,7 +87,7 @@ export const remoteDiode = defineModel({
     tmp442: { ...tmp421(2), id: 0x42 },
   },
   state: DIODE_STATE,
-  make({ id, channels, configuration, open }: DiodePart, { address }, state) {
+  make({ id, channels, configuration, open }: DiodePart, { address, drift = STILL }, state) {
     const degrees = channels.map((_, channel) =>
       channel === 0 || state.remote[channel - 1] === undefined ? state.celsius : (state.remote[channel - 1] ?? null),
     );
@@ -103,7 +111,8 @@ export const remoteDiode = defineModel({
     return commandModel(address, {
       read(register) {
         const value = degrees[channels.indexOf(register)];
-        return value === undefined ? [bytes.get(register) ?? 0] : bigEndian(word(value));
+        if (value === undefined) return [bytes.get(register) ?? 0];
+        return bigEndian(word(value === null ? null : drift("temperature", value)));
       },
       write(register, [value]) {
         if (value !== undefined && register < 0xfe) bytes.set(register === 0x09 ? configuration : register, value);
