@@ -14,7 +14,7 @@ export interface Document {
 }
 
 /** The files start with ASCII, so UTF-16 shows as a zero in one of the first two bytes even with no mark. */
-function decode(file: string, bytes: Buffer): string {
+export function decodeText(file: string, bytes: Buffer): string {
   const start = bytes.subarray(0, 4).toString("hex");
   if (/^(fffe0000|0000|..000000)/.test(start)) throw invalid(`${file} is UTF-32 or not text: save it as UTF-8`);
   const even = bytes.subarray(0, bytes.length & ~1);
@@ -41,7 +41,7 @@ export async function parseText(name: string, text: string): Promise<Document> {
 
 export async function readDocument(file: string): Promise<Document> {
   const name = printable(file);
-  return parseText(name, decode(name, await readLimited(file)));
+  return parseText(name, decodeText(name, await readLimited(file)));
 }
 
 /** A document that a program made, and so has no lines. */

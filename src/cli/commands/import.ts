@@ -2,7 +2,8 @@ import type { Command } from "commander";
 import { invalid } from "../../common/errors.js";
 import { readLimited } from "../../common/files.js";
 import { LIMITS } from "../../common/limits.js";
-import { printable } from "../../common/text.js";
+import { printable, quote } from "../../common/text.js";
+import type { Setting } from "../../server/board/entity-manager/read.js";
 import { define } from "../command.js";
 import type { GlobalOptions } from "../input/global-options.js";
 import { UsageError } from "../input/operands.js";
@@ -14,10 +15,29 @@ interface Result {
   readonly comments: readonly string[];
 }
 
-async function fromBlob(file: string): Promise<Result> {
-  const bytes = await readLimited(file);
-  const { importDeviceTree } = await import("../../server/board/devicetree/import.js");
-  const { board, warnings } = await importDeviceTree(printable(file), bytes);
+function parseSetting(text: string, earlier: readonly Setting[] = []): Setting[] {
+  const [, board, name, value] = /^(?:([^=]+):)?\$?(\w+)=(.+)$/.exec(text) ?? [];
+  if (!name || !value)
+    throw new UsageError(`--set takes NAME=VALUE or BOARD:NAME=VALUE, such as bus=3, not ${quote(text)}`);
+  return [...earlier, { board, name: name.toLowerCase(), value }];
+}
+
+async function importFiles(names: readonly string[], settings: readonly Setting[]) {
+  const files = await Promise.all(
+    names.map(async (name) => ({ name: printable(name), bytes: await readLimited(name) })),
+  );
+  const { isConfiguration } = await import("../../server/board/entity-manager/read.js");
+  const tree = files.find(({ name, bytes }) => !isConfiguration(name, bytes));
+  if (!tree) return (await import("../../server/board/entity-manager/import.js")).importConfigurations(files, settings);
+  if (files.length > 1 || settings.length > 0)
+    throw new UsageError(
+      `only entity-manager's JSON can come in several files or take --set, and ${tree.name} is not that`,
+    );
+  return (await import("../../server/board/devicetree/import.js")).importDeviceTree(tree.name, tree.bytes);
+}
+
+async function fromFiles(names: readonly string[], settings: readonly Setting[]): Promise<Result> {
+  const { board, warnings } = await importFiles(names, settings);
   const comments = warnings.filter(({ isLeftOut }) => isLeftOut).map(({ text }) => text);
   return { board, warnings: warnings.map(({ text }) => text), comments };
 }
@@ -29,14 +49,25 @@ async function fromSysfs(): Promise<Result> {
 
 export function importCommand(program: Command): void {
   const description =
-    "Write a board file from a compiled device tree, or from this machine. It needs no server, and warns of whatever the file cannot say.";
-  const examples = ["import board.dtb > board.yaml", "import --live --json"];
-  const command = define(program, "import [file]", description, examples);
+    "Write a board file from a compiled device tree, from entity-manager's JSON configurations, or from this machine. It needs no server, and warns of whatever the file cannot say.";
+  const examples = [
+    "import board.dtb > board.yaml",
+    "import riser.json --set bus=3 --set address=0x50",
+    "import --live --json",
+  ];
+  const command = define(program, "import [file...]", description, examples);
   command.option("--live", "read this machine's sysfs in place of a file");
-  command.action(async (file: string | undefined) => {
-    const { live, json } = command.optsWithGlobals<GlobalOptions & { live?: true }>();
-    if ((file === undefined) === (live === undefined)) throw new UsageError("give either a .dtb file or --live");
-    const { board, warnings, comments } = await (file === undefined ? fromSysfs() : fromBlob(file));
+  command.option(
+    "--set <name=value>",
+    "fill in a template such as $bus, or with BOARD:NAME=VALUE, one board's; repeat it for several",
+    parseSetting,
+  );
+  command.action(async (files: string[]) => {
+    const { live, json, set = [] } = command.optsWithGlobals<GlobalOptions & { live?: true; set?: Setting[] }>();
+    if ((files.length === 0) === (live === undefined))
+      throw new UsageError("give either a .dtb file, .json files or --live");
+    if (live && set.length > 0) throw new UsageError("--set is for entity-manager's JSON, and not for --live");
+    const { board, warnings, comments } = await (live ? fromSysfs() : fromFiles(files, set));
     const text = json
       ? toJson(board, 2)
       : (await import("../../server/board/devicetree/to-yaml.js")).toYaml(board, comments);

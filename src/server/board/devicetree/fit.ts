@@ -8,7 +8,7 @@ import type { Keys } from "./part.js";
 import type { TreeLine } from "./pins.js";
 import type { Planned } from "./plan.js";
 
-async function refusalOf(work: () => unknown): Promise<string | undefined> {
+export async function refusalOf(work: () => unknown): Promise<string | undefined> {
   try {
     await work();
     return undefined;
