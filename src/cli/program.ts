@@ -20,6 +20,7 @@ export const GROUPS: readonly (readonly [words: readonly string[], load: Load])[
   [["exec"], async () => (await import("./commands/exec.js")).execCommand],
   [["reserve", "extend"], async () => (await import("./commands/reserve.js")).reserveCommands],
   [["sensors", "check"], async () => (await import("./commands/sensors.js")).sensorCommands],
+  [["health", "events"], async () => (await import("./commands/health.js")).healthCommands],
   [["parts"], async () => (await import("./commands/parts.js")).partsCommand],
   [["pmbus"], async () => (await import("./commands/pmbus.js")).pmbusCommand],
   [["eeprom"], async () => (await import("./commands/eeprom.js")).eepromCommands],

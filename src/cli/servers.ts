@@ -5,7 +5,7 @@ import { printable } from "../common/text.js";
 import { environment, type GlobalOptions } from "./input/global-options.js";
 import { UsageError } from "./input/operands.js";
 import { explain, forJson, type Report, show } from "./output/report.js";
-import { paint } from "./output/terminal.js";
+import { paint, print, toJson, warn } from "./output/terminal.js";
 
 function serversOf(options: GlobalOptions): string[] {
   return [
@@ -45,6 +45,23 @@ export function onOneServer<T>(options: GlobalOptions, work: (client: Client) =>
   const [server, ...others] = serversOf(options);
   if (others.length > 0) throw new UsageError("only a command that reads once can take several servers");
   return withClient(server, options, work);
+}
+
+/** Runs a stream on every server at once. `server` is given only if there are several, where one's failure ends no other. */
+export async function onEachServer(
+  options: GlobalOptions,
+  work: (client: Client, server: string | undefined) => Promise<void>,
+): Promise<void> {
+  const servers = serversOf(options);
+  if (servers.length === 1) return onOneServer(options, (client) => work(client, undefined));
+  const run = (server: string): Promise<void> =>
+    withClient(server, options, (client) => work(client, server)).catch((error: unknown) => {
+      if (error instanceof UsageError) throw error;
+      warn(`${server}: ${explain(error)}`);
+      if (options.json) print(toJson({ server, error: forJson(error) }));
+      process.exitCode = 1;
+    });
+  await Promise.all(servers.map(run));
 }
 
 export interface Answer<Given = Report | undefined> extends Report {

@@ -5,6 +5,7 @@ export type { ControlValue } from "../common/control-value.js";
 export * from "../common/decode/index.js";
 export type { BadAttribute } from "../common/errors.js";
 export { BuswayError, type LockOwner, type Reason } from "../common/errors.js";
+export type { DeviceState, EventKind, EventState, ProblemKind } from "../common/health-names.js";
 export type { InventoryKind, InventoryResult, Nameplate } from "../common/inventory.js";
 export type {
   AddressSource,
@@ -12,6 +13,7 @@ export type {
   AttributeFault,
   CheckResult,
   ControllerType,
+  HealthState,
   HoldEnding,
   Level,
   MuxStateName,
@@ -25,6 +27,7 @@ export type {
 } from "../common/names.js";
 export type { PartInfo, PartKey, PartReading } from "../common/part.js";
 export type { PropertyValue } from "../common/property-value.js";
+export type { SensorLimits } from "../common/readings.js";
 export type { RegisterLayout } from "../common/register-layout.js";
 export type { AddressHolder, AddressMapEntry, Placement, ScanEntry, ScanOptions } from "./api/addresses.js";
 export type { Device } from "./api/device.js";
@@ -32,6 +35,15 @@ export type { Dpio, DpioDefinition, DpioInfo, OpenDpio, PinEvent } from "./api/d
 export type { Control, ControlArgument, DeviceCheck } from "./api/drivers.js";
 export type { Eeprom, EepromOptions } from "./api/eeprom.js";
 export type { Attribute, AttributeValue, GpioControllerInfo, Pin, PinInfo, PinOptions } from "./api/gpio.js";
+export type {
+  DeviceHealth,
+  EventOptions,
+  Health,
+  HealthChange,
+  HealthEvent,
+  HealthSubject,
+  Problem,
+} from "./api/health.js";
 export type { Hold, LockOptions } from "./api/hold.js";
 export type { InventoryItem } from "./api/inventory.js";
 export type { Pmbus, PmbusOptions, PmbusValue, PmbusWrite, PmbusWriteOptions } from "./api/pmbus.js";

@@ -68,6 +68,7 @@ export const STATUS_OF: Readonly<Record<Reason, keyof typeof STATUS>> = {
   KERNEL_DRIVER_FAILED: "ABORTED",
   PIN_UNNAMED: "FAILED_PRECONDITION",
   RESERVED: "FAILED_PRECONDITION",
+  POWERED_OFF: "FAILED_PRECONDITION",
 };
 
 /** Someone who has a controller or a reservation, or is waiting for it. */

@@ -14,7 +14,7 @@ import {
 import { CheckResult as CheckResultEnum } from "../gen/busway/v1/driver_pb.js";
 import { AttributeFault as AttributeFaultEnum, HoldEnding as HoldEndingEnum } from "../gen/busway/v1/error_pb.js";
 import { SmbusProtocol as SmbusProtocolEnum } from "../gen/busway/v1/io_pb.js";
-import { SensorKind as SensorKindEnum } from "../gen/busway/v1/sensor_pb.js";
+import { HealthState as HealthStateEnum, SensorKind as SensorKindEnum } from "../gen/busway/v1/sensor_pb.js";
 import {
   AddressSource as AddressSourceEnum,
   ControllerType as ControllerTypeEnum,
@@ -61,6 +61,10 @@ export const smbusProtocols = enumNames(SmbusProtocolEnum);
 /** What a sensor measures. */
 export type SensorKind = NameOf<typeof SensorKindEnum>;
 export const sensorKinds = enumNames(SensorKindEnum);
+
+/** How a reading, a problem or a board is judged. `unknown` is for what could not be read. */
+export type HealthState = NameOf<typeof HealthStateEnum>;
+export const healthStates = enumNames(HealthStateEnum);
 
 /** What a check found of a declared device. */
 export type CheckResult = NameOf<typeof CheckResultEnum>;

@@ -48,3 +48,8 @@ export function count(amount: number, noun: string): string {
 export function shown(value: unknown): string {
   return typeof value === "string" ? quote(value) : String(value);
 }
+
+/** For a message that stands beside its path. Only from the front: elsewhere the path is a part of the sentence. */
+export function withoutLeadingPath(message: string, path: string): string {
+  return message.startsWith(`${path}: `) ? message.slice(path.length + 2) : message;
+}

@@ -178,7 +178,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
         await listen(metricsEndpoint, settings, {
           accept: handshake(
             "http/1.1",
-            metricsServer(board, tenants, () => desk.ifLoaded?.reservations.all ?? []),
+            metricsServer(board, tenants, () => desk.ifLoaded?.reservations.all ?? [], options.pollSensorsMs),
           ),
           refuse: (socket) => socket.destroy(),
           log,

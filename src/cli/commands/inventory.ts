@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { Client, InventoryItem } from "../../client/index.js";
-import { count } from "../../common/text.js";
+import { count, withoutLeadingPath } from "../../common/text.js";
 import { define } from "../command.js";
 import type { GlobalOptions } from "../input/global-options.js";
 import { UsageError } from "../input/operands.js";
@@ -8,7 +8,7 @@ import { csv } from "../output/csv.js";
 import type { Report } from "../output/report.js";
 import { type Cell, table } from "../output/terminal.js";
 import { type Answer, askServers } from "../servers.js";
-import { passedOver, withoutLeadingPath } from "./sensors.js";
+import { passedOver } from "./sensors.js";
 
 const HEADING = ["PATH", "LABEL", "KIND", "MAKER", "MODEL", "PART NUMBER", "SERIAL", "REVISION", "NOTE"];
 const FIELDS = ["path", "label", "kind", "maker", "model", "partNumber", "serial", "revision"] as const;

@@ -1,23 +1,37 @@
 import type { Command } from "commander";
 import type { Client, Reading, Tree } from "../../client/index.js";
-import { count, list } from "../../common/text.js";
+import { formatValue } from "../../common/readings.js";
+import { count, list, withoutLeadingPath } from "../../common/text.js";
 import { define, query, untilInterrupted } from "../command.js";
 import type { GlobalOptions } from "../input/global-options.js";
 import { parsePeriod } from "../input/operands.js";
 import type { Report } from "../output/report.js";
-import { type Cell, print, table, toJson } from "../output/terminal.js";
+import { print, table, toJson } from "../output/terminal.js";
 
 const HEADING = ["PATH", "LABEL", "SENSOR", "VALUE"];
 const BARS = "▁▂▃▄▅▆▇█";
 const HISTORY = 20;
 
-/** Optical power is in microwatts, which four places would show as nothing. */
-function rounded(value: number, unit: string): number {
-  return Number(value.toFixed(unit === "W" && Math.abs(value) < 0.01 ? 7 : 4));
+/** A device that is off has not failed. */
+function failureOf({ error }: Reading): Reading["error"] {
+  return error?.reason === "POWERED_OFF" ? undefined : error;
 }
 
-function row({ path, label, name, value, unit, error }: Reading): Cell[] {
-  return [path, label, name, error ? error.reason : `${rounded(value, unit)} ${unit}`];
+function valueCell(reading: Reading): string {
+  return reading.error ? (failureOf(reading)?.reason ?? "off") : formatValue(reading.value, reading.kind);
+}
+
+/** The columns of aliases and states are there only if the board file gives any of these readings one, or a limit. */
+function readingsTable(readings: readonly Reading[], histories?: readonly string[]): string {
+  const isJudged = readings.some(({ alias, limits }) => alias || limits);
+  return table(
+    [...HEADING, ...(isJudged ? ["ALIAS", "STATE"] : []), ...(histories ? ["HISTORY"] : [])],
+    readings.map((reading, index) => {
+      const { path, label, name, alias, state } = reading;
+      const judged = isJudged ? [alias, state] : [];
+      return [path, label, name, valueCell(reading), ...judged, ...(histories ? [histories[index]] : [])];
+    }),
+  );
 }
 
 /** Scaled to its own range. A failed reading is a gap. */
@@ -56,7 +70,7 @@ async function watch(
   let histories = new Map<string, Reading[]>();
   for await (const readings of client.watchSensors(path, { intervalMs: interval, signal })) {
     // Set at once, since a closed pipe ends the program where it stands.
-    if (readings.some(({ error }) => error)) process.exitCode = 1;
+    if (readings.some(failureOf)) process.exitCode = 1;
     histories = new Map(
       readings.map((reading) => {
         const key = `${reading.path} ${reading.name}`;
@@ -65,19 +79,11 @@ async function watch(
       }),
     );
     const graphs = [...histories.values()].map((history) => sparkline(history.map(({ value }) => value)));
-    const text = table(
-      [...HEADING, "HISTORY"],
-      readings.map((reading, index) => [...row(reading), graphs[index]]),
-    );
+    const text = readingsTable(readings, graphs);
     if (json) print(toJson(readings));
     else if (process.stdout.isTTY) redraw(text);
     else print(`${text}\n`);
   }
-}
-
-/** Only from the front: elsewhere the path is a part of the sentence. */
-export function withoutLeadingPath(message: string, path: string): string {
-  return message.startsWith(`${path}: `) ? message.slice(path.length + 2) : message;
 }
 
 export function passedOver({ devices }: Tree): string | undefined {
@@ -90,20 +96,28 @@ export function passedOver({ devices }: Tree): string | undefined {
 
 async function read(client: Client, path: string | undefined): Promise<Report> {
   const readings = await client.readSensors(path);
-  const note = passedOver(await client.tree(path));
-  const faults = readings.flatMap(({ path, name, error }) =>
-    error ? `  ${path} ${name}: ${withoutLeadingPath(error.message, path)}` : [],
-  );
+  // An alias is no path in the tree. It names one sensor, or none if its device is absent.
+  const tree = await client.tree(path).catch((error: unknown) => {
+    if (readings.every(({ alias }) => alias === path)) return undefined;
+    throw error;
+  });
+  const note = tree && passedOver(tree);
+  const faults = readings.flatMap((reading) => {
+    const [{ path, name }, error] = [reading, failureOf(reading)];
+    return error ? `  ${path} ${name}: ${withoutLeadingPath(error.message, path)}` : [];
+  });
   const failure = faults.length > 0 ? [`${count(faults.length, "sensor")} failed:`, ...faults].join("\n") : undefined;
-  return { json: readings, text: table(HEADING, readings.map(row)), note, failure };
+  return { json: readings, text: readingsTable(readings), note, failure };
 }
 
 export function sensorCommands(program: Command): void {
   query<Options>(
-    define(program, "sensors [path]", "Read every sensor under a path. The exit status is 1 if any reading fails.", [
-      "sensors",
-      "sensors i2c1 --watch",
-    ])
+    define(
+      program,
+      "sensors [path]",
+      "Read every sensor under a path, or one by its alias. The exit status is 1 if any reading fails.",
+      ["sensors", "sensors i2c1 --watch"],
+    )
       .option("-w, --watch", "keep reading, with a history for each, until interrupted")
       .option("--interval <time>", "the time between readings, with --watch (default: 1s)", parsePeriod),
     async (client, [path], options) => {

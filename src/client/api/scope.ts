@@ -30,6 +30,7 @@ import { Dpio, type DpioDefinition, type DpioInfo, decodeDpio } from "./dpio.js"
 import { type Control, type DeviceCheck, decodeCheck, decodeControl } from "./drivers.js";
 import { Eeprom } from "./eeprom.js";
 import { decodeGpioController, type GpioControllerInfo, isForced, Pin, type PinOptions } from "./gpio.js";
+import { type EventOptions, getHealth, type Health, type HealthEvent, watchEvents } from "./health.js";
 import { decodeItem, type InventoryItem } from "./inventory.js";
 import { Pmbus } from "./pmbus.js";
 import { decodeReadings, type Reading, type WatchOptions, watchSensors } from "./sensors.js";
@@ -145,6 +146,16 @@ export class Scope {
   /** The readings at an interval. A slow loop gets the latest round, not a backlog. */
   watchSensors(path = "", options?: WatchOptions): AsyncGenerator<Reading[], void> {
     return watchSensors(this.link, path, options);
+  }
+
+  /** Looks afresh at every device at or under a path, and says what is wrong, worst first. It clears no fault. */
+  health(path = "", options?: CallOptions): Promise<Health> {
+    return getHealth(this.link, path, options);
+  }
+
+  /** The recent changes of state, and then each as it is noticed. The server keeps looking while this runs. */
+  watchEvents(path = "", options?: EventOptions): AsyncGenerator<HealthEvent, void> {
+    return watchEvents(this.link, path, options);
   }
 
   /** Sends nothing. */

@@ -1,19 +1,12 @@
 import { timestampDate } from "@bufbuild/protobuf/wkt";
 import { decodeError } from "../../common/error-message.js";
 import { BuswayError } from "../../common/errors.js";
-import { type SensorKind, sensorKinds } from "../../common/names.js";
+import { type HealthState, healthStates, type SensorKind, sensorKinds } from "../../common/names.js";
+import { limitsFrom, type SensorLimits, UNITS } from "../../common/readings.js";
 import { type Reading as ReadingMessage, SensorService } from "../../gen/busway/v1/sensor_pb.js";
 import { type CallOptions, checkObject, checkOptions, onAbort } from "../transport/call-options.js";
 import type { Link } from "../transport/link.js";
 import { present } from "./answers.js";
-
-export const UNITS = {
-  temperature: "°C",
-  voltage: "V",
-  current: "A",
-  power: "W",
-  fan: "RPM",
-} as const satisfies Record<SensorKind, string>;
 
 /** One sensor's value, or why it has none. */
 export type Reading = {
@@ -23,6 +16,12 @@ export type Reading = {
   readonly label?: string;
   /** Which of the device's sensors: `temp`, `remote1`, `vout0`. */
   readonly name: string;
+  /** The board file's name for the sensor, such as `P12V`, if it has one. */
+  readonly alias?: string;
+  /** The board file's limits for it, if it has any. */
+  readonly limits?: SensorLimits;
+  /** How the value stands to those limits, or `unknown` if there is no value. */
+  readonly state: HealthState;
   /** What the sensor measures. */
   readonly kind: SensorKind;
   /** The unit of the value. */
@@ -53,14 +52,18 @@ export interface WatchOptions extends CallOptions {
 /** A kind of sensor from a newer server has no unit here, and is left out. */
 export function decodeReadings(readings: readonly ReadingMessage[]): Reading[] {
   const decoded: Reading[] = [];
-  for (const { path, label, name, kind: code, outcome, time: stamp } of readings) {
+  for (const { path, label, name, kind: code, outcome, time: stamp, alias, limits, state: judged } of readings) {
     const kind = sensorKinds.name(code);
     if (!kind) continue;
     const [unit, time] = [UNITS[kind], timestampDate(present(stamp))];
+    // An older server judges nothing, and has no limits.
+    const state = judged === 0 ? "ok" : (healthStates.name(judged) ?? "unknown");
     const reading: Reading =
       outcome.case === "error"
-        ? { path, name, kind, error: decodeError(outcome.value), unit, time }
-        : { path, name, kind, value: present(outcome.value), unit, time };
+        ? { path, name, kind, error: decodeError(outcome.value), unit, time, state: "unknown" }
+        : { path, name, kind, value: present(outcome.value), unit, time, state };
+    if (alias) Object.assign(reading, { alias });
+    if (limits) Object.assign(reading, { limits: limitsFrom(({ key }) => limits[key]) });
     decoded.push(label ? Object.assign(reading, { label }) : reading);
   }
   return decoded;

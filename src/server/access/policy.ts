@@ -123,11 +123,15 @@ export class Policy implements GpioView {
   }
 
   /** For what concerns a whole port or controller, such as a hold: the right on any part of it will do. */
-  requireWithin(right: Right, { path }: Controller | Port | Device): void {
+  requireWithin(right: Right, place: Controller | Port | Device): void {
+    const { path } = place;
+    if (!this.allowsWithin(right, place)) throw this.#denied(`is not granted ${right} on anything in ${path}`, path);
+  }
+
+  allowsWithin(right: Right, { path }: { readonly path: string }): boolean {
     const touches = (grant: AccessGrant): boolean =>
       grant.subject.kind === "path" && (covers(grant, path) || isUnder(grant.subject.name, path));
-    if (this.grants?.some((grant) => touches(grant) && grant.allow.includes(right)) === false)
-      throw this.#denied(`is not granted ${right} on anything in ${path}`, path);
+    return this.grants?.some((grant) => touches(grant) && grant.allow.includes(right)) ?? true;
   }
 
   /**

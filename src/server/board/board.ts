@@ -7,9 +7,14 @@ import { formatProblem, type Problem } from "../../common/schema.js";
 import { quote } from "../../common/text.js";
 import { Policy } from "../access/policy.js";
 import type { Simulation } from "../backends/sim/simulation.js";
+import { Aliases } from "../devices/aliases.js";
+import { Changes } from "../devices/changes.js";
 import { Eeproms } from "../devices/eeprom.js";
+import { EventLog } from "../devices/event-log.js";
 import { deviceSetOf } from "../devices/order.js";
-import { SensorFeed, type Watcher } from "../devices/sensor-feed.js";
+import type { Sample } from "../devices/sample.js";
+import { type Look, SensorFeed, type Watcher } from "../devices/sensor-feed.js";
+import { sweep } from "../devices/sweep.js";
 import { Gpio } from "../gpio/gpio.js";
 import { exactTarget } from "../gpio/pin-directory.js";
 import { type Caller, serverCaller } from "../i2c/lock/caller.js";
@@ -27,6 +32,7 @@ import { type Candidate, makeCandidate } from "./candidate.js";
 import { BoardCatalogue, type Declaration, parseDeclaration } from "./declaration.js";
 import { type AdditionLimits, Additions, type Charge, footprintOfEntry } from "./footprint.js";
 import type { Kernel } from "./kernel.js";
+import { linkPower } from "./power-links.js";
 import type { AddedDevice } from "./state-format.js";
 import type { Store } from "./store.js";
 import type { PinLookup } from "./wiring.js";
@@ -45,13 +51,26 @@ function mayNeedClosing({ spec, state }: Mux): boolean {
   return spec.switch.kind !== "kernel" && (state.kind === "open" || state.kind === "unknown");
 }
 
+const examine: Look = async (...args) => (await import("../devices/examine.js")).examine(...args);
+
 export class Board {
   readonly tree = new Tree((controller) => new Sequencer(controller));
   readonly catalogue = new BoardCatalogue();
   readonly gpio = new Gpio();
   readonly holds = new Holds();
   readonly eeproms = new Eeproms();
-  readonly sensorFeed = new SensorFeed();
+  readonly aliases = new Aliases();
+  readonly events = new EventLog();
+  readonly #changes = new Changes(this.events);
+  /** Sees every sample that is taken. */
+  onSample: ((sample: Sample) => void) | undefined;
+  readonly #noteSample = (sample: Sample): void => {
+    this.#changes.note(sample);
+    this.onSample?.(sample);
+  };
+  readonly sensorFeed = new SensorFeed(sweep, this.#noteSample);
+  /** Its samples are of every device, and have the chips' own alarms. */
+  readonly healthFeed = new SensorFeed(examine, this.#noteSample);
   /** Everything is visible in it. */
   readonly policy = new Policy(this.tree, "", undefined);
   readonly failures = new RecentFailures(this.tree);
@@ -132,6 +151,7 @@ export class Board {
       throw invalid("only the board file can give a port a bus number", device.path);
     for (const pin of wiring.pins) policy.require("configure", pin);
     for (const { pin } of wiring.lines) policy.requireUnlimitedWrite(pin);
+    linkPower(this, policy, candidate);
     return candidate;
   }
 
@@ -150,7 +170,7 @@ export class Board {
           }),
         ]
       : [];
-    return [...this.tree.obstacles(device), ...taken];
+    return [...this.tree.obstacles(device), ...taken, ...this.aliases.obstacles(device)];
   }
 
   checkFits(candidate: Candidate): void {
@@ -174,6 +194,7 @@ export class Board {
     this.checkFits(candidate);
     this.#installed.set(device, candidate);
     wiring.commit(device);
+    this.aliases.add(device);
     if (chip) this.simulation?.plug(device, chip, declaration.settings, wiring.pins);
     this.tree.add(transaction, device);
     const warning = this.kernel?.warningFor(device);
@@ -186,6 +207,7 @@ export class Board {
     this.tree.remove(transaction, device);
     this.#installed.get(device)?.wiring.undo(device);
     this.#installed.delete(device);
+    this.aliases.remove(device);
     this.additions.remove(device);
     this.simulation?.unplug(device);
   }
@@ -256,15 +278,15 @@ export class Board {
     );
   }
 
-  /** Keeps every sensor's last sample fresh, until the board is closed. */
+  /** Keeps every device's last sample fresh, until the board is closed. */
   pollSensors(intervalMs: number): void {
     const watcher: Watcher = {
       devices: () => deviceSetOf([...this.tree.controllers.values()].flatMap(devicesUnder)),
       pace: (work) => Promise.resolve(work()),
-      // The metrics see each sample as it is taken.
+      // The metrics and the events see each sample as it is taken.
       deliver: () => {},
     };
-    this.sensorFeed.watch(this.#poller, intervalMs, watcher).catch((error: unknown) => {
+    this.healthFeed.watch(this.#poller, intervalMs, watcher).catch((error: unknown) => {
       if (!this.#poller.lifetime.ended) this.warn(`stopped polling the sensors: ${messageOf(error)}`);
     });
   }
@@ -273,6 +295,7 @@ export class Board {
   start(): void {
     this.#isStarted = true;
     restMuxesWhenIdle(this.tree);
+    this.#changes.follow(this.tree);
   }
 
   /** Lets each controller finish the transaction that it is in, and leaves its muxes at rest. */

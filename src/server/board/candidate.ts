@@ -5,7 +5,9 @@ import { NAME_PATTERN, NAME_RULE, parseDeviceComponent, splitPath } from "../../
 import type { KeyPath, Problem } from "../../common/schema.js";
 import { quote } from "../../common/text.js";
 import type { Chip } from "../backends/sim/chip.js";
-import { BoundDevice } from "../drivers/driver.js";
+import { GaugedDevice, gaugesOf } from "../devices/gauges.js";
+import { Power } from "../devices/power.js";
+import { type Binding, BoundDevice } from "../drivers/driver.js";
 import { gpioMux, kernelMux } from "../drivers/gpio-mux.js";
 import { bareName } from "../drivers/table.js";
 import { asTarget, resolve, resolvePort, type View } from "../i2c/tree/resolve.js";
@@ -14,6 +16,7 @@ import type { Board } from "./board.js";
 import type { Declaration } from "./declaration.js";
 import { FOOTPRINT } from "./footprint.js";
 import type { Adoption } from "./kernel.js";
+import { makeGauges } from "./sensor-keys.js";
 import { type PinLookup, Wiring } from "./wiring.js";
 
 /** A device that is ready to be added. */
@@ -62,7 +65,19 @@ function bind({ kernel }: Board, { port, name, address }: Seat, declaration: Dec
   return { binding: { mux: kernel.platformMux(port, name) } };
 }
 
-/** Throws if the path or a pin is wrong, and adds faults in the declaration's `sim` key to `problems`. */
+function footprintOf(device: Device, binding: Binding, wiring: Wiring, chip: Chip | undefined): number {
+  return (
+    FOOTPRINT.device +
+    (binding.footprint ?? 0) +
+    FOOTPRINT.port * (device.mux?.ports.length ?? 0) +
+    FOOTPRINT.pin * (binding.expander?.pinNames.length ?? 0) +
+    FOOTPRINT.gauge * gaugesOf(device).length +
+    FOOTPRINT.dpio * wiring.lines.length +
+    (chip ? (binding.memory?.size ?? 0) : 0)
+  );
+}
+
+/** Throws if the path or a pin is wrong, and adds faults in the declaration's `sim` and `sensors` keys to `problems`. */
 export function makeCandidate(
   board: Board,
   lookup: PinLookup,
@@ -90,17 +105,12 @@ export function makeCandidate(
     registerBytes: binding.registerBytes ?? 1,
     writeSpan: binding.writeSpan ?? (match ? 1 : 256),
     mux: binding.mux && wiring.completeMux(binding.mux),
+    supply: declaration.poweredBy === undefined ? undefined : new Power(`${port.path}/${name}`),
   };
-  const device = new BoundDevice(port, spec, binding, whileBound);
+  const device = new (declaration.sensors ? GaugedDevice : BoundDevice)(port, spec, binding, whileBound);
+  if (device instanceof GaugedDevice) device.gauges = makeGauges(device, declaration, at, problems);
   if (binding.expander) wiring.addExpander(device, binding.expander);
   const model = match ? [match, ...declaration.fallbacks] : bareName(part);
   const chip = board.simulation?.makeChip(device, model, settings, wiring.pins, [...at, "sim"], problems);
-  const footprint =
-    FOOTPRINT.device +
-    (binding.footprint ?? 0) +
-    FOOTPRINT.port * (device.mux?.ports.length ?? 0) +
-    FOOTPRINT.pin * (binding.expander?.pinNames.length ?? 0) +
-    FOOTPRINT.dpio * wiring.lines.length +
-    (chip ? (binding.memory?.size ?? 0) : 0);
-  return { device, declaration, wiring, chip, footprint };
+  return { device, declaration, wiring, chip, footprint: footprintOf(device, binding, wiring, chip) };
 }

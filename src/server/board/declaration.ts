@@ -14,6 +14,7 @@ import {
   type Problem,
 } from "../../common/schema.js";
 import { Catalogue, type Match } from "../drivers/table.js";
+import { POWERED_BY, SENSORS, type SensorKeys, type SourceKeys } from "./health-keys.js";
 
 const partName = matching(/^[A-Za-z0-9][\w,.+-]{0,63}$/, "a part name such as lm75 or national,lm75");
 
@@ -28,6 +29,8 @@ export const DEVICE_FIELDS = {
   optional: flag("It may be missing."),
   "allow-reserved": flag("It may have an address that I2C reserves."),
   "delay-ms": described("How long it needs between one command and the next.", v.optional(number(0, 1000), 0)),
+  sensors: SENSORS,
+  "powered-by": POWERED_BY,
   sim: described("Its state on a simulated controller.", v.optional(v.unknown())),
 };
 
@@ -39,6 +42,8 @@ export interface Declaration {
   readonly optional: boolean;
   readonly allowReserved: boolean;
   readonly delayMs: number;
+  readonly sensors: Readonly<Record<string, SensorKeys>> | undefined;
+  readonly poweredBy: string | SourceKeys | undefined;
   readonly match: Match | undefined;
   /** The other drivers that its names have. */
   readonly fallbacks: readonly Match[];
@@ -117,6 +122,8 @@ export function parseDeclaration(
       optional: settings.optional,
       allowReserved: settings["allow-reserved"],
       delayMs: settings["delay-ms"],
+      sensors: settings.sensors,
+      poweredBy: settings["powered-by"],
       match,
       fallbacks: matches.filter((other) => other !== match),
       settings,

@@ -9,6 +9,8 @@ export const FOOTPRINT = {
   port: 1280,
   pin: 192,
   dpio: 1024,
+  /** A sensor's alias, scale and limits. */
+  gauge: 768,
   /** With as many ports or pins as a board file can give it. */
   controller: 24 * 1024,
   gpioController: 200 * 1024,

@@ -8,7 +8,7 @@ import { suggestion } from "../../common/text.js";
 import { serverCaller } from "../i2c/lock/caller.js";
 import { transact } from "../i2c/transaction/transaction.js";
 import { Board } from "./board.js";
-import { makeCandidate } from "./candidate.js";
+import { type Candidate, makeCandidate } from "./candidate.js";
 import { openControllers, openGpio, report } from "./controllers.js";
 import { type Declaration, parseDeclaration } from "./declaration.js";
 import type { Discovery } from "./discover.js";
@@ -16,6 +16,7 @@ import { installDpio } from "./dpios.js";
 import { type AdditionLimits, FOOTPRINT } from "./footprint.js";
 import { BOARD_FIELDS, DPIO_FIELDS } from "./format.js";
 import { missingForDevice, missingForPin, namesOf, runWhenReady, type Task } from "./load-order.js";
+import { linkAllPower } from "./power-links.js";
 import { Store } from "./store.js";
 import { grantClaims, withoutClaims } from "./yielding.js";
 
@@ -74,6 +75,8 @@ class Populator {
   /** How the paths behind each device that could not be added begin, in lower case. */
   readonly #failed = new Set<string>();
   readonly #caller = serverCaller("loading the board");
+  /** The key under which the file declares each device that is powered by something. */
+  readonly #keys = new Map<Candidate, string>();
 
   constructor(
     private readonly board: Board,
@@ -96,6 +99,11 @@ class Populator {
       });
     const dpios = entriesOf(file["dpios"]).flatMap(([name, value]) => this.#dpioTask(name, value) ?? []);
     await runWhenReady([...dpios, ...parentsFirst(entries).map((entry) => this.#deviceTask(entry))]);
+    // What a device is powered by may be missing only because of a fault that has been reported.
+    if (this.problems.length > 0) return;
+    linkAllPower(this.board, (candidate, error) =>
+      report(error, ["devices", this.#keys.get(candidate) ?? "", "powered-by"], this.problems),
+    );
   }
 
   get #isHopeless(): boolean {
@@ -145,6 +153,7 @@ class Populator {
     if (obstacles.length > 0) return this.#fail(entry, obstacles);
     if (!this.budget.take(footprint - FOOTPRINT.device)) throw this.budget.refusal;
     await transact(this.#caller, device.port.controller, (transaction) => board.install(transaction, candidate));
+    if (device.spec.supply) this.#keys.set(candidate, path);
     const hint = declaration.match || isDiscovered ? "" : suggestion(declaration.part, board.catalogue.names);
     if (hint) board.warn(`${device.path}: ${declaration.part} has no driver, so it takes only raw I/O${hint}`);
     return [...namesOf(board, device), ...candidate.wiring.lines.map(({ name }) => name)];
@@ -222,6 +231,7 @@ export async function loadBoard(document: Document, options: LoadOptions): Promi
     board.markDeclared();
     if (stateDirectory !== undefined) await (await import("./restore.js")).restore(board);
     await grantClaims(board);
+    linkAllPower(board, ({ device }, { message }) => warn(`${device.path}: its powered-by is ignored: ${message}`));
     return board;
   } catch (error) {
     await board.close();

@@ -7,7 +7,7 @@ import { afterWriteCycle } from "../drivers/write-cycle.js";
 import type { Caller } from "../i2c/lock/caller.js";
 import { withSecondTry } from "../i2c/transaction/second-try.js";
 import type { Controller, Device } from "../i2c/tree/tree.js";
-import { isExcusedAbsence, knock } from "./absence.js";
+import { isExcusedAbsence, knock, lostPower } from "./absence.js";
 import { visitingOrder } from "./order.js";
 import { round, useDevice } from "./use.js";
 
@@ -15,6 +15,8 @@ interface Finding {
   readonly result: CheckResult;
   readonly detail: string;
   readonly error?: BuswayError;
+  /** A kernel driver has it, so nothing was sent. */
+  readonly isKernels?: true;
 }
 
 export interface DeviceCheck extends Finding {
@@ -38,8 +40,10 @@ async function look(io: DeviceIo): Promise<Finding> {
 }
 
 function explain(device: Device, error: BuswayError): Finding {
+  if (error.reason === "POWERED_OFF") return { result: "off", detail: error.message };
   if (error.reason === "RESERVED") return { result: "reserved", detail: error.message, error };
-  if (error.reason === "KERNEL_OWNED" && !error.hop) return { result: "present", detail: error.message };
+  if (error.reason === "KERNEL_OWNED" && !error.hop)
+    return { result: "present", detail: error.message, isKernels: true };
   if (error.reason === "ADDRESS_NACK" || isExcusedAbsence(device, error))
     return { result: "absent", detail: error.hop ? `${error.hop} is absent` : "" };
   return { result: "failed", detail: error.message, error };
@@ -58,8 +62,9 @@ export function checkDevices(
         useDevice(caller, device, "read", (io) => look(Object.assign(io, { mayBeBusy })));
       // An EEPROM that somebody is writing is silent for much of the time.
       const looking = bindingOf(device).memory ? afterWriteCycle(caller.lifetime, attempt) : attempt(false);
-      const finding = await looking.catch((thrown: unknown) => {
-        const error = asBuswayError(thrown);
+      const finding = await looking.catch(async (thrown: unknown) => {
+        const failure = asBuswayError(thrown);
+        const error = (failure.wireTouched && (await lostPower(caller, device))) || failure;
         required &&= !isExcusedAbsence(device, error);
         return explain(device, error);
       });

@@ -1,13 +1,24 @@
 /** One poll for all who watch sensors. A device is read only when nobody has a fresh enough sample of it. */
 import { atMost, Lifetime } from "../../common/lifetime.js";
-import type { Caller } from "../i2c/lock/caller.js";
+import { type Caller, withLifetime } from "../i2c/lock/caller.js";
+import { lockFor } from "../i2c/transaction/transaction.js";
 import type { Controller, Device } from "../i2c/tree/tree.js";
 import type { DeviceSet } from "./order.js";
-import { type Sample, sweep } from "./sweep.js";
+import type { Sample } from "./sample.js";
 import { SweepPlans } from "./sweep-plans.js";
 
 /** After this long behind a hold, the samples say who has the controller. */
 const PATIENCE_MS = 2000;
+/** For a controller that is busy, but not held. A round of a large board also waits behind its own turns. */
+const LONG_PATIENCE_MS = 20_000;
+
+/** A way to take samples of some of a controller's devices. It never rejects. */
+export type Look = (
+  caller: Caller,
+  controller: Controller,
+  devices: readonly Device[],
+  plans: SweepPlans,
+) => Promise<Sample[]>;
 
 export interface Watcher {
   /** Asked for each round, since the tree may have changed. */
@@ -47,17 +58,28 @@ function entryOf(entries: Entries, device: Device): Entry {
 }
 
 export class SensorFeed {
-  /** Sees every sample that is taken. */
-  onSample: ((sample: Sample) => void) | undefined;
   readonly #plans = new SweepPlans();
   /** A poll from outside would wait for a hold, and be refused by a reservation, so those inside have their own. */
   readonly #poll = new Poll();
 
+  /** @param onSample Sees every sample that is taken. */
+  constructor(
+    private readonly look: Look,
+    private readonly onSample: (sample: Sample) => void,
+  ) {}
+
   /** Reads afresh. */
   async read(caller: Caller, controller: Controller, devices: readonly Device[]): Promise<Sample[]> {
-    const samples = await sweep(caller, controller, devices, this.#plans);
-    if (this.onSample) samples.forEach(this.onSample);
+    const samples = await this.look(caller, controller, devices, this.#plans);
+    for (const sample of samples) this.onSample(sample);
     return samples;
+  }
+
+  /** As `read`, but it does not wait for the end of a long hold. */
+  readSoon(caller: Caller, controller: Controller, devices: readonly Device[]): Promise<Sample[]> {
+    const isHeld = Boolean(lockFor(caller, controller).holder?.grantId);
+    const waitUntil = performance.now() + (isHeld ? PATIENCE_MS : LONG_PATIENCE_MS);
+    return this.read({ ...withLifetime(caller, caller.lifetime), waitUntil }, controller, devices);
   }
 
   /** Delivers a round of samples each interval, but only as fast as they are taken. It rejects when the caller leaves. */
@@ -100,8 +122,8 @@ export class SensorFeed {
     if (stale.length > 0) {
       const askedAt = performance.now();
       // Others may come to depend on this read, so it does not end with the watcher that asked for it.
-      const reader = { ...caller, lifetime: new Lifetime(), waitUntil: askedAt + PATIENCE_MS };
-      const reading = this.read(reader, controller, stale.length === devices.length ? devices : stale).then(
+      const reader = withLifetime(caller, new Lifetime());
+      const reading = this.readSoon(reader, controller, stale.length === devices.length ? devices : stale).then(
         (samples) => {
           for (const device of stale) entryOf(entries, device).reading = undefined;
           for (const sample of samples) entryOf(entries, sample.device).latest = sample;

@@ -5,20 +5,17 @@ import type { Caller } from "../i2c/lock/caller.js";
 import { GRANTED_CYCLES } from "../i2c/lock/lock.js";
 import { deservesSecondTry } from "../i2c/transaction/second-try.js";
 import { submit } from "../i2c/transaction/transaction.js";
+import { suppliesOf } from "../i2c/tree/supply.js";
 import type { Controller, Device } from "../i2c/tree/tree.js";
 import { type Admitted, cyclesPerMs } from "../i2c/wire/admit.js";
 import type { Outcome } from "../i2c/wire/job.js";
-import { isExcusedAbsence, staysSilent } from "./absence.js";
+import { lostPower, presenceAfter, staysSilent } from "./absence.js";
+import { judge } from "./gauges.js";
+import { inspect, measure } from "./inspect.js";
+import { Findings, type RoundCaller } from "./power.js";
+import type { Presence, Sample } from "./sample.js";
 import type { ListSensors, SweepPlans } from "./sweep-plans.js";
 import { round, useDevice } from "./use.js";
-
-/** What one device gave, at one time. */
-export interface Sample {
-  readonly device: Device;
-  readonly measurements: readonly Measurement[];
-  /** As `Date.now()`. */
-  readonly time: number;
-}
 
 /** How many devices stand in the queue at once, and so the most that the same tenant's next request waits behind. */
 const WINDOW = 64;
@@ -47,6 +44,7 @@ class Sweep {
     private readonly controller: Controller,
     private readonly plans: SweepPlans,
     private readonly note: (error?: BuswayError) => void,
+    private readonly wantsAlarms: boolean,
   ) {}
 
   /** Queues the devices in this order, and resolves once each has its sample. */
@@ -56,7 +54,8 @@ class Sweep {
     for (const device of devices) {
       const { sensors } = bindingOf(device);
       if (!sensors) continue;
-      if ("transfers" in sensors) visits.push({ device, sensors, hasBeenTried: false });
+      if ("transfers" in sensors && !this.#needsOwnTurn(device, sensors))
+        visits.push({ device, sensors, hasBeenTried: false });
       else {
         turns.push(...this.#queue(visits), this.#askDriver(device, sensors));
         visits = [];
@@ -67,16 +66,29 @@ class Sweep {
     if (this.#confirming.length > 0) await Promise.all(this.#confirming.splice(0));
   }
 
-  async #askDriver(device: Device, sensors: Exclude<Sensors, ListSensors>): Promise<void> {
+  #needsOwnTurn(device: Device, sensors: Sensors): boolean {
+    if (this.wantsAlarms && sensors.inspect) return true;
+    return this.controller.tree.hasSupplies && suppliesOf(device).length > 0;
+  }
+
+  async #askDriver(device: Device, sensors: Sensors): Promise<void> {
     let hasAnswered = false;
     try {
-      const measurements = await useDevice(this.caller, device, "read", (io, usage) => {
+      const { measurements, alarms } = await useDevice(this.caller, device, "read", async (io, usage) => {
         const before = usage.answers;
-        return sensors.read(io).finally(() => (hasAnswered = usage.answers > before));
+        try {
+          return this.wantsAlarms
+            ? await inspect(io, sensors)
+            : { measurements: await measure(io, sensors), alarms: undefined };
+        } finally {
+          hasAnswered = usage.answers > before;
+        }
       });
-      this.#record(device, measurements);
-    } catch (error) {
-      this.#fail(device, sensors, asBuswayError(error), hasAnswered);
+      this.#record(device, measurements, alarms);
+    } catch (thrown) {
+      const error = asBuswayError(thrown);
+      const mayBeOff = this.controller.tree.hasSupplies && error.wireTouched && error.reason !== "POWERED_OFF";
+      this.#fail(device, sensors, (mayBeOff && (await lostPower(this.caller, device))) || error, hasAnswered);
     }
   }
 
@@ -144,7 +156,7 @@ class Sweep {
     const { device, sensors } = visit;
     if (!error) {
       try {
-        this.#record(device, sensors.decode(replies));
+        this.#record(device, sensors.decode(replies), this.wantsAlarms ? [] : undefined);
       } catch (thrown) {
         this.#fail(device, sensors, asBuswayError(thrown), true);
       }
@@ -157,42 +169,60 @@ class Sweep {
     } else this.#fail(device, sensors, error, replies.length > 0);
   }
 
-  #record(device: Device, measured: readonly Measurement[]): void {
-    const measurements = measured.some((one) => "error" in one)
+  #record(device: Device, measured: readonly Measurement[], alarms: Sample["alarms"]): void {
+    const all = measured.some((one) => "error" in one)
       ? measured.map((one) => ("error" in one ? { ...one, error: located(device, one.error) } : one))
       : measured;
-    this.samples.push({ device, measurements, time: Date.now() });
+    const measurements = judge(device, all);
+    this.samples.push({ device, presence: "present", failure: undefined, measurements, alarms, time: Date.now() });
     this.note();
   }
 
   /** @param hasAnswered It took part of the read, so it is there, and its NACK is a failure even if it is optional. */
   #fail(device: Device, sensors: Sensors, thrown: BuswayError, hasAnswered: boolean): void {
-    const error = located(device, thrown);
-    const record = (isAbsent: boolean): void => {
-      const measurements = isAbsent ? [] : [{ ...sensors.failureName, error }];
-      this.samples.push({ device, measurements, time: Date.now() });
+    const failure = located(device, thrown);
+    const record = (presence: Presence): void => {
+      const measurements = presence === "absent" ? [] : judge(device, [{ ...sensors.failureName, error: failure }]);
+      this.samples.push({ device, presence, failure, measurements, alarms: undefined, time: Date.now() });
     };
-    const seemsAbsent = !hasAnswered && isExcusedAbsence(device, error);
-    const isOwnNack = error.reason === "ADDRESS_NACK" && error.hop === undefined;
+    const seems = hasAnswered && failure.reason !== "POWERED_OFF" ? "unknown" : presenceAfter(device, failure);
+    const isOwnNack = failure.reason === "ADDRESS_NACK" && failure.hop === undefined;
     // The simulator's NACKs are exact, and it has no traffic that a test did not ask for.
-    if (seemsAbsent && isOwnNack && this.controller.muxesCanMove)
-      this.#confirming.push(staysSilent(this.caller, device).then(record));
-    else record(seemsAbsent);
-    this.note(error);
+    if (seems === "absent" && isOwnNack && this.controller.muxesCanMove)
+      this.#confirming.push(staysSilent(this.caller, device).then((isSilent) => record(isSilent ? seems : "unknown")));
+    else record(seems);
+    this.note(failure);
   }
 }
 
-/** Never rejects: a device's failure, even for want of the controller, is in its sample. */
+/**
+ * Never rejects: a device's failure, even for want of the controller, is in its sample.
+ * @param wantsAlarms Each device is also asked what it thinks is wrong.
+ */
 export function sweep(
   outer: Caller,
   controller: Controller,
   devices: readonly Device[],
   plans: SweepPlans,
+  wantsAlarms = false,
 ): Promise<Sample[]> {
-  return round(outer, async (caller, note) => {
-    const one = new Sweep(caller, controller, plans, note);
+  return round(outer, async (plain, note) => {
+    const { hasSupplies } = controller.tree;
+    const caller: RoundCaller = hasSupplies ? { ...plain, findings: new Findings() } : plain;
+    const one = new Sweep(caller, controller, plans, note, wantsAlarms);
     const order = plans.order(controller, devices);
-    for (let start = 0; start < order.length; start += WINDOW) await one.read(order.slice(start, start + WINDOW));
+    for (let start = 0; start < order.length; start += WINDOW) {
+      const window = order.slice(start, start + WINDOW);
+      if (hasSupplies) await findPower(caller, window);
+      await one.read(window);
+    }
     return one.samples;
   });
+}
+
+/** Reads the supplies before the devices queue, so that no turn is spent waiting for another controller. */
+async function findPower(caller: RoundCaller, devices: readonly Device[]): Promise<void> {
+  const supplies = new Set(devices.flatMap(suppliesOf));
+  // Each device meets the refusal again in its own turn.
+  for (const supply of supplies) await supply.check(caller).catch(() => {});
 }

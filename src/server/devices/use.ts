@@ -5,8 +5,13 @@ import { DeviceIo, type DriverIntent } from "../drivers/device-io.js";
 import { type Caller, withLifetime } from "../i2c/lock/caller.js";
 import { deservesSecondTry } from "../i2c/transaction/second-try.js";
 import { transact, transactToChange } from "../i2c/transaction/transaction.js";
+import { suppliesOf } from "../i2c/tree/supply.js";
 import { checkDeclared, type Device } from "../i2c/tree/tree.js";
 import type { Usage } from "../i2c/wire/job.js";
+
+function withPath(error: unknown, { path }: Device): unknown {
+  return error instanceof BuswayError && !error.path ? error.with({ path }) : error;
+}
 
 /** A read may be run twice: see `second-try.ts`. */
 export async function useDevice<T>(
@@ -22,13 +27,14 @@ export async function useDevice<T>(
   return take(caller, controller, async (transaction) => {
     checkDeclared(device);
     controller.tree.fence.keeper?.checkUse(caller, device, intent);
+    if (controller.tree.hasSupplies) await transaction.checkPower(suppliesOf(device));
     for (let mayTryAgain = intent === "read"; ; mayTryAgain = false) {
       const io = new DeviceIo(transaction, device, intent);
       try {
         return await work(io, transaction.usage);
       } catch (error) {
         if (mayTryAgain && !io.mayBeBusy && deservesSecondTry(device, error)) continue;
-        throw error instanceof BuswayError && !error.path ? error.with({ path: device.path }) : error;
+        throw withPath(error, device);
       }
     }
   });

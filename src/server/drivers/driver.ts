@@ -23,11 +23,32 @@ export interface SensorName {
 }
 
 /** A value in the kind's unit, or why this one sensor has none while the device's others may. */
-export type Measurement = SensorName & ({ readonly value: number } | { readonly error: BuswayError });
+export type Measurement = SensorName & {
+  /** What hwmon calls it apart from its label: `temp2`. */
+  readonly channel?: string;
+} & ({ readonly value: number } | { readonly error: BuswayError });
+
+/** Something that a chip says is wrong or, with an error, the failure to ask it. */
+export interface Alarm {
+  /** Stable, and unique in its device: `page0-temperature-ot-fault`. */
+  readonly name: string;
+  readonly state: "warning" | "critical" | "unknown";
+  readonly message: string;
+  /** The name of the measurement that it is about. */
+  readonly sensor?: string;
+  readonly error?: BuswayError;
+}
+
+export interface Inspection {
+  readonly measurements: readonly Measurement[];
+  readonly alarms: readonly Alarm[];
+}
 
 export type Sensors = {
   /** If the device does not answer at all, the sweep gives one failed reading, with this name. */
   readonly failureName: SensorName;
+  /** For a part with limits or alarms of its own: reads those too. It clears no fault, and puts any page back. */
+  readonly inspect?: ((io: DeviceIo) => Promise<Inspection>) | undefined;
 } & (
   | {
       /**
@@ -125,8 +146,8 @@ export interface Driver {
   readonly yieldingParts?: readonly string[];
   /** What the part is, in a few words, if its description does not say. */
   summary?(part: string): string;
-  /** All that the part can give, if its description does not say. */
-  readings?(part: string): readonly SensorName[];
+  /** All that the part can give, if its description does not say. Its settings may add to that. */
+  readings?(part: string, settings?: Readonly<Record<string, unknown>>): readonly SensorName[];
   /** If the part is data. */
   description?(part: string): PartDescription | undefined;
   /** Its own keys in a device's declaration. */

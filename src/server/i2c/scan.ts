@@ -6,6 +6,7 @@ import { smbus } from "./protocol/smbus.js";
 import { supports } from "./protocol/translate.js";
 import type { Transaction } from "./transaction/transaction.js";
 import { reached } from "./tree/addresses.js";
+import { suppliesOf } from "./tree/supply.js";
 import type { Device, Port } from "./tree/tree.js";
 
 /** Each can take a second. One may be a slow device; more is a stuck bus. */
@@ -49,6 +50,7 @@ function answerFor(port: Port, error: BuswayError): Answer | undefined {
     case "UNSUPPORTED":
     case "PERMISSION_DENIED":
     case "RESERVED":
+    case "POWERED_OFF":
       return { result: "skipped" };
     case "BUS_TIMEOUT":
     case "ARBITRATION_LOST":
@@ -116,6 +118,7 @@ export async function scan(
 ): Promise<{ entries: ScanEntry[]; everythingAnswers: boolean }> {
   const { controller, path } = port;
   controller.tree.fence.keeper?.checkUse(transaction.caller, port, "write");
+  if (port.mux) await transaction.checkPower(suppliesOf(port.mux.device));
   const probes: ScanProbe[] = options.probe ? [options.probe] : ["quick-write", "receive-byte"];
   if (!probes.some((protocol) => supports(controller.backend.capabilities, protocol)))
     throw new BuswayError("UNSUPPORTED", `${controller.name} cannot send ${probes.join(" or ")}`, { path });

@@ -32,8 +32,9 @@ export function metricsServer(
   board: Board,
   tenants: Tenants,
   reservations: () => readonly Reservation[],
+  pollMs: number | undefined,
 ): (socket: Socket) => void {
-  const registry = collectMetrics(board, reservations);
+  const registry = collectMetrics(board, reservations, pollMs);
   const page = new SharedPage(() => registry.metrics());
   const scrapes = new WeakMap<Tenant["quota"], Set<ServerResponse>>();
 

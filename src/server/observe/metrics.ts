@@ -1,27 +1,22 @@
 /** Prometheus metrics. All of it is counted as it happens, so a scrape never waits for a bus. */
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
-import type { SensorKind } from "../../common/names.js";
 import type { Board } from "../board/board.js";
-import type { Sample } from "../devices/sweep.js";
-import { type Device, Port, walk } from "../i2c/tree/tree.js";
+import { Port, walk } from "../i2c/tree/tree.js";
 import { isTrouble } from "../i2c/wire/record.js";
 import type { Reservation } from "../reservations/reservation.js";
-
-const SENSOR_METRICS: Readonly<Record<SensorKind, string>> = {
-  temperature: "temperature_celsius",
-  voltage: "voltage_volts",
-  current: "current_amperes",
-  power: "power_watts",
-  fan: "fan_rpm",
-};
+import { healthMetrics, type Labels } from "./health-metrics.js";
 
 const BUCKETS = [0.001, 0.01, 0.1, 1, 10, 60];
 
 const RESERVATION_BUCKETS = [1, 10, 60, 600, 3600, 14_400];
 
-type Labels = Record<string, string>;
-
-export function collectMetrics({ tree, sensorFeed }: Board, reservations: () => readonly Reservation[]): Registry {
+/** @param pollMs How often the server reads the sensors by itself, if it does. */
+export function collectMetrics(
+  board: Board,
+  reservations: () => readonly Reservation[],
+  pollMs: number | undefined,
+): Registry {
+  const { tree } = board;
   const registry = new Registry();
   const about = (name: string, help: string, labelNames: string[]) => ({
     name: `busway_${name}`,
@@ -116,39 +111,6 @@ export function collectMetrics({ tree, sensorFeed }: Board, reservations: () => 
     ),
   );
 
-  const samples = new Map<Device, Sample>();
-  sensorFeed.onSample = (sample) => {
-    // Its last value would stand for hours, and look current.
-    if (sample.measurements.some((one) => "error" in one && one.error.reason === "RESERVED"))
-      samples.delete(sample.device);
-    // Losing a race for the bus, or being refused, says nothing about the sensor.
-    if (
-      sample.measurements.every(
-        (one) => !("error" in one) || one.error.wireTouched || one.error.reason === "PORT_QUARANTINED",
-      )
-    )
-      samples.set(sample.device, sample);
-  };
-  tree.events.on("removed", (device) => samples.delete(device));
-  const readings = () =>
-    [...samples.values()].flatMap(({ device, measurements, time }) =>
-      measurements.map((one) => ({
-        ...one,
-        time,
-        labels: { path: device.path, label: device.spec.label ?? "", sensor: one.name },
-      })),
-    );
-  const sensorLabels = ["path", "label", "sensor"];
-  for (const [kind, name] of Object.entries(SENSOR_METRICS)) {
-    gauge(`sensor_${name}`, `The last ${kind} reading. Absent if that failed.`, sensorLabels, () =>
-      readings().flatMap((one) => (one.kind === kind && "value" in one ? [[one.labels, one.value] as const] : [])),
-    );
-  }
-  gauge("sensor_up", "Whether the last reading succeeded.", sensorLabels, () =>
-    readings().map((one) => [one.labels, Number("value" in one)]),
-  );
-  gauge("sensor_timestamp_seconds", "When the last reading was taken.", sensorLabels, () =>
-    readings().map(({ labels, time }) => [labels, time / 1000]),
-  );
+  for (const { name, help, labelNames, values } of healthMetrics(board, pollMs)) gauge(name, help, labelNames, values);
   return registry;
 }

@@ -7,14 +7,56 @@ import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf
 import type { Error } from "./error_pb.js";
 import { file_busway_v1_error } from "./error_pb.js";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
-import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_timestamp, file_google_protobuf_wrappers } from "@bufbuild/protobuf/wkt";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file busway/v1/sensor.proto.
  */
 export const file_busway_v1_sensor: GenFile = /*@__PURE__*/
-  fileDesc("ChZidXN3YXkvdjEvc2Vuc29yLnByb3RvEglidXN3YXkudjEiwgEKB1JlYWRpbmcSDAoEcGF0aBgBIAEoCRINCgVsYWJlbBgCIAEoCRIMCgRuYW1lGAMgASgJEiMKBGtpbmQYBCABKA4yFS5idXN3YXkudjEuU2Vuc29yS2luZBIPCgV2YWx1ZRgFIAEoAUgAEiEKBWVycm9yGAYgASgLMhAuYnVzd2F5LnYxLkVycm9ySAASKAoEdGltZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBCCQoHb3V0Y29tZSIiChJSZWFkU2Vuc29yc1JlcXVlc3QSDAoEcGF0aBgBIAEoCSI7ChNSZWFkU2Vuc29yc1Jlc3BvbnNlEiQKCHJlYWRpbmdzGAEgAygLMhIuYnVzd2F5LnYxLlJlYWRpbmciOAoTV2F0Y2hTZW5zb3JzUmVxdWVzdBIMCgRwYXRoGAEgASgJEhMKC2ludGVydmFsX21zGAIgASgNIjwKFFdhdGNoU2Vuc29yc1Jlc3BvbnNlEiQKCHJlYWRpbmdzGAEgAygLMhIuYnVzd2F5LnYxLlJlYWRpbmcqpAEKClNlbnNvcktpbmQSGwoXU0VOU09SX0tJTkRfVU5TUEVDSUZJRUQQABIbChdTRU5TT1JfS0lORF9URU1QRVJBVFVSRRABEhcKE1NFTlNPUl9LSU5EX1ZPTFRBR0UQAhIXChNTRU5TT1JfS0lORF9DVVJSRU5UEAMSFQoRU0VOU09SX0tJTkRfUE9XRVIQBBITCg9TRU5TT1JfS0lORF9GQU4QBTKwAQoNU2Vuc29yU2VydmljZRJMCgtSZWFkU2Vuc29ycxIdLmJ1c3dheS52MS5SZWFkU2Vuc29yc1JlcXVlc3QaHi5idXN3YXkudjEuUmVhZFNlbnNvcnNSZXNwb25zZRJRCgxXYXRjaFNlbnNvcnMSHi5idXN3YXkudjEuV2F0Y2hTZW5zb3JzUmVxdWVzdBofLmJ1c3dheS52MS5XYXRjaFNlbnNvcnNSZXNwb25zZTABYgZwcm90bzM", [file_busway_v1_error, file_google_protobuf_timestamp]);
+  fileDesc("ChZidXN3YXkvdjEvc2Vuc29yLnByb3RvEglidXN3YXkudjEi3gEKDFNlbnNvckxpbWl0cxIyCgxsb3dfY3JpdGljYWwYASABKAsyHC5nb29nbGUucHJvdG9idWYuRG91YmxlVmFsdWUSMQoLbG93X3dhcm5pbmcYAiABKAsyHC5nb29nbGUucHJvdG9idWYuRG91YmxlVmFsdWUSMgoMaGlnaF93YXJuaW5nGAMgASgLMhwuZ29vZ2xlLnByb3RvYnVmLkRvdWJsZVZhbHVlEjMKDWhpZ2hfY3JpdGljYWwYBCABKAsyHC5nb29nbGUucHJvdG9idWYuRG91YmxlVmFsdWUioQIKB1JlYWRpbmcSDAoEcGF0aBgBIAEoCRINCgVsYWJlbBgCIAEoCRIMCgRuYW1lGAMgASgJEiMKBGtpbmQYBCABKA4yFS5idXN3YXkudjEuU2Vuc29yS2luZBIPCgV2YWx1ZRgFIAEoAUgAEiEKBWVycm9yGAYgASgLMhAuYnVzd2F5LnYxLkVycm9ySAASKAoEdGltZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDQoFYWxpYXMYCCABKAkSJwoGbGltaXRzGAkgASgLMhcuYnVzd2F5LnYxLlNlbnNvckxpbWl0cxIlCgVzdGF0ZRgKIAEoDjIWLmJ1c3dheS52MS5IZWFsdGhTdGF0ZUIJCgdvdXRjb21lIiIKElJlYWRTZW5zb3JzUmVxdWVzdBIMCgRwYXRoGAEgASgJIjsKE1JlYWRTZW5zb3JzUmVzcG9uc2USJAoIcmVhZGluZ3MYASADKAsyEi5idXN3YXkudjEuUmVhZGluZyI4ChNXYXRjaFNlbnNvcnNSZXF1ZXN0EgwKBHBhdGgYASABKAkSEwoLaW50ZXJ2YWxfbXMYAiABKA0iPAoUV2F0Y2hTZW5zb3JzUmVzcG9uc2USJAoIcmVhZGluZ3MYASADKAsyEi5idXN3YXkudjEuUmVhZGluZyqkAQoKU2Vuc29yS2luZBIbChdTRU5TT1JfS0lORF9VTlNQRUNJRklFRBAAEhsKF1NFTlNPUl9LSU5EX1RFTVBFUkFUVVJFEAESFwoTU0VOU09SX0tJTkRfVk9MVEFHRRACEhcKE1NFTlNPUl9LSU5EX0NVUlJFTlQQAxIVChFTRU5TT1JfS0lORF9QT1dFUhAEEhMKD1NFTlNPUl9LSU5EX0ZBThAFKo8BCgtIZWFsdGhTdGF0ZRIcChhIRUFMVEhfU1RBVEVfVU5TUEVDSUZJRUQQABITCg9IRUFMVEhfU1RBVEVfT0sQARIYChRIRUFMVEhfU1RBVEVfV0FSTklORxACEhkKFUhFQUxUSF9TVEFURV9DUklUSUNBTBADEhgKFEhFQUxUSF9TVEFURV9VTktOT1dOEAQysAEKDVNlbnNvclNlcnZpY2USTAoLUmVhZFNlbnNvcnMSHS5idXN3YXkudjEuUmVhZFNlbnNvcnNSZXF1ZXN0Gh4uYnVzd2F5LnYxLlJlYWRTZW5zb3JzUmVzcG9uc2USUQoMV2F0Y2hTZW5zb3JzEh4uYnVzd2F5LnYxLldhdGNoU2Vuc29yc1JlcXVlc3QaHy5idXN3YXkudjEuV2F0Y2hTZW5zb3JzUmVzcG9uc2UwAWIGcHJvdG8z", [file_busway_v1_error, file_google_protobuf_timestamp, file_google_protobuf_wrappers]);
+
+/**
+ * The limits that the board file gives a sensor, in its unit. Each may be absent.
+ *
+ * @generated from message busway.v1.SensorLimits
+ */
+export type SensorLimits = Message<"busway.v1.SensorLimits"> & {
+  /**
+   * At or below this, it is critical.
+   *
+   * @generated from field: google.protobuf.DoubleValue low_critical = 1;
+   */
+  lowCritical?: number;
+
+  /**
+   * At or below this, it is a warning.
+   *
+   * @generated from field: google.protobuf.DoubleValue low_warning = 2;
+   */
+  lowWarning?: number;
+
+  /**
+   * At or above this, it is a warning.
+   *
+   * @generated from field: google.protobuf.DoubleValue high_warning = 3;
+   */
+  highWarning?: number;
+
+  /**
+   * At or above this, it is critical.
+   *
+   * @generated from field: google.protobuf.DoubleValue high_critical = 4;
+   */
+  highCritical?: number;
+};
+
+/**
+ * Describes the message busway.v1.SensorLimits.
+ * Use `create(SensorLimitsSchema)` to create a new message.
+ */
+export const SensorLimitsSchema: GenMessage<SensorLimits> = /*@__PURE__*/
+  messageDesc(file_busway_v1_sensor, 0);
 
 /**
  * One reading.
@@ -57,7 +99,7 @@ export type Reading = Message<"busway.v1.Reading"> & {
    */
   outcome: {
     /**
-     * The value, in the kind's unit.
+     * The value, in the kind's unit, after the board file's scale and offset.
      *
      * @generated from field: double value = 5;
      */
@@ -79,6 +121,27 @@ export type Reading = Message<"busway.v1.Reading"> & {
    * @generated from field: google.protobuf.Timestamp time = 7;
    */
   time?: Timestamp;
+
+  /**
+   * The board file's name for the sensor. Empty if it has none.
+   *
+   * @generated from field: string alias = 8;
+   */
+  alias: string;
+
+  /**
+   * Absent if it has none.
+   *
+   * @generated from field: busway.v1.SensorLimits limits = 9;
+   */
+  limits?: SensorLimits;
+
+  /**
+   * How the value stands to those limits.
+   *
+   * @generated from field: busway.v1.HealthState state = 10;
+   */
+  state: HealthState;
 };
 
 /**
@@ -86,7 +149,7 @@ export type Reading = Message<"busway.v1.Reading"> & {
  * Use `create(ReadingSchema)` to create a new message.
  */
 export const ReadingSchema: GenMessage<Reading> = /*@__PURE__*/
-  messageDesc(file_busway_v1_sensor, 0);
+  messageDesc(file_busway_v1_sensor, 1);
 
 /**
  * Asks for readings.
@@ -95,7 +158,7 @@ export const ReadingSchema: GenMessage<Reading> = /*@__PURE__*/
  */
 export type ReadSensorsRequest = Message<"busway.v1.ReadSensorsRequest"> & {
   /**
-   * A controller, port or device. Empty for everything.
+   * A controller, port or device, or one sensor's alias. Empty for everything.
    *
    * @generated from field: string path = 1;
    */
@@ -107,7 +170,7 @@ export type ReadSensorsRequest = Message<"busway.v1.ReadSensorsRequest"> & {
  * Use `create(ReadSensorsRequestSchema)` to create a new message.
  */
 export const ReadSensorsRequestSchema: GenMessage<ReadSensorsRequest> = /*@__PURE__*/
-  messageDesc(file_busway_v1_sensor, 1);
+  messageDesc(file_busway_v1_sensor, 2);
 
 /**
  * Readings.
@@ -128,7 +191,7 @@ export type ReadSensorsResponse = Message<"busway.v1.ReadSensorsResponse"> & {
  * Use `create(ReadSensorsResponseSchema)` to create a new message.
  */
 export const ReadSensorsResponseSchema: GenMessage<ReadSensorsResponse> = /*@__PURE__*/
-  messageDesc(file_busway_v1_sensor, 2);
+  messageDesc(file_busway_v1_sensor, 3);
 
 /**
  * Asks for readings at an interval.
@@ -137,7 +200,7 @@ export const ReadSensorsResponseSchema: GenMessage<ReadSensorsResponse> = /*@__P
  */
 export type WatchSensorsRequest = Message<"busway.v1.WatchSensorsRequest"> & {
   /**
-   * A controller, port or device. Empty for everything.
+   * A controller, port or device, or one sensor's alias. Empty for everything.
    *
    * @generated from field: string path = 1;
    */
@@ -156,7 +219,7 @@ export type WatchSensorsRequest = Message<"busway.v1.WatchSensorsRequest"> & {
  * Use `create(WatchSensorsRequestSchema)` to create a new message.
  */
 export const WatchSensorsRequestSchema: GenMessage<WatchSensorsRequest> = /*@__PURE__*/
-  messageDesc(file_busway_v1_sensor, 3);
+  messageDesc(file_busway_v1_sensor, 4);
 
 /**
  * One round of readings.
@@ -177,7 +240,7 @@ export type WatchSensorsResponse = Message<"busway.v1.WatchSensorsResponse"> & {
  * Use `create(WatchSensorsResponseSchema)` to create a new message.
  */
 export const WatchSensorsResponseSchema: GenMessage<WatchSensorsResponse> = /*@__PURE__*/
-  messageDesc(file_busway_v1_sensor, 4);
+  messageDesc(file_busway_v1_sensor, 5);
 
 /**
  * What a sensor measures, which fixes its unit.
@@ -235,6 +298,54 @@ export const SensorKindSchema: GenEnum<SensorKind> = /*@__PURE__*/
   enumDesc(file_busway_v1_sensor, 0);
 
 /**
+ * How a reading, a problem or a board is judged.
+ *
+ * @generated from enum busway.v1.HealthState
+ */
+export enum HealthState {
+  /**
+   * Sent only by a server that does not judge readings.
+   *
+   * @generated from enum value: HEALTH_STATE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * It was read, and is past no limit.
+   *
+   * @generated from enum value: HEALTH_STATE_OK = 1;
+   */
+  OK = 1,
+
+  /**
+   * It is past a warning limit.
+   *
+   * @generated from enum value: HEALTH_STATE_WARNING = 2;
+   */
+  WARNING = 2,
+
+  /**
+   * It is past a critical limit.
+   *
+   * @generated from enum value: HEALTH_STATE_CRITICAL = 3;
+   */
+  CRITICAL = 3,
+
+  /**
+   * It has no value.
+   *
+   * @generated from enum value: HEALTH_STATE_UNKNOWN = 4;
+   */
+  UNKNOWN = 4,
+}
+
+/**
+ * Describes the enum busway.v1.HealthState.
+ */
+export const HealthStateSchema: GenEnum<HealthState> = /*@__PURE__*/
+  enumDesc(file_busway_v1_sensor, 1);
+
+/**
  * Readings in physical units, taken by the server's drivers.
  *
  * @generated from service busway.v1.SensorService
@@ -242,7 +353,8 @@ export const SensorKindSchema: GenEnum<SensorKind> = /*@__PURE__*/
 export const SensorService: GenService<{
   /**
    * Reads every sensor at or under a path, afresh, in the order that needs the fewest mux writes.
-   * Controllers are read side by side. A device that fails gives one reading with an error.
+   * Controllers are read side by side. A device that fails gives one reading with an error, and one
+   * for each other sensor that its declaration names.
    *
    * @generated from rpc busway.v1.SensorService.ReadSensors
    */

@@ -25,7 +25,7 @@ import { channelsOn, generic } from "./generic.js";
 import { converse, PmbusHabits } from "./link.js";
 import { max34451, max34451Readings } from "./max34451.js";
 import { readNameplate } from "./nameplate.js";
-import type { Part, Unit } from "./part.js";
+import { firstPages, type Part, type Unit } from "./part.js";
 import { readSensors } from "./readings.js";
 import { Repertoire } from "./repertoire.js";
 import { Roster } from "./roster.js";
@@ -78,7 +78,7 @@ interface Entry {
   readonly description?: PmbusDescription;
   readonly summary: string;
   /** All that it can give. */
-  readings(): readonly SensorName[];
+  readings(values?: Readonly<Record<string, unknown>>): readonly SensorName[];
   readonly settings: Fields;
   make(values: Record<string, unknown>): Part;
 }
@@ -136,16 +136,18 @@ export function pmbusDriver(parts: Readonly<Record<string, () => DescribedChip |
     parts: Object.keys(parts),
     description: (part) => load(part).description,
     summary: (part) => load(part).summary,
-    readings: (part) =>
+    readings: (part, values) =>
       load(part)
-        .readings()
+        .readings(values)
         .map(({ name, kind }) => ({ name, kind })),
     settings: (part) => load(part).settings,
     bind: (part, _address, values) => bind(load(part).make(values), (values["unused"] ?? []) as string[]),
   };
 }
 
-const asked = (summary: string) => (): Entry => coded({ summary, readings: () => channelsOn(0) }, GENERIC, generic);
+const genericReadings: Entry["readings"] = (values) => firstPages(Number(values?.["pages"] ?? 1)).flatMap(channelsOn);
+
+const asked = (summary: string) => (): Entry => coded({ summary, readings: genericReadings }, GENERIC, generic);
 
 export const pmbus = pmbusDriver({
   pmbus: asked("Any PMBus part, which is asked what it has"),

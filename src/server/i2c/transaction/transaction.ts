@@ -10,6 +10,7 @@ import { overHoldCeiling } from "../../settings.js";
 import { type Caller, withLifetime } from "../lock/caller.js";
 import type { Lock, Turn } from "../lock/lock.js";
 import type { Mux } from "../tree/mux.js";
+import { type Supply, suppliesFor } from "../tree/supply.js";
 import type { Controller, Port } from "../tree/tree.js";
 import { type Access, type Admitted, admit } from "../wire/admit.js";
 import { type Item, Job, type JobOwner, type Outcome, Usage } from "../wire/job.js";
@@ -28,6 +29,9 @@ export interface Wire {
 
 /** Use of a controller with nobody else in between. All that touches a controller takes one. */
 export class Transaction implements Wire, JobOwner {
+  /** The supplies that have let its traffic through. Each is looked at once. */
+  #powered: Set<Supply> | undefined;
+
   /** @param turn Absent for one that nothing can revoke: see `toTheEnd`. */
   constructor(
     readonly controller: Controller,
@@ -64,7 +68,18 @@ export class Transaction implements Wire, JobOwner {
   /** Checks every access, then runs them in order until one fails. */
   attempt(accesses: readonly Access[]): Promise<Outcome> {
     for (const { port } of accesses) this.checkCovers(port);
-    return this.#run(accesses.map((access) => admit(this.caller, access)));
+    const list = accesses.map((access) => admit(this.caller, access));
+    if (!this.controller.tree.hasSupplies) return this.#run(list);
+    return this.checkPower(accesses.flatMap(suppliesFor)).then(() => this.#run(list));
+  }
+
+  /** Throws if one of them is off. */
+  async checkPower(supplies: readonly Supply[]): Promise<void> {
+    for (const supply of supplies) {
+      if (this.#powered?.has(supply)) continue;
+      await supply.check(this.caller, this);
+      this.#powered = (this.#powered ?? new Set()).add(supply);
+    }
   }
 
   /** As `attempt`, but a failure is thrown. */
@@ -98,7 +113,9 @@ export class Transaction implements Wire, JobOwner {
 
   /** The wire is still ours: a hold's ending waits for the turn to be released. */
   toTheEnd(): Transaction {
-    return new Transaction(this.controller, withLifetime(this.caller, new Lifetime()), undefined, this.usage);
+    const lasting = new Transaction(this.controller, withLifetime(this.caller, new Lifetime()), undefined, this.usage);
+    lasting.#powered = this.#powered;
+    return lasting;
   }
 
   start(items: readonly Item[], done: (outcome: Outcome) => void): void {

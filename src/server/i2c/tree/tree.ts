@@ -24,6 +24,7 @@ import { AddressBook, addressObstacles, recordClaims } from "./addresses.js";
 import { Fence, type ReservationChange, type ReservationReport } from "./fence.js";
 import { Mux, type MuxSpec } from "./mux.js";
 import { Quarantine } from "./quarantine.js";
+import type { Supply } from "./supply.js";
 
 export interface ControllerOptions {
   /** The N of the /dev/i2c-N that it is, or stands in for. */
@@ -145,6 +146,8 @@ export interface DeviceSpec {
   /** A write steps through registers within an aligned run of this many. One, where it stays on its register. */
   readonly writeSpan: number;
   readonly mux: MuxSpec | undefined;
+  /** What it is powered by. */
+  readonly supply?: Supply | undefined;
 }
 
 /** Sees each raw message that would change a device, and returns the refusal if it has one. */
@@ -207,6 +210,8 @@ export class Tree {
   readonly fence = new Fence();
   /** Goes up whenever a path could resolve differently, or an access be judged differently. */
   version = 0;
+  /** Whether any device is powered by something, or has been. */
+  hasSupplies = false;
 
   /** @param makeSequencer The wire is built on the tree, so the tree is given it, and does not import it. */
   constructor(readonly makeSequencer: (controller: Controller) => Sequencer) {}
@@ -259,6 +264,7 @@ export class Tree {
   add(transaction: Transaction, device: Device): void {
     transaction.checkController(device.port);
     recordClaims(device, +1);
+    if (device.spec.supply) this.hasSupplies = true;
     device.port.devices.set(device.spec.name, device);
     if (device.mux) device.port.muxes.add(device.mux);
     if (device.mux?.spec.switch.kind === "kernel") this.#kernelMuxes.add(device.mux);

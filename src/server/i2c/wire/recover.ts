@@ -187,7 +187,9 @@ export class Recovery {
   }
 
   #mayBeAbsent(mux: Mux): boolean {
-    return mux.device.spec.optional && this.hasFailed(mux) && this.#trouble.get(mux)?.onlyNacks === true;
+    const { optional, supply } = mux.device.spec;
+    // One that has no power is as silent as one that is not fitted.
+    return (optional || supply !== undefined) && this.hasFailed(mux) && this.#trouble.get(mux)?.onlyNacks === true;
   }
 
   /**

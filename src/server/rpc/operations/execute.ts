@@ -1,6 +1,7 @@
 /** The path of an operation. Unary calls, pipelines and holds all come through here. */
 import { asBuswayError, BuswayError, invalid } from "../../../common/errors.js";
-import { submit, transactToChange } from "../../i2c/transaction/transaction.js";
+import { submit, transact, transactToChange } from "../../i2c/transaction/transaction.js";
+import { suppliesFor } from "../../i2c/tree/supply.js";
 import type { Controller } from "../../i2c/tree/tree.js";
 import type { Admitted } from "../../i2c/wire/admit.js";
 import type { Outcome } from "../../i2c/wire/job.js";
@@ -23,6 +24,13 @@ export async function execute<Request, Response>(
     const { controller } = admission;
     if (row.kind === "exclusive")
       return await transactToChange(call, controller, (transaction) => row.run(transaction, call, request));
+    if (admission.needsPower) {
+      // Whether its devices have power is found out in its own turn, which a shared list has no room for.
+      const outcome = await transact(call, controller, (transaction) =>
+        transaction.attempt(admission.current().map(({ access }) => access)),
+      );
+      return row.answer(outcome, admission.list, call, request);
+    }
 
     // Queue at the lock. In its turn, the controller's sequencer routes it, runs it and recovers from any failure.
     const outcome = await new Promise<Outcome>((ended, refused) =>
@@ -54,6 +62,8 @@ function checkOneController(list: readonly Admitted[], controller: Controller): 
 class Admission<Request> {
   readonly controller: Controller;
   readonly cycles: number;
+  /** It reaches a device that is powered by something. */
+  readonly needsPower: boolean;
   /** Empty while a long list waits. */
   list: readonly Admitted[];
   readonly #version: number;
@@ -71,6 +81,7 @@ class Admission<Request> {
     checkHeld(call, controller);
     this.controller = controller;
     this.cycles = list.reduce((sum, { cycles }) => sum + cycles, 0);
+    this.needsPower = controller.tree.hasSupplies && list.some(({ access }) => suppliesFor(access).length > 0);
     this.list = list.length > LONGEST_KEPT ? [] : list;
     this.#version = controller.tree.version;
     this.#capabilities = controller.backend.capabilities;

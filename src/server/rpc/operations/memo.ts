@@ -1,5 +1,6 @@
 /** What was worked out for a tenant's earlier requests, kept until the tree or the tenant's grants change. */
 import type { Policy } from "../../access/policy.js";
+import type { Gauge } from "../../devices/gauges.js";
 import type { DeviceSet } from "../../devices/order.js";
 import type { Capabilities } from "../../i2c/protocol/backend.js";
 import type { Node } from "../../i2c/tree/resolve.js";
@@ -40,6 +41,10 @@ export class Memo<Value> {
 export interface ReadableDevices extends DeviceSet {
   /** What the path names or, for the empty path, the first controller. */
   readonly top: Node | undefined;
+  /** What the path names or, for the empty path, every controller. */
+  readonly scope: readonly Node[];
+  /** The one sensor that the path names, if it is an alias. */
+  readonly only: Gauge | undefined;
 }
 
 export class Memos {

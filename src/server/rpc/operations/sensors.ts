@@ -1,15 +1,17 @@
 /** The sweep as an operation, and what it shares with watching sensors and checking devices. */
 import { create } from "@bufbuild/protobuf";
-import { timestampFromMs } from "@bufbuild/protobuf/wkt";
-import { sensorKinds } from "../../../common/names.js";
+import { type Timestamp, timestampFromMs } from "@bufbuild/protobuf/wkt";
+import { healthStates, sensorKinds } from "../../../common/names.js";
 import {
   type Reading,
   type ReadSensorsRequest,
   type ReadSensorsResponse,
   ReadSensorsResponseSchema,
 } from "../../../gen/busway/v1/sensor_pb.js";
+import type { Aliased } from "../../devices/aliases.js";
+import type { Gauge, Judged } from "../../devices/gauges.js";
 import { deviceSetOf } from "../../devices/order.js";
-import type { Sample } from "../../devices/sweep.js";
+import { type Sample, stateOf } from "../../devices/sample.js";
 import { lacks } from "../../devices/use.js";
 import { bindingOf } from "../../drivers/driver.js";
 import { resolveScope } from "../../i2c/tree/resolve.js";
@@ -22,17 +24,26 @@ import type { ManyRow } from "./row.js";
 /** What a round of many devices keeps of each until it is over: a few readings, or an error. */
 const DEVICE_BYTES = 1024;
 
+/** A label or a controller's name comes before an alias that is spelt the same. */
+function aliasedBy({ board: { tree, aliases }, policy }: Call, path: string): Aliased | undefined {
+  const aliased = aliases.get(path);
+  if (!aliased || tree.labels.has(path) || tree.controllers.has(path)) return undefined;
+  return policy.sees(aliased.device) ? aliased : undefined;
+}
+
 /** The devices under a path that the caller may read. Throws if it may read none there. */
-export function readableUnder({ policy, memos }: Call, path: string): ReadableDevices {
+export function readableUnder(call: Call, path: string): ReadableDevices {
+  const { policy, memos } = call;
   const known = memos.scopes.get(path);
   if (known) return known;
-  const scope = resolveScope(policy, path);
+  const aliased = aliasedBy(call, path);
+  const scope = aliased ? [aliased.device] : resolveScope(policy, path);
   const [top] = scope;
   if (top && path) policy.requireWithin("read", top);
   const all = scope
     .flatMap(devicesUnder)
     .filter((device) => device.address !== undefined && policy.allows("read", device));
-  return memos.scopes.set(path, { top, ...deviceSetOf(all) });
+  return memos.scopes.set(path, { top, scope, only: aliased?.gauge, ...deviceSetOf(all) });
 }
 
 /** As `readableUnder`, but a path that names one device must name one with sensors. */
@@ -58,29 +69,41 @@ export async function roundOf<T>(call: Call, { all }: ReadableDevices, work: () 
   }
 }
 
-/** Whole messages, which are sent as they are. There can be thousands. */
-export function encodeSamples(call: Call, samples: Iterable<Sample | undefined>): Reading[] {
+/** A whole message, which is sent as it is. There can be thousands. */
+export function encodeReading(
+  call: Call,
+  path: string,
+  label: string | undefined,
+  one: Judged,
+  time: number | Timestamp,
+): Reading {
+  const reading: Reading = {
+    $typeName: "busway.v1.Reading",
+    path,
+    label: label ?? "",
+    name: one.name,
+    kind: sensorKinds.value(one.kind),
+    outcome:
+      "error" in one ? { case: "error", value: readingErrorFor(call, one.error) } : { case: "value", value: one.value },
+    time: typeof time === "number" ? timestampFromMs(time) : time,
+    alias: one.gauge?.settings.alias ?? "",
+    state: healthStates.value(stateOf(one)),
+  };
+  const limits = one.gauge?.settings.limits;
+  if (limits) reading.limits = { $typeName: "busway.v1.SensorLimits", ...limits };
+  return reading;
+}
+
+/** @param only The one sensor to give. */
+export function encodeSamples(call: Call, samples: Iterable<Sample | undefined>, only: Gauge | undefined): Reading[] {
   const readings: Reading[] = [];
   let [stampedAt, time] = [0, timestampFromMs(0)];
   for (const sample of samples) {
     if (!sample) continue;
     const { path, spec } = sample.device;
     if (sample.time !== stampedAt) [stampedAt, time] = [sample.time, timestampFromMs(sample.time)];
-    for (const one of sample.measurements) {
-      const outcome: Reading["outcome"] =
-        "error" in one
-          ? { case: "error", value: readingErrorFor(call, one.error) }
-          : { case: "value", value: one.value };
-      readings.push({
-        $typeName: "busway.v1.Reading",
-        path,
-        label: spec.label ?? "",
-        name: one.name,
-        kind: sensorKinds.value(one.kind),
-        outcome,
-        time,
-      });
-    }
+    for (const one of sample.measurements)
+      if (!only || one.gauge === only) readings.push(encodeReading(call, path, spec.label, one, time));
   }
   return readings;
 }
@@ -98,7 +121,7 @@ export const readSensors: ManyRow<ReadSensorsRequest, ReadSensorsResponse> = {
     const inOrder = devices.all.map((device) => samples.get(device));
     return appendInPieces(ReadSensorsResponseSchema, create(ReadSensorsResponseSchema), inOrder, (piece) => ({
       $typeName: "busway.v1.ReadSensorsResponse" as const,
-      readings: encodeSamples(call, piece),
+      readings: encodeSamples(call, piece, devices.only),
     }));
   },
 };

@@ -15,6 +15,7 @@ import { DpioService } from "../../../gen/busway/v1/dpio_pb.js";
 import { DriverService } from "../../../gen/busway/v1/driver_pb.js";
 import { EepromService } from "../../../gen/busway/v1/eeprom_pb.js";
 import { GpioService } from "../../../gen/busway/v1/gpio_pb.js";
+import { HealthService } from "../../../gen/busway/v1/health_pb.js";
 import { InventoryService } from "../../../gen/busway/v1/inventory_pb.js";
 import { IoService } from "../../../gen/busway/v1/io_pb.js";
 import { LockService } from "../../../gen/busway/v1/lock_pb.js";
@@ -76,6 +77,7 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
   ...rules(AdapterService, { describeAdapter: WHAT_IS_VISIBLE }),
   ...rules(TraceService, { trace: WHAT_IS_VISIBLE, listFailures: WHAT_IS_VISIBLE }),
   ...rules(SensorService, { readSensors: WHAT_IS_READABLE, watchSensors: WHAT_IS_READABLE }),
+  ...rules(HealthService, { getHealth: WHAT_IS_READABLE, watchEvents: WHAT_IS_READABLE }),
 
   ...rules(IoService, {
     transfer: BY_MESSAGE,

@@ -16,7 +16,7 @@ export const sensor = implement(SensorService, {
         devices: () => sweepScope(call, path),
         pace: (work) => watchPacer.later(work, call.lifetime),
         deliver(samples) {
-          replies.send({ readings: encodeSamples(call, samples) });
+          replies.send({ readings: encodeSamples(call, samples, sweepScope(call, path).only) });
           return replies.flushed();
         },
       }),

@@ -2,6 +2,7 @@ import { Health } from "../../../gen/grpc/health/v1/health_pb.js";
 import type { Implementation } from "../transport/call.js";
 import { adapter } from "./adapter.js";
 import { address } from "./address.js";
+import { boardHealth } from "./board-health.js";
 import { controller } from "./controller.js";
 import { dpio } from "./dpio.js";
 import { driver } from "./driver.js";
@@ -22,6 +23,7 @@ import { tree } from "./tree.js";
 export const API: readonly Implementation[] = [
   adapter,
   address,
+  boardHealth,
   controller,
   dpio,
   driver,

@@ -1,0 +1,43 @@
+/** What one look at a device found. */
+import type { BuswayError, Reason } from "../../common/errors.js";
+import type { HealthState } from "../../common/names.js";
+import type { Alarm } from "../drivers/driver.js";
+import type { Device } from "../i2c/tree/tree.js";
+import type { Judged } from "./gauges.js";
+
+/** `absent` is for a device that may be missing. `unchecked` is for one that the kernel has, with nothing to read. */
+export type Presence = "present" | "missing" | "absent" | "off" | "unknown" | "unchecked";
+
+export interface Sample {
+  readonly device: Device;
+  readonly presence: Presence;
+  /** Why nothing could be read, if nothing could. */
+  readonly failure: BuswayError | undefined;
+  readonly measurements: readonly Judged[];
+  /** Undefined if it was not asked for them. */
+  readonly alarms: readonly Alarm[] | undefined;
+  /** As `Date.now()`. */
+  readonly time: number;
+}
+
+export function stateOf(measurement: Judged): HealthState {
+  return "error" in measurement ? "unknown" : (measurement.breach?.state ?? "ok");
+}
+
+const REFUSALS: readonly Reason[] = [
+  "LOCK_BUSY",
+  "RESERVED",
+  "HOLD_LOST",
+  "NOT_FOUND",
+  "PERMISSION_DENIED",
+  "UNAUTHENTICATED",
+  "LIMIT_EXCEEDED",
+  "CANCELLED",
+  "DEADLINE_EXCEEDED",
+  "UNAVAILABLE",
+];
+
+/** Whether the reader was kept from the device, or left. That says nothing of the device. */
+export function wasKeptOut({ failure }: Sample): boolean {
+  return failure !== undefined && REFUSALS.includes(failure.reason);
+}
