@@ -2,6 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { Diagnosis } from "../../src/server/backends/linux/i2c/diagnosis.js";
 import { habitsOf } from "../../src/server/backends/linux/i2c/habits.js";
+import { LOCAL_SYSFS } from "../../src/server/backends/linux/local/sysfs.js";
 import { OWN_BUS } from "../../src/server/backends/linux/i2c/runner.js";
 import { ADAPTER_NAMES, sharedWire } from "../rigs/wire/shared.js";
 import { startRemote } from "./remote.js";
@@ -13,7 +14,7 @@ const [EIO, ENXIO, EAGAIN, EINVAL, EOPNOTSUPP, ESHUTDOWN, EREMOTEIO, ENOTRECOVER
 ];
 
 function diagnose(adapter: string, bus = OWN_BUS) {
-  const diagnosis = new Diagnosis(1, habitsOf(NAMES[adapter]));
+  const diagnosis = new Diagnosis(LOCAL_SYSFS, 1, habitsOf(NAMES[adapter]));
   return (errno: number, ms = 0, { address = 0x48, bufferBytes = 3 } = {}) =>
     diagnosis.explain({}, { bus, addresses: [address], bufferBytes }, { kind: "transfer", errno }, 1000 * ms);
 }

@@ -218,7 +218,8 @@ describe("the addon's thread", () => {
     const wire = sharedWire({ hz: 10_000 });
     const backend = new URL("../../dist/server/backends/linux/i2c/backend.js", import.meta.url);
     const inWorker = `import(${JSON.stringify(backend)}).then(async ({ LinuxBackend }) => {
-      const backend = await LinuxBackend.open(1);
+      const { LOCAL_MACHINE } = await import(${JSON.stringify(new URL("../local/machine.js", backend))});
+      const backend = await LinuxBackend.open(LOCAL_MACHINE, 1);
       const step = { channel: 1, transfer: { kind: "i2c", messages: [{ kind: "read", address: 0x54, length: 8 }] } };
       void backend.run(Array(100000).fill(step));
       require("node:worker_threads").parentPort.postMessage("running");

@@ -4,6 +4,7 @@ import { basename } from "node:path";
 import { asBuswayError } from "../../src/common/errors.js";
 import { LinuxBackend } from "../../src/server/backends/linux/i2c/backend.js";
 import type { Selector } from "../../src/server/backends/linux/i2c/selector.js";
+import { LOCAL_MACHINE } from "../../src/server/backends/linux/local/machine.js";
 import type { HardwareOptions } from "../../src/server/backends/table.js";
 import type { Step } from "../../src/server/i2c/protocol/backend.js";
 import { SCENARIOS, type Scenario } from "../backends/scenarios.js";
@@ -36,7 +37,7 @@ function makeCalls() {
   return {
     /** The other calls know it by `bus`. */
     async open(bus: number, options: HardwareOptions = {}, selector: Selector = bus) {
-      backends.set(bus, await LinuxBackend.open(selector, options));
+      backends.set(bus, await LinuxBackend.open(LOCAL_MACHINE, selector, options));
       const { description, capabilities, channels, speed } = backend(bus);
       return { description, capabilities, channels, speed };
     },

@@ -3,7 +3,7 @@ import { writeSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { ERRNO } from "../../src/server/backends/linux/errno.js";
-import { loadGpioKernel } from "../../src/server/backends/linux/gpio/kernel.js";
+import { loadGpioKernel } from "../../src/server/backends/linux/local/gpio.js";
 import { GPIO_BYTES, GPIO_FLAG, GPIO_IOCTL, GPIO_OFFSET } from "../../src/server/backends/linux/gpio/structs.js";
 import { scratch, scratchFile, start } from "../support/process.js";
 
@@ -68,8 +68,8 @@ function fifo(): string {
 }
 
 test("a watched descriptor wakes its reader, and an empty one does not block", async () => {
-  const kernel = await loadGpioKernel();
-  const fd = await kernel.open(fifo());
+  const kernel = await loadGpioKernel(fifo);
+  const fd = await kernel.open(0);
   const memory = new ArrayBuffer(16);
   let stop = () => {};
   const read = new Promise((resolve) => {
@@ -84,9 +84,9 @@ test("a watched descriptor wakes its reader, and an empty one does not block", a
 
 test("watching does not keep the process alive", async () => {
   const script = `
-    import { loadGpioKernel } from "./src/server/backends/linux/gpio/kernel.ts";
-    const kernel = await loadGpioKernel();
-    globalThis.stop = kernel.watch(await kernel.open(process.argv[1]), () => {});`;
+    import { loadGpioKernel } from "./src/server/backends/linux/local/gpio.ts";
+    const kernel = await loadGpioKernel(() => process.argv[1]);
+    globalThis.stop = kernel.watch(await kernel.open(0), () => {});`;
   const { exited } = start(process.execPath, ["--import", "tsx", "--input-type=module", "-e", script, fifo()]);
   expect(await exited).toMatchObject({ status: 0, stderr: "" });
 });

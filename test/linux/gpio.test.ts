@@ -1,7 +1,8 @@
 import { endianness } from "node:os";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { ERRNO } from "../../src/server/backends/linux/errno.js";
-import type { GpioKernel } from "../../src/server/backends/linux/gpio/kernel.js";
+import type { GpioKernel } from "../../src/server/backends/linux/machine.js";
+import { LOCAL_MACHINE } from "../../src/server/backends/linux/local/machine.js";
 import { openLinuxGpio } from "../../src/server/backends/linux/gpio/provider.js";
 import type { Edge } from "../../src/server/gpio/provider.js";
 
@@ -73,12 +74,12 @@ class ModelKernel implements GpioKernel {
 
   constructor(private readonly labels = ["soc.gpio"]) {}
 
-  async chips() {
-    return [...this.labels.keys()];
+  get machine() {
+    return { ...LOCAL_MACHINE, gpio: async () => this, gpioChips: async () => [...this.labels.keys()] };
   }
 
-  async open(file: string) {
-    const label = this.labels[Number(file.replace("/dev/gpiochip", ""))];
+  async open(chip: number) {
+    const label = this.labels[chip];
     if (label === undefined) return -ERRNO.ENOENT;
     return this.forbidden ? -ERRNO.EACCES : this.allocate(label);
   }
@@ -91,7 +92,7 @@ class ModelKernel implements GpioKernel {
     Object.assign(line, { consumer: undefined, edgeFlags: 0, sequence: 0, queue: [] });
   }
 
-  ioctlSync(fd: number, request: number, memory: ArrayBuffer) {
+  private info(fd: number, request: number, memory: ArrayBuffer) {
     if (this.gone) return -ERRNO.ENODEV;
     const [view, bytes] = [new DataView(memory), Buffer.from(memory)];
     if (request === 0x8044b401) {
@@ -99,7 +100,6 @@ class ModelKernel implements GpioKernel {
       view.setUint32(64, this.lines.length, LE);
       return 0;
     }
-    expect(request, "an ioctl that can sleep ran on the event loop").toBe(0xc100b405);
     const line = this.lines[view.getUint32(64, LE)];
     if (!line || !this.hasV2) return -ERRNO.EINVAL;
     bytes.write(line.name, 0);
@@ -110,6 +110,7 @@ class ModelKernel implements GpioKernel {
   }
 
   async ioctl(fd: number, request: number, memory: ArrayBuffer) {
+    if (request === 0x8044b401 || request === 0xc100b405) return this.info(fd, request, memory);
     await new Promise(setImmediate);
     if (this.gone) return -ERRNO.ENODEV;
     const view = new DataView(memory);
@@ -171,7 +172,7 @@ class ModelKernel implements GpioKernel {
 async function rig(state: Partial<ModelLine> = {}) {
   const kernel = new ModelKernel();
   const line = Object.assign(kernel.line, state);
-  const gpio = await openLinuxGpio(0, kernel);
+  const gpio = await openLinuxGpio(kernel.machine, 0);
   onTestFinished(async () => {
     await gpio.close();
     expect([...kernel.fds]).toEqual([]);
@@ -202,7 +203,7 @@ const refusal = (reason: string, words: RegExp) => ({ reason, message: expect.st
 describe("opening", () => {
   test("a chip is found by its label, and its unnamed lines are named by number", async () => {
     const kernel = new ModelKernel(["other", "soc.gpio"]);
-    const gpio = await openLinuxGpio("soc.gpio", kernel);
+    const gpio = await openLinuxGpio(kernel.machine, "soc.gpio");
     expect(gpio).toMatchObject({ description: "/dev/gpiochip1 (soc.gpio)", pinNames: ["line0", "RESET_N"] });
     expect([...kernel.fds.values()]).toEqual(["soc.gpio"]);
   });
@@ -216,7 +217,7 @@ describe("opening", () => {
     ["an old kernel", 0, { hasV2: false }, /Linux 5\.10/],
   ])("%s is explained, and leaves nothing open", async (_, chip, state, words) => {
     const kernel = Object.assign(new ModelKernel(["soc.gpio", "twin", "twin"]), state);
-    await expect(openLinuxGpio(chip, kernel)).rejects.toMatchObject(refusal("CONTROLLER_UNAVAILABLE", words));
+    await expect(openLinuxGpio(kernel.machine, chip)).rejects.toMatchObject(refusal("CONTROLLER_UNAVAILABLE", words));
     expect(kernel.fds.size).toBe(0);
   });
 });
@@ -406,7 +407,7 @@ describe("edges", () => {
 
 test("a request may take the pad of a line that the device tree does not name, unless that is known or said not to", async () => {
   const mayTakePads = async (label: string, options = {}) => {
-    const provider = await openLinuxGpio(0, new ModelKernel([label]), options);
+    const provider = await openLinuxGpio(new ModelKernel([label]).machine, 0, options);
     await provider.close();
     return [0, 1].map((pin) => provider.mayTakePad?.(pin));
   };

@@ -1,21 +1,22 @@
 /** Devices that a kernel driver owns, in a made-up sysfs. A file that holds `errno N` fails to read with that. */
 import { mkdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { KernelDevice } from "../../src/server/backends/linux/sysfs/devices.js";
 import { fileFailure } from "../../src/server/backends/linux/sysfs/failure.js";
 import { kernelSensors } from "../../src/server/backends/linux/sysfs/hwmon.js";
+import { LOCAL_SYSFS } from "../../src/server/backends/linux/local/sysfs.js";
+import { Sysfs } from "../../src/server/backends/linux/sysfs/sysfs.js";
 import { scratch } from "../support/process.js";
 
-vi.mock("node:fs/promises", async (original) => {
-  const real = await original();
-  const readFile = async (...args) => {
-    const content = await real.readFile(...args);
-    const errno = /^errno (\d+)/.exec(content)?.[1];
-    if (errno) throw Object.assign(new Error(content), { errno: -errno });
+const sysfs = new Sysfs(LOCAL_SYSFS.layout, {
+  ...LOCAL_SYSFS.files,
+  async read(...args) {
+    const content = await LOCAL_SYSFS.files.read(...args);
+    const errno = /^errno (\d+)/.exec(Buffer.from(content).toString())?.[1];
+    if (errno) throw Object.assign(new Error("the driver failed"), { errno: -errno });
     return content;
-  };
-  return { ...real, readFile };
+  },
 });
 
 function deviceWith(files, { name = "1-0048", driver = "lm75" } = {}) {
@@ -27,7 +28,7 @@ function deviceWith(files, { name = "1-0048", driver = "lm75" } = {}) {
     mkdirSync(dirname(join(folder, path)), { recursive: true });
     writeFileSync(join(folder, path), Buffer.isBuffer(content) ? content : `${content}\n`);
   }
-  return new KernelDevice(folder);
+  return new KernelDevice(sysfs, folder);
 }
 
 const inHwmon = (files) =>
@@ -98,9 +99,9 @@ test("a driver that is unbound in the middle of a round is not taken for a faile
   expect(await sensors.read()).toMatchObject([{ error: { reason: "KERNEL_OWNED" } }]);
 });
 
-test("at24's ETIMEDOUT is no bus fault", () => {
+test("at24's ETIMEDOUT is no bus fault", async () => {
   const error = Object.assign(new Error(), { errno: -110 });
-  expect(fileFailure("eeprom", "eeprom", error)).toMatchObject({ reason: "KERNEL_DRIVER_FAILED", wireTouched: true });
+  expect(await fileFailure(sysfs, "eeprom", "eeprom", error)).toMatchObject({ reason: "KERNEL_DRIVER_FAILED", wireTouched: true });
 });
 
 const cell = (value) => Buffer.from(Int32Array.of(value).buffer).reverse();

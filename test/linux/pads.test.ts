@@ -3,6 +3,7 @@ import { mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { namesGpio, requestsAreSafe } from "../../src/server/backends/linux/gpio/pads.js";
+import { LOCAL_SYSFS } from "../../src/server/backends/linux/local/sysfs.js";
 import { busway, scratch, scratchFile } from "../support/process.js";
 import { boardOf, startRack } from "../support/rack.js";
 import { accessOf, ROOT_GRANTS } from "../support/tenants.js";
@@ -75,5 +76,5 @@ test.each([
   symlinkSync(join(root, driver), join(root, "devices/chip/driver"));
   vi.stubEnv("BUSWAY_SYSFS", root);
   onTestFinished(() => void vi.unstubAllEnvs());
-  expect(requestsAreSafe({ label, file: "/dev/gpiochip0" })).toBe(isSafe);
+  expect(requestsAreSafe(LOCAL_SYSFS, { label, file: "/dev/gpiochip0" })).toBe(isSafe);
 });

@@ -44,7 +44,8 @@ async function fromFiles(names: readonly string[], settings: readonly Setting[])
 
 async function fromSysfs(): Promise<Result> {
   const { discoverBoard } = await import("../../server/board/discover.js");
-  return { ...(await discoverBoard()), comments: [] };
+  const { LOCAL_MACHINE } = await import("../../server/backends/linux/local/machine.js");
+  return { ...(await discoverBoard(LOCAL_MACHINE)), comments: [] };
 }
 
 export function importCommand(program: Command): void {

@@ -5,6 +5,7 @@
 import * as v from "valibot";
 import { described, fields, integer, isMapping, type Values } from "../../common/schema.js";
 import type { Backend } from "../i2c/protocol/backend.js";
+import type { Machine } from "./linux/machine.js";
 import type { Simulation } from "./sim/simulation.js";
 
 /** The keys that every kind of hardware takes, and how it tells the board what happens to it. */
@@ -24,6 +25,7 @@ export interface HardwareOptions {
 export interface OpenOptions extends HardwareOptions {
   readonly name: string;
   simulation(): Promise<Simulation>;
+  machine(): Promise<Machine>;
 }
 
 /** A channel of a kernel mux is on its root adapter's wire. So it is not a controller, but another name for a port. */
@@ -83,7 +85,7 @@ export const BACKENDS = {
     isInKernel: true,
     hardware: (adapter) => JSON.stringify(typeof adapter === "number" ? adapter : [adapter.name, adapter.device]),
     bus: (adapter) => (typeof adapter === "number" ? adapter : undefined),
-    open: async (adapter, options) => (await import("./linux/i2c/backend.js")).openLinux(adapter, options),
+    open: async (adapter, options) => (await import("./linux/i2c/backend.js")).openLinux(await options.machine(), adapter, options),
   }),
   simulated: row<SimulatedSettings>({
     example: "{ simulated: {} }",

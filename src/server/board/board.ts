@@ -6,6 +6,7 @@ import type { PropertyValue } from "../../common/property-value.js";
 import { formatProblem, type Problem } from "../../common/schema.js";
 import { quote } from "../../common/text.js";
 import { Policy } from "../access/policy.js";
+import type { Machine } from "../backends/linux/machine.js";
 import type { Simulation } from "../backends/sim/simulation.js";
 import { Aliases } from "../devices/aliases.js";
 import { Changes } from "../devices/changes.js";
@@ -82,11 +83,15 @@ export class Board {
   #baseline = new Baseline(this.tree, this.gpio);
   #isStarted = false;
 
-  /** @param limits Without them, anything can be added. */
+  /**
+   * @param limits Without them, anything can be added.
+   * @param relayed The machine that has the hardware, unless that is this one.
+   */
   constructor(
     readonly store: Store,
     readonly warn: (message: string) => void,
     limits?: AdditionLimits,
+    private readonly relayed?: Machine,
   ) {
     this.additions = new Additions(limits);
   }
@@ -112,9 +117,14 @@ export class Board {
     return this.#simulation;
   }
 
+  async loadMachine(): Promise<Machine> {
+    return this.relayed ?? (await import("../backends/linux/local/machine.js")).LOCAL_MACHINE;
+  }
+
   async loadKernel(): Promise<Kernel> {
     const { Kernel } = await import("./kernel.js");
-    this.#kernel ??= new Kernel();
+    const { sysfs } = await this.loadMachine();
+    this.#kernel ??= new Kernel(sysfs);
     return this.#kernel;
   }
 

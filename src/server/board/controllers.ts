@@ -59,6 +59,7 @@ async function addController(board: Board, name: string, choice: Choice, declare
   const opened = await row.open(settings, {
     name,
     simulation: () => board.loadSimulation(),
+    machine: () => board.loadMachine(),
     optional: declared.optional,
     timeoutMs: declared["timeout-ms"],
     allowShared: declared["allow-shared"],
@@ -154,9 +155,9 @@ function chooseChip(
   return chip;
 }
 
-async function openChip(chip: number | string, declared: DeclaredGpio): Promise<LocalProvider> {
+async function openChip(board: Board, chip: number | string, declared: DeclaredGpio): Promise<LocalProvider> {
   const { openLinuxGpio } = await import("../backends/linux/gpio/provider.js");
-  return openLinuxGpio(chip, undefined, { allowUnnamed: declared["allow-unnamed"] });
+  return openLinuxGpio(await board.loadMachine(), chip, { allowUnnamed: declared["allow-unnamed"] });
 }
 
 async function simulatePins(board: Board, name: string, declared: DeclaredGpio | undefined): Promise<LocalProvider> {
@@ -178,7 +179,7 @@ export async function openGpio(
     const chip = declared && chooseChip(name, declared, owners, problems);
     let provider: LocalProvider | undefined;
     if (declared && chip !== undefined && !simulate) {
-      provider = await openChip(chip, declared).catch((error: unknown) => report(error, at, problems));
+      provider = await openChip(board, chip, declared).catch((error: unknown) => report(error, at, problems));
     }
     provider ??= await simulatePins(board, name, declared);
     try {

@@ -1,9 +1,9 @@
-/** Describes this machine as a board file would, from sysfs alone. Nothing goes on the wire. */
+/** Describes a machine as a board file would, from sysfs alone. Nothing goes on the wire. */
 import { join } from "node:path";
 import { type Address, formatAddress, isReserved } from "../../common/address.js";
 import { BuswayError } from "../../common/errors.js";
 import { NAME_PATTERN } from "../../common/path.js";
-import { listLinuxGpioChips } from "../backends/linux/gpio/provider.js";
+import type { Machine } from "../backends/linux/machine.js";
 import {
   type Inventory,
   inventory,
@@ -11,6 +11,7 @@ import {
   parentOf,
   platformMuxes,
 } from "../backends/linux/sysfs/devices.js";
+import type { Sysfs } from "../backends/linux/sysfs/sysfs.js";
 import { readNode } from "./devicetree/folder.js";
 import { Notes } from "./devicetree/notes.js";
 import { withProperties } from "./devicetree/part.js";
@@ -42,7 +43,7 @@ class Walk {
   readonly warnings: string[] = [];
   readonly #labels: readonly (string | undefined)[];
 
-  constructor(private readonly all: Inventory) {
+  constructor(private readonly sysfs: Sysfs, private readonly all: Inventory) {
     this.#labels = all.devices.map(({ device }) => device.label);
   }
 
@@ -55,7 +56,7 @@ class Walk {
       if (own) this.warnings.push(`${path} is the controller's own address, and is left out`);
       else this.#add(root, path, address, device);
     }
-    for (const [name, mux] of platformMuxes(bus, this.all.buses)) {
+    for (const [name, mux] of platformMuxes(this.sysfs, bus, this.all.buses)) {
       this.devices.push({ path: `${port}/${name}`, bus: root, isMux: true, declaration: { part: "kernel-mux" } });
       this.#visitChannels(root, `${port}/${name}`, mux, undefined);
     }
@@ -64,7 +65,7 @@ class Walk {
   #add(root: number, path: string, address: Address, device: KernelDevice): void {
     const compatible = device.compatible.map(asPart).filter(Boolean).slice(0, 16);
     const named = { part: asPart(device.name ?? "") || "unknown", ...(compatible.length > 0 && { compatible }) };
-    const node = readNode(join(device.folder, "of_node"), path);
+    const node = readNode(this.sysfs.layout, join(device.folder, "of_node"), path);
     const notes = new Notes();
     const { keys, portNames } = withProperties(named, node, notes);
     // While the kernel's driver has the device, that driver honours the properties, and nothing is lost.
@@ -102,28 +103,30 @@ class Walk {
 }
 
 /** @param names What the board file already calls some root adapters. */
-export async function discover(names: ReadonlyMap<number, string> = new Map()): Promise<Discovery> {
-  const all = inventory();
-  const walk = new Walk(all);
+export async function discover(machine: Machine, names: ReadonlyMap<number, string> = new Map()): Promise<Discovery> {
+  const { sysfs } = machine;
+  await sysfs.layout.look?.();
+  const all = inventory(sysfs);
+  const walk = new Walk(sysfs, all);
   const controllers: Discovery["controllers"] = {};
-  for (const bus of all.buses.filter((adapter) => parentOf(adapter) === undefined)) {
+  for (const bus of all.buses.filter((adapter) => parentOf(sysfs, adapter) === undefined)) {
     const name = names.get(bus) ?? `i2c${bus}`;
     controllers[name] = { linux: bus };
     walk.visit(bus, bus, `${name}/0`);
   }
-  const gpio = Object.fromEntries((await listLinuxGpioChips()).map((chip) => [`gpiochip${chip}`, { linux: chip }]));
+  const gpio = Object.fromEntries((await machine.gpioChips()).map((chip) => [`gpiochip${chip}`, { linux: chip }]));
   return { controllers, gpio, devices: walk.devices, warnings: walk.warnings };
 }
 
-export function nothingFound(): BuswayError {
+export function nothingFound({ link }: Machine): BuswayError {
   const advice =
     'Load the adapter\'s driver and "modprobe i2c-dev", give a board file with --board, or try the demo rack with --simulate';
-  return new BuswayError("CONTROLLER_UNAVAILABLE", `this machine shows no I2C adapters in /sys/bus/i2c. ${advice}`);
+  return new BuswayError("CONTROLLER_UNAVAILABLE", `${link ? "the relay's" : "this"} machine shows no I2C adapters in /sys/bus/i2c. ${advice}`);
 }
 
-export async function discoverBoard(): Promise<{ board: object; warnings: string[] }> {
-  const { controllers, gpio, devices, warnings } = await discover();
-  if (Object.keys(controllers).length === 0) throw nothingFound();
+export async function discoverBoard(machine: Machine): Promise<{ board: object; warnings: string[] }> {
+  const { controllers, gpio, devices, warnings } = await discover(machine);
+  if (Object.keys(controllers).length === 0) throw nothingFound(machine);
   return {
     board: {
       version: 1,

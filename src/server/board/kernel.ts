@@ -5,6 +5,7 @@ import { BuswayError, invalid } from "../../common/errors.js";
 import { list, quote } from "../../common/text.js";
 import { followKernelDriver } from "../backends/linux/sysfs/binding.js";
 import { hasAdapter, KernelDevice, platformMuxes } from "../backends/linux/sysfs/devices.js";
+import type { Sysfs } from "../backends/linux/sysfs/sysfs.js";
 import type { Binding } from "../drivers/driver.js";
 import { neighbour } from "../i2c/tree/addresses.js";
 import type { MuxSpec } from "../i2c/tree/mux.js";
@@ -38,14 +39,16 @@ export class Kernel {
   /** The real controllers, of those that sysfs knows or may come to know. */
   readonly #known = new Set<Controller>();
 
+  constructor(private readonly sysfs: Sysfs) {}
+
   add(controller: Controller): void {
-    if (controller.backend.isOptionalAndAbsent || hasAdapter(controller.bus ?? NO_CHANNEL)) this.#known.add(controller);
+    if (controller.backend.isOptionalAndAbsent || hasAdapter(this.sysfs, controller.bus ?? NO_CHANNEL)) this.#known.add(controller);
   }
 
   /** A mux that the kernel drives is the kernel's however it was declared, and is never written to. */
   adopt(port: Port, address: Address, own: Binding): Adoption {
     if (!this.#known.has(port.controller)) return { binding: own };
-    const device = (): KernelDevice => KernelDevice.at(busUnder(port), address);
+    const device = (): KernelDevice => KernelDevice.at(this.sysfs, busUnder(port), address);
     const isMux = device().channels.length > 0;
     if (port.mux && port.bus === undefined) {
       if (!isMux) return { binding: own };
@@ -81,7 +84,7 @@ export class Kernel {
   platformMux(port: Port, name: string): MuxSpec {
     const muxes =
       this.#known.has(port.controller) && port.bus !== undefined
-        ? platformMuxes(port.bus)
+        ? platformMuxes(this.sysfs, port.bus)
         : new Map<string, KernelDevice>();
     const device = muxes.get(name);
     if (!device) throw invalid(`the kernel has no mux ${quote(name)} on ${port.path} (it has: ${list(muxes.keys())})`);

@@ -1,6 +1,7 @@
 /** Adds what sysfs shows to what a board file declares. What cannot be added is a warning, not an error. */
 import { BuswayError, messageOf } from "../../common/errors.js";
 import { openLinuxGpio } from "../backends/linux/gpio/provider.js";
+import type { Machine } from "../backends/linux/machine.js";
 import { rootOf } from "../backends/linux/sysfs/devices.js";
 import type { Board } from "./board.js";
 import { addLinux } from "./controllers.js";
@@ -35,16 +36,16 @@ async function openAdapters(
       failures.push(error);
     }
   }
-  if (tree.controllers.size === 0) throw failures[0] ?? nothingFound();
+  if (tree.controllers.size === 0) throw failures[0] ?? nothingFound(await board.loadMachine());
   for (const failure of failures) warn(`a controller is left out: ${messageOf(failure)}`);
   return open;
 }
 
-async function openChips({ gpio, warn }: Board, found: Discovery["gpio"]): Promise<void> {
+async function openChips(machine: Machine, { gpio, warn }: Board, found: Discovery["gpio"]): Promise<void> {
   const declared = new Set([...gpio.controllers.values()].map(({ description }) => description.split(" ")[0]));
   for (const [name, { linux: chip }] of Object.entries(found)) {
     if (gpio.controllers.has(name) || declared.has(`/dev/${name}`)) continue;
-    await openLinuxGpio(chip).then(
+    await openLinuxGpio(machine, chip).then(
       (provider) => gpio.add(makeController(name, provider)),
       (error: unknown) => warn(`${name} is left out: ${messageOf(error)}`),
     );
@@ -60,11 +61,12 @@ export async function openDiscovered(board: Board, everything: boolean): Promise
   const declared = new Map(
     [...tree.controllers.values()].flatMap(({ name, bus }) => (bus === undefined ? [] : [[bus, name] as const])),
   );
-  const found = await discover(declared);
-  const roots = new Set([...tree.aliases.values()].map(rootOf));
+  const machine = await board.loadMachine();
+  const found = await discover(machine, declared);
+  const roots = new Set([...tree.aliases.values()].map((bus) => rootOf(machine.sysfs, bus)));
   const open = await openAdapters(board, found.controllers, declared.keys(), roots, everything);
   if (!everything) return found.devices.filter(({ bus, isMux }) => isMux && roots.has(bus));
-  await openChips(board, found.gpio);
+  await openChips(machine, board, found.gpio);
   for (const warning of found.warnings) warn(warning);
   return found.devices.filter(({ bus }) => open.has(bus));
 }

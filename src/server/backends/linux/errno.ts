@@ -1,5 +1,6 @@
 /** The kernel's error numbers, and their names. */
 import { constants } from "node:os";
+import { BuswayError } from "../../../common/errors.js";
 
 /** Linux's own numbers, as Node has no names for some of them. */
 export const ERRNO = {
@@ -15,10 +16,12 @@ export const ERRNO = {
   EINVAL: 22,
   EROFS: 30,
   ENODATA: 61,
+  ENOLINK: 67,
   EPROTO: 71,
   EBADMSG: 74,
   EOPNOTSUPP: 95,
   EAFNOSUPPORT: 97,
+  ECONNRESET: 104,
   ESHUTDOWN: 108,
   ETIMEDOUT: 110,
   EREMOTEIO: 121,
@@ -34,4 +37,15 @@ export function errnoName(errno: number): string {
 export function errnoOf(error: unknown): number | undefined {
   const errno = error instanceof Error && "errno" in error ? error.errno : undefined;
   return typeof errno === "number" ? Math.abs(errno) : undefined;
+}
+
+/** Whether it comes from the link to a relay, and not from the kernel beyond. */
+export function isLinkErrno(errno: number): boolean {
+  return errno === ERRNO.ENOLINK || errno === ERRNO.ECONNRESET;
+}
+
+export function linkError(problem: string, errno: number): BuswayError {
+  const wireTouched = errno === ERRNO.ECONNRESET;
+  const why = wireTouched ? "failed meanwhile, so it may have been done" : "is down";
+  return new BuswayError("CONTROLLER_UNAVAILABLE", `${problem}: the link to the relay ${why}`, { wireTouched });
 }

@@ -72,6 +72,8 @@ export interface Failure {
   readonly ownsMux?: boolean;
   /** The step shared its transfer with those after it, and the fault may be any one's. Sent again, they go one by one. */
   readonly wasJoined?: boolean;
+  /** No word came back, so the steps after it, and the run that follows, may have been done too. None may be sent again. */
+  readonly wasCutOff?: boolean;
 }
 
 export interface RunResult {
@@ -118,7 +120,7 @@ export interface Backend {
   /** The bits of I2C_FUNCS, if it is a Linux adapter that is there just now. */
   readonly linuxFunctions?: number | undefined;
   /** The 7-bit addresses that kernel drivers own on a channel, as far as it can tell. It sends nothing. */
-  kernelOwned?(channel: number): number[];
+  kernelOwned?(channel: number): Promise<number[]>;
   /** It is `optional`, and is not there just now. Every run then fails with CONTROLLER_UNAVAILABLE. */
   readonly isOptionalAndAbsent?: boolean;
   /** Whether it takes a run that `follows` while the one before is still in flight, and so keeps the wire busy. */

@@ -47,10 +47,10 @@ function occupantsOf(port: Port): Device[] {
 }
 
 export const adapter = implement(AdapterService, {
-  describeAdapter({ path }, { policy }) {
+  async describeAdapter({ path }, { policy }) {
     const port = resolvePort(policy, path);
     const { backend } = port.controller;
-    const owned = backend.kernelOwned?.(port.channel) ?? [];
+    const owned = (await backend.kernelOwned?.(port.channel)) ?? [];
     return {
       path: port.path,
       functions: functionsOf(backend),

@@ -2,9 +2,9 @@
 import { BuswayError } from "../../../../common/errors.js";
 import { list, quote } from "../../../../common/text.js";
 import { ERRNO, errnoName } from "../errno.js";
+import type { GpioKernel, Machine } from "../machine.js";
 import { WallClock } from "./clock.js";
-import type { GpioKernel } from "./kernel.js";
-import { type ChipInfo, EVENT_QUEUE_LENGTH, GPIO_BYTES, GPIO_IOCTL, unpackChipInfo } from "./structs.js";
+import { type ChipInfo, chipFile, EVENT_QUEUE_LENGTH, GPIO_BYTES, GPIO_IOCTL, unpackChipInfo } from "./structs.js";
 
 export interface GpioChip extends ChipInfo {
   readonly kernel: GpioKernel;
@@ -22,12 +22,12 @@ interface Unopened {
 
 type Attempt = GpioChip | Unopened;
 
-async function attempt(kernel: GpioKernel, number: number): Promise<Attempt> {
-  const file = `/dev/gpiochip${number}`;
-  const fd = await kernel.open(file);
+async function attempt(kernel: GpioKernel , number: number): Promise<Attempt> {
+  const file = chipFile(number);
+  const fd = await kernel.open(number);
   if (fd < 0) return { file, errno: -fd };
   const memory = new ArrayBuffer(GPIO_BYTES.chipInfo);
-  const result = kernel.ioctlSync(fd, GPIO_IOCTL.chipInfo, memory);
+  const result = await kernel.ioctl(fd, GPIO_IOCTL.chipInfo, memory);
   if (result >= 0) {
     const eventMemory = new ArrayBuffer(EVENT_QUEUE_LENGTH * GPIO_BYTES.event);
     return { kernel, file, fd, eventMemory, clock: new WallClock(), ...unpackChipInfo(memory) };
@@ -37,8 +37,9 @@ async function attempt(kernel: GpioKernel, number: number): Promise<Attempt> {
 }
 
 /** Opens every chip, and leaves open only one that is alone in having the label. */
-async function survey(kernel: GpioKernel, label?: string): Promise<{ all: Attempt[]; matches: GpioChip[] }> {
-  const all = await Promise.all((await kernel.chips()).map((number) => attempt(kernel, number)));
+async function survey(machine: Machine, label?: string): Promise<{ all: Attempt[]; matches: GpioChip[] }> {
+  const kernel = await machine.gpio();
+  const all = await Promise.all((await machine.gpioChips()).map((number) => attempt(kernel, number)));
   const opened = all.filter((chip) => "fd" in chip);
   const matches = opened.filter((chip) => chip.label === label);
   const kept = matches.length === 1 ? matches[0] : undefined;
@@ -57,16 +58,16 @@ function unavailable(problem: string, advice: string, all: readonly Attempt[]): 
   return new BuswayError("CONTROLLER_UNAVAILABLE", `${problem}: ${advice}. GPIO chips here: ${list(chips)}`);
 }
 
-async function openByNumber(kernel: GpioKernel, number: number): Promise<GpioChip> {
-  const chip = await attempt(kernel, number);
+async function openByNumber(machine: Machine, number: number): Promise<GpioChip> {
+  const chip = await attempt(await machine.gpio(), number);
   if ("fd" in chip) return chip;
-  const { all } = await survey(kernel);
+  const { all } = await survey(machine);
   const advice = isForbidden(chip) ? GET_ACCESS : CHOOSE_ANOTHER;
   throw unavailable(`cannot open ${chip.file} (${errnoName(chip.errno)})`, advice, all);
 }
 
-async function openByLabel(kernel: GpioKernel, label: string): Promise<GpioChip> {
-  const { all, matches } = await survey(kernel, label);
+async function openByLabel(machine: Machine, label: string): Promise<GpioChip> {
+  const { all, matches } = await survey(machine, label);
   const [chip, another] = matches;
   if (another) {
     throw unavailable(`${matches.length} GPIO chips have the label ${quote(label)}`, "declare one by number", all);
@@ -76,6 +77,6 @@ async function openByLabel(kernel: GpioKernel, label: string): Promise<GpioChip>
   throw unavailable(`found no GPIO chip with the label ${quote(label)}`, advice, all);
 }
 
-export function openChip(kernel: GpioKernel, chip: number | string): Promise<GpioChip> {
-  return typeof chip === "number" ? openByNumber(kernel, chip) : openByLabel(kernel, chip);
+export function openChip(machine: Machine, chip: number | string): Promise<GpioChip> {
+  return typeof chip === "number" ? openByNumber(machine, chip) : openByLabel(machine, chip);
 }

@@ -82,7 +82,7 @@ export class EdgeFeed {
   }
 
   private async armIfInput(): Promise<void> {
-    if (this.request.isOutput()) return;
+    if (await this.request.isOutput()) return;
     await this.request.detectEdges();
     this.armed = true;
   }

@@ -28,7 +28,7 @@ export class GpioLine {
     return this.use(async ({ request }) => {
       const level = await request.level();
       // The kernel offers one value for a line, so an output's level is whatever is on the pin.
-      return commonAttributes(level, request.isOutput() ? level : "disabled", OUTPUTS);
+      return commonAttributes(level, (await request.isOutput()) ? level : "disabled", OUTPUTS);
     });
   }
 
@@ -39,7 +39,7 @@ export class GpioLine {
   setOutput(output: (typeof OUTPUTS)[number]): Promise<void> {
     return this.use(async ({ request, edges }) => {
       // Configuring it again would turn edge detection off for a moment.
-      if (output === "disabled" && edges.wanted && !request.isOutput()) return;
+      if (output === "disabled" && edges.wanted && !(await request.isOutput())) return;
       try {
         await request.configure(output === "disabled" ? "input" : output);
         this.driving = output !== "disabled";

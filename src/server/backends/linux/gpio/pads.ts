@@ -5,9 +5,8 @@
  * and Broadcom, among many, are not: a request, even one with no direction, switches the pad to GPIO, nothing switches
  * it back, and the line does not show as used beforehand. Nothing publishes strictness, so this lists what is safe.
  */
-import { realpathSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { orNothing, sysfsPath, target } from "../sysfs/files.js";
+import type { Sysfs } from "../sysfs/sysfs.js";
 import type { GpioChip } from "./chip.js";
 
 /** ASPEED's pin controllers are strict. Its GPIO blocks are labelled by their address, which needs no sysfs. */
@@ -34,8 +33,8 @@ export function namesGpio(name: string): boolean {
   return name !== "" && !BUS_SIGNAL.test(name);
 }
 
-export function requestsAreSafe({ label, file }: Pick<GpioChip, "label" | "file">): boolean {
+export function requestsAreSafe(sysfs: Sysfs, { label, file }: Pick<GpioChip, "label" | "file">): boolean {
   if (ASPEED_LABEL.test(label)) return true;
-  const folder = orNothing(sysfsPath("bus/gpio/devices", basename(file)), (link) => realpathSync(link));
-  return folder !== undefined && PLAIN_DRIVERS.has(target(join(dirname(folder), "driver")) ?? "");
+  const folder = sysfs.layout.real(sysfs.path("bus/gpio/devices", basename(file)));
+  return folder !== undefined && PLAIN_DRIVERS.has(sysfs.target(join(dirname(folder), "driver")) ?? "");
 }

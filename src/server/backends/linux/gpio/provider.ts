@@ -8,22 +8,21 @@ import { BuswayError, checkRange, invalid } from "../../../../common/errors.js";
 import { Serial } from "../../../../common/serial.js";
 import { printable } from "../../../../common/text.js";
 import { type LocalProvider, OUTPUTS } from "../../../gpio/provider.js";
+import type { Machine } from "../machine.js";
 import { type GpioChip, openChip } from "./chip.js";
-import { type GpioKernel, loadGpioKernel } from "./kernel.js";
 import { GpioLine, type InTurn } from "./line.js";
 import { namesGpio, requestsAreSafe } from "./pads.js";
 import { lineInfo } from "./request.js";
-
-export { listLinuxGpioChips } from "./kernel.js";
 
 export interface LinuxGpioOptions {
   /** Request any line, even where that may take its pad from another function. */
   readonly allowUnnamed?: boolean | undefined;
 }
 
-function providerOf(chip: GpioChip, { allowUnnamed }: LinuxGpioOptions): LocalProvider {
-  const treeNames = Array.from({ length: chip.lines }, (_, pin) => printable(lineInfo(chip, pin).name));
-  const isSafe = allowUnnamed || requestsAreSafe(chip);
+async function providerOf(machine: Machine, chip: GpioChip, { allowUnnamed }: LinuxGpioOptions): Promise<LocalProvider> {
+  const infos = await Promise.all(Array.from({ length: chip.lines }, (_, pin) => lineInfo(chip, pin)));
+  const treeNames = infos.map(({ name }) => printable(name));
+  const isSafe = allowUnnamed || requestsAreSafe(machine.sysfs, chip);
   const lines = new Map<number, GpioLine>();
   const queue = new Serial();
   let closing: Promise<void> | undefined;
@@ -70,13 +69,13 @@ function providerOf(chip: GpioChip, { allowUnnamed }: LinuxGpioOptions): LocalPr
 
 /** A number is /dev/gpiochipN, and a string is a chip's label. */
 export async function openLinuxGpio(
+  machine: Machine,
   chip: number | string,
-  kernel?: GpioKernel,
   options: LinuxGpioOptions = {},
 ): Promise<LocalProvider> {
-  const opened = await openChip(kernel ?? (await loadGpioKernel()), chip);
+  const opened = await openChip(machine, chip);
   try {
-    return providerOf(opened, options);
+    return await providerOf(machine, opened, options);
   } catch (error) {
     await opened.kernel.close(opened.fd);
     throw error;

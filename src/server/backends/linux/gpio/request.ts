@@ -3,7 +3,7 @@ import { BuswayError } from "../../../../common/errors.js";
 import type { Level } from "../../../../common/names.js";
 import { quote } from "../../../../common/text.js";
 import { levelOf } from "../../../gpio/provider.js";
-import { ERRNO, errnoName } from "../errno.js";
+import { ERRNO, errnoName, isLinkErrno, linkError } from "../errno.js";
 import type { GpioChip } from "./chip.js";
 import {
   GPIO_IOCTL,
@@ -24,7 +24,9 @@ import {
 const ENOTSUPP = 524;
 
 function failure(chip: GpioChip, line: number, verb: string, errno: number): BuswayError {
-  const message = `cannot ${verb} line ${line} of ${chip.file} (${errnoName(errno)})`;
+  const problem = `cannot ${verb} line ${line} of ${chip.file}`;
+  if (isLinkErrno(errno)) return linkError(problem, errno);
+  const message = `${problem} (${errnoName(errno)})`;
   if (errno === ERRNO.ENODEV) return new BuswayError("CONTROLLER_UNAVAILABLE", `${message}: the chip has gone`);
   if (errno === ERRNO.EOPNOTSUPP || errno === ENOTSUPP) {
     return new BuswayError("UNSUPPORTED", `${message}: the kernel's driver cannot do that on this line`);
@@ -32,10 +34,9 @@ function failure(chip: GpioChip, line: number, verb: string, errno: number): Bus
   return new BuswayError("IO_ERROR", message, { wireTouched: true });
 }
 
-/** The kernel answers from its own memory, so this never waits for hardware. */
-export function lineInfo(chip: GpioChip, line: number): LineInfo {
+export async function lineInfo(chip: GpioChip, line: number): Promise<LineInfo> {
   const memory = packLineInfo(line);
-  const result = chip.kernel.ioctlSync(chip.fd, GPIO_IOCTL.lineInfo, memory);
+  const result = await chip.kernel.ioctl(chip.fd, GPIO_IOCTL.lineInfo, memory);
   if (result === -ERRNO.EINVAL) {
     const why = "the kernel lacks version 2 of the GPIO character device, which came with Linux 5.10";
     throw new BuswayError("CONTROLLER_UNAVAILABLE", `cannot use ${chip.file}: ${why}`);
@@ -62,15 +63,15 @@ export class LineRequest {
     const memory = packRequest(line);
     const result = await chip.kernel.ioctl(chip.fd, GPIO_IOCTL.request, memory);
     if (result >= 0) return new LineRequest(chip, line, unpackRequestFd(memory));
-    const info = lineInfo(chip, line);
+    const info = await lineInfo(chip, line);
     // A pin that is given to another function, such as a UART, is refused with EINVAL and not EBUSY.
     if (info.used || result === -ERRNO.EBUSY) throw owned(chip, line, info);
     throw failure(chip, line, "request", -result);
   }
 
   /** The kernel asks the hardware for the direction when a line is requested, so this is only sure from then on. */
-  isOutput(): boolean {
-    return lineInfo(this.chip, this.line).output;
+  async isOutput(): Promise<boolean> {
+    return (await lineInfo(this.chip, this.line)).output;
   }
 
   async level(): Promise<Level> {

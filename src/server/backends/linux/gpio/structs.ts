@@ -4,6 +4,8 @@
  */
 import { LITTLE_ENDIAN } from "../i2c/i2c-dev.js";
 
+export const chipFile = (chip: number): string => `/dev/gpiochip${chip}`;
+
 export const GPIO_BYTES = { chipInfo: 68, lineInfo: 256, request: 592, config: 272, values: 16, event: 48 } as const;
 
 export const GPIO_OFFSET = {

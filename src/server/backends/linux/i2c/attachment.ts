@@ -1,25 +1,20 @@
-/** An adapter from when it is opened until it goes: its descriptor, its claim, its runner, and what is known of it. */
-import { closeSync, fstatSync } from "node:fs";
+/** An adapter from when it is opened until it goes: what is known of it, and the plans for its steps. */
 import type { Capabilities, Failure, Step } from "../../../i2c/protocol/backend.js";
-import type { Addon } from "../addon.js";
 import { errnoName } from "../errno.js";
+import type { Adapter, AdapterOptions, AdapterRefusal, Machine } from "../machine.js";
 import { adapterHz, adapterName } from "../sysfs/adapters.js";
 import { parentOf } from "../sysfs/devices.js";
 import { toCapabilities } from "./capabilities.js";
-import { type AdapterClaim, claimAdapter } from "./claim.js";
 import { cannotOpen, Diagnosis } from "./diagnosis.js";
 import { type AdapterHabits, habitsOf } from "./habits.js";
-import { deviceFile, isAbsence, openDeviceFile, TIMEOUT_TICK_MS } from "./i2c-dev.js";
+import { deviceFile, isAbsence, TIMEOUT_TICK_MS } from "./i2c-dev.js";
 import { type Plan, type Planning, toPlan } from "./plan.js";
-import type { OpenRunner, Runner } from "./runner.js";
+import type { Runner } from "./runner.js";
 
-export interface AttachOptions {
+export interface AttachOptions extends AdapterOptions {
+  readonly machine: Machine;
   /** The `Step.channel` that means the adapter itself. */
   readonly ownChannel: number;
-  readonly addon: Addon | undefined;
-  readonly openRunner: OpenRunner;
-  /** Go ahead even if another server has it. */
-  readonly allowShared: boolean;
   readonly joinReads: boolean;
 }
 
@@ -30,9 +25,9 @@ export interface AttachFailure {
   readonly isAbsence: boolean;
 }
 
-function taken(bus: number, holder: number): AttachFailure {
+function taken(bus: number, holder: number, isRelayed: boolean): AttachFailure {
   const file = deviceFile(bus);
-  if (holder === process.pid) {
+  if (holder === process.pid && !isRelayed) {
     return {
       why: `${file} is already served by a process with this one's number, ${holder}: is it declared twice?`,
       isAbsence: false,
@@ -44,7 +39,22 @@ function taken(bus: number, holder: number): AttachFailure {
   return { why: `${why}: ${advice}`, isAbsence: false };
 }
 
+function refused(bus: number, refusal: AdapterRefusal, { link }: Machine): AttachFailure {
+  if (link?.failure !== undefined) return { why: link.failure, isAbsence: false };
+  switch (refusal.refusal) {
+    case "unopened":
+      return { why: cannotOpen(bus, refusal.errno), isAbsence: isAbsence(refusal.errno) };
+    case "taken":
+      return taken(bus, refusal.holder, link !== undefined);
+    case "not-adapter": {
+      const why = `${deviceFile(bus)} is not an I2C adapter (${errnoName(refusal.errno)})`;
+      return { why: `${why}: check the bus number with "i2cdetect -l"`, isAbsence: false };
+    }
+  }
+}
+
 export class Attachment implements Planning {
+  readonly runner: Runner;
   readonly name: string | undefined;
   readonly hz: number | undefined;
   readonly capabilities: Capabilities;
@@ -56,45 +66,29 @@ export class Attachment implements Planning {
 
   private constructor(
     readonly bus: number,
-    private readonly options: AttachOptions,
-    readonly runner: Runner,
-    private readonly fd: number,
-    private readonly claim: AdapterClaim,
+    readonly adapter: Adapter,
+    options: AttachOptions,
   ) {
-    this.name = adapterName(bus);
-    this.hz = adapterHz(bus);
+    const { runner } = adapter;
+    const { sysfs } = options.machine;
+    this.runner = runner;
+    this.name = adapterName(sysfs, bus);
+    this.hz = adapterHz(sysfs, bus);
     this.capabilities = toCapabilities(runner.funcs);
     this.habits = habitsOf(this.name);
     this.ownChannel = options.ownChannel;
     this.joinsReads = this.capabilities.i2c && options.joinReads;
-    this.diagnosis = new Diagnosis(bus, this.habits, this.hz);
+    this.diagnosis = new Diagnosis(sysfs, bus, this.habits, this.hz);
   }
 
   static async open(bus: number, options: AttachOptions): Promise<Attachment | AttachFailure> {
+    const { machine } = options;
     // A channel is on its root adapter's wire, so a lock of its own would keep nobody out.
-    if (parentOf(bus) !== undefined) {
+    if (parentOf(machine.sysfs, bus) !== undefined) {
       return { why: `${deviceFile(bus)} is now a channel of a kernel mux: restart the server`, isAbsence: false };
     }
-    const fd = openDeviceFile(bus);
-    if (fd < 0) return { why: cannotOpen(bus, -fd), isAbsence: isAbsence(-fd) };
-    const claim = await claimAdapter(fd, options.addon);
-    let attachment: Attachment | undefined;
-    try {
-      if (claim.holder !== undefined && !options.allowShared) return taken(bus, claim.holder);
-      const runner = options.openRunner(fd, bus);
-      if (runner.funcs < 0) {
-        await runner.close();
-        const why = `${deviceFile(bus)} is not an I2C adapter (${errnoName(-runner.funcs)})`;
-        return { why: `${why}: check the bus number with "i2cdetect -l"`, isAbsence: false };
-      }
-      attachment = new Attachment(bus, options, runner, fd, claim);
-      return attachment;
-    } finally {
-      if (!attachment) {
-        claim.release();
-        closeSync(fd);
-      }
-    }
+    const opened = await machine.openAdapter(bus, options);
+    return "refusal" in opened ? refused(bus, opened, machine) : new Attachment(bus, opened, options);
   }
 
   plan(step: Step): Plan | Failure {
@@ -106,16 +100,8 @@ export class Attachment implements Planning {
     return plan;
   }
 
-  /** Empty without the addon. The descriptor is a fresh one, since asking changes the address that it is aimed at. */
-  kernelOwned(channel: number): number[] {
-    const { addon } = this.options;
-    const fd = addon ? openDeviceFile(channel === this.ownChannel ? this.bus : channel) : -1;
-    if (fd < 0) return [];
-    try {
-      return Array.from({ length: 0x80 }, (_, address) => address).filter((address) => addon?.isOwned(fd, address));
-    } finally {
-      closeSync(fd);
-    }
+  kernelOwned(channel: number): Promise<number[]> {
+    return this.adapter.kernelOwned(channel === this.ownChannel ? this.bus : channel);
   }
 
   setTimeout(timeoutMs: number): void {
@@ -123,26 +109,8 @@ export class Attachment implements Planning {
     this.diagnosis.timeoutMs = timeoutMs;
   }
 
-  /**
-   * Whether the adapter has been unplugged, or its driver is being unbound. Our own descriptor cannot tell: it stays
-   * open, and some USB drivers then report every transfer as a NACK. So this opens the file afresh.
-   */
-  hasGone(): boolean {
-    const fresh = openDeviceFile(this.bus);
-    if (fresh < 0) return isAbsence(-fresh);
-    try {
-      const { ino, nlink } = fstatSync(fresh, { bigint: true });
-      // A file that is in no folder is made anew by each open, so its inode says nothing.
-      return nlink > 0 && ino !== fstatSync(this.fd, { bigint: true }).ino;
-    } finally {
-      closeSync(fresh);
-    }
-  }
-
   /** Waits for the lists in flight. The kernel cannot finish unbinding the adapter's driver until this is done. */
-  async close(): Promise<void> {
-    await this.runner.close();
-    this.claim.release();
-    closeSync(this.fd);
+  close(): Promise<void> {
+    return this.adapter.close();
   }
 }

@@ -4,14 +4,14 @@
  *   Step --plan.ts--> KernelRequest --Runner--> the kernel
  *   reply <--plan.ts-- what was read;  Failure <--diagnosis.ts-- a Fault
  *
- * A runner only makes the system calls: on a thread of its own if the addon is there, and otherwise on libuv's pool.
+ * A runner only makes the system calls, and is the machine's own.
  * The adapter under it may come and go, which `presence.ts` follows.
  */
 import { isDeepStrictEqual } from "node:util";
 import { BuswayError, messageOf } from "../../../../common/errors.js";
 import type { Backend, Capabilities, Failure, RunResult, Speed, Step, Timeout } from "../../../i2c/protocol/backend.js";
 import type { HardwareOptions, KernelChannel } from "../../table.js";
-import { loadAddon } from "../addon.js";
+import type { Machine } from "../machine.js";
 import { parentOf } from "../sysfs/devices.js";
 import type { Attachment, AttachOptions } from "./attachment.js";
 import { PRESUMED_CAPABILITIES } from "./capabilities.js";
@@ -20,7 +20,6 @@ import type { Plan } from "./plan.js";
 import { Presence } from "./presence.js";
 import { Run } from "./run.js";
 import { type ListResult, OWN_BUS } from "./runner.js";
-import { loadRunner } from "./runners.js";
 import { describeSelector, type Selector } from "./selector.js";
 
 interface Started {
@@ -66,17 +65,16 @@ export class LinuxBackend implements Backend {
     this.#presence = new Presence(selector, attachOptions, () => this.#onChange());
   }
 
-  static async open(selector: Selector, options: HardwareOptions = {}): Promise<LinuxBackend> {
-    if (process.platform !== "linux") {
-      const message = `${describeSelector(selector)} needs Linux, and this is ${process.platform}: use --simulate`;
+  static async open(machine: Machine, selector: Selector, options: HardwareOptions = {}): Promise<LinuxBackend> {
+    if (process.platform !== "linux" && !machine.link) {
+      const message = `${describeSelector(selector)} needs Linux, and this is ${process.platform}: use --simulate or --relay`;
       throw new BuswayError("CONTROLLER_UNAVAILABLE", message);
     }
-    const addon = loadAddon();
     const backend = new LinuxBackend(selector, options, {
       // A named adapter's number can change, and may then go to a channel of a mux.
       ownChannel: typeof selector === "number" ? selector : OWN_BUS,
-      addon,
-      openRunner: await loadRunner(addon, options.warn ?? (() => {})),
+      machine,
+      warn: options.warn ?? (() => {}),
       allowShared: options.allowShared ?? false,
       joinReads: options.joinReads ?? false,
     });
@@ -102,7 +100,7 @@ export class LinuxBackend implements Backend {
     return this.#presence.attachment?.runner.funcs;
   }
 
-  kernelOwned(channel: number): number[] {
+  async kernelOwned(channel: number): Promise<number[]> {
     return this.#presence.attachment?.kernelOwned(channel) ?? [];
   }
 
@@ -231,7 +229,7 @@ export class LinuxBackend implements Backend {
   }
 }
 
-export async function openLinux(selector: Selector, options: HardwareOptions): Promise<LinuxBackend | KernelChannel> {
-  const isChannel = typeof selector === "number" && parentOf(selector) !== undefined;
-  return isChannel ? { channelBus: selector } : LinuxBackend.open(selector, options);
+export async function openLinux(machine: Machine, selector: Selector, options: HardwareOptions): Promise<LinuxBackend | KernelChannel> {
+  const isChannel = typeof selector === "number" && parentOf(machine.sysfs, selector) !== undefined;
+  return isChannel ? { channelBus: selector } : LinuxBackend.open(machine, selector, options);
 }

@@ -4,6 +4,7 @@ import { quote } from "../../../../common/text.js";
 import type { Failure, Step } from "../../../i2c/protocol/backend.js";
 import { ERRNO, errnoName } from "../errno.js";
 import { ownerOf } from "../sysfs/devices.js";
+import type { Sysfs } from "../sysfs/sysfs.js";
 import type { AdapterHabits, ErrnoMeaning } from "./habits.js";
 import { deviceFile, isAbsence } from "./i2c-dev.js";
 import { type KernelFault, type KernelRequest, OWN_BUS } from "./runner.js";
@@ -47,8 +48,8 @@ export function cannotOpen(bus: number, errno: number): string {
 }
 
 /** Says which driver owns an address, where sysfs can tell. */
-function owned(bus: number, address: Address, { via }: Step): Failure {
-  const driver = ownerOf(bus, address);
+function owned(sysfs: Sysfs, bus: number, address: Address, { via }: Step): Failure {
+  const driver = ownerOf(sysfs, bus, address);
   const owner = driver === undefined ? "a kernel driver" : `the kernel driver ${quote(driver)}`;
   const detail = `${owner} owns ${formatAddress(address)} (EBUSY): unbind the driver, or use force`;
   return { reason: "KERNEL_OWNED", detail, wireTouched: false, ...(via?.includes(address) && { ownsMux: true }) };
@@ -61,6 +62,7 @@ export class Diagnosis {
   readonly #slowAt = new Set<Address | undefined>();
 
   constructor(
+    private readonly sysfs: Sysfs,
     private readonly ownBus: number,
     private readonly habits: AdapterHabits,
     private readonly hz: number = STANDARD_HZ,
@@ -76,9 +78,13 @@ export class Diagnosis {
         return { reason: "IO_ERROR", detail, wireTouched: false };
       }
       case "owned":
-        return owned(bus, fault.address, step);
+        return owned(this.sysfs, bus, fault.address, step);
       case "transfer":
         return this.#failedTransfer(request, fault.errno, durationUs / 1000);
+      case "link": {
+        const detail = fault.wasSent ? `${fault.why}, and this may have been done` : fault.why;
+        return { reason: "CONTROLLER_UNAVAILABLE", detail, wireTouched: fault.wasSent, wasCutOff: fault.wasSent };
+      }
       case "cut-short": {
         const detail = `the kernel ended the transfer early, after ${fault.sent} of its messages`;
         return { reason: "IO_ERROR", detail, wireTouched: true };

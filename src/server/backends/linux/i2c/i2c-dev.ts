@@ -1,7 +1,6 @@
 /** The device files of i2c-dev, with its names and numbers. */
-import { openSync } from "node:fs";
 import { endianness } from "node:os";
-import { ERRNO, errnoOf } from "../errno.js";
+import { ERRNO } from "../errno.js";
 
 export * from "../../../../common/i2c-dev.js";
 
@@ -10,15 +9,6 @@ export const LITTLE_ENDIAN = endianness() === "LE";
 
 export function deviceFile(bus: number): string {
   return `/dev/i2c-${bus}`;
-}
-
-/** A descriptor, or a negative errno. Opening never waits for the bus. */
-export function openDeviceFile(bus: number): number {
-  try {
-    return openSync(deviceFile(bus), "r+");
-  } catch (error) {
-    return -(errnoOf(error) ?? ERRNO.EIO);
-  }
 }
 
 /** Whether an errno from opening says that there is no such adapter. A container may have the file regardless. */

@@ -57,7 +57,7 @@ export class Presence {
   /** Lets go of the adapter if it has gone. */
   check(): void {
     const { attachment } = this;
-    if (!attachment?.hasGone()) return;
+    if (!attachment?.adapter.hasGone()) return;
     this.attachment = undefined;
     this.obstacle = { why: `${deviceFile(attachment.bus)} has gone`, isAbsence: true };
     // Linux frees the descriptor even when close reports an error.
@@ -90,7 +90,7 @@ export class Presence {
   }
 
   async #open(): Promise<Attachment | AttachFailure> {
-    const selection = select(this.selector);
+    const selection = select(this.options.machine.sysfs, this.selector);
     if (selection.kind !== "found") return { why: selection.why, isAbsence: selection.kind === "absent" };
     const opened = await Attachment.open(selection.bus, this.options);
     const why = opened instanceof Attachment ? this.#whyNotOurs(opened) : undefined;
@@ -102,7 +102,7 @@ export class Presence {
   /** Linux gives a free number to whichever adapter comes next, and our writes must not go to that one's devices. */
   #whyNotOurs({ bus, name }: Attachment): string | undefined {
     if (typeof this.selector !== "number") {
-      const again = select(this.selector);
+      const again = select(this.options.machine.sysfs, this.selector);
       const isSame = again.kind === "found" && again.bus === bus;
       return isSame ? undefined : `${describeSelector(this.selector)} moved while it was being opened`;
     }

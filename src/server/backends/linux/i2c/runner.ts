@@ -47,12 +47,14 @@ export interface KernelRequest {
   readonly readBytes: number;
 }
 
-/** How a request went wrong. Only `transfer` and `cut-short` can have reached the wire. */
+/** How a request went wrong. Only `transfer`, `cut-short` and a `link` that `wasSent` can have reached the wire. */
 export type KernelFault =
   | { readonly kind: "open" | "setup" | "transfer"; readonly errno: number }
   | { readonly kind: "owned"; readonly address: Address }
   /** I2C_RDWR reported success for fewer messages than it was given. */
-  | { readonly kind: "cut-short"; readonly sent: number };
+  | { readonly kind: "cut-short"; readonly sent: number }
+  /** The link to a relay is down. If the list had been sent, any number of its requests may have been run. */
+  | { readonly kind: "link"; readonly why: string; readonly wasSent: boolean };
 
 export interface ListResult {
   /** What each request that succeeded read. */

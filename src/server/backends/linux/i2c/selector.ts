@@ -1,6 +1,7 @@
 /** How a board file says which adapter it means, and which bus number that is just now. */
 import { list, quote } from "../../../../common/text.js";
 import { type KernelAdapter, rootAdapters } from "../sysfs/adapters.js";
+import type { Sysfs } from "../sysfs/sysfs.js";
 import { deviceFile } from "./i2c-dev.js";
 
 export interface AdapterNames {
@@ -35,10 +36,10 @@ const described = (adapters: readonly KernelAdapter[]): string =>
 export type Selection =
   { readonly kind: "found"; readonly bus: number } | { readonly kind: "absent" | "ambiguous"; readonly why: string };
 
-export function select(selector: Selector): Selection {
+export function select(sysfs: Sysfs, selector: Selector): Selection {
   if (typeof selector === "number") return { kind: "found", bus: selector };
   const { name, device } = selector;
-  const all = rootAdapters();
+  const all = rootAdapters(sysfs);
   const matches = all.filter(
     (adapter) => (name === undefined || hasName(adapter, name)) && (device === undefined || isOn(adapter, device)),
   );

@@ -1,8 +1,7 @@
 /** The kernel's I2C adapters, as sysfs describes them. */
-import { realpathSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { busOf, parentOf } from "./devices.js";
-import { cell, i2cFolder, listing, orNothing, text } from "./files.js";
+import type { Sysfs } from "./sysfs.js";
 
 export interface KernelAdapter {
   readonly bus: number;
@@ -13,24 +12,24 @@ export interface KernelAdapter {
   readonly device: string;
 }
 
-export function adapterName(bus: number): string | undefined {
-  return text(i2cFolder(`i2c-${bus}`, "name"));
+export function adapterName(sysfs: Sysfs, bus: number): string | undefined {
+  return sysfs.text(sysfs.i2cFolder(`i2c-${bus}`, "name"));
 }
 
 /** Those that are not channels of a mux. */
-export function rootAdapters(): KernelAdapter[] {
-  return listing(i2cFolder())
+export function rootAdapters(sysfs: Sysfs): KernelAdapter[] {
+  return sysfs.listing(sysfs.i2cFolder())
     .flatMap((entry) => busOf(entry) ?? [])
-    .filter((bus) => parentOf(bus) === undefined)
+    .filter((bus) => parentOf(sysfs, bus) === undefined)
     .sort((a, b) => a - b)
     .map((bus) => {
-      const path = orNothing(i2cFolder(`i2c-${bus}`), (link) => realpathSync(link)) ?? "";
-      return { bus, name: adapterName(bus) ?? "", path, device: basename(dirname(path)) };
+      const path = sysfs.layout.real(sysfs.i2cFolder(`i2c-${bus}`)) ?? "";
+      return { bus, name: adapterName(sysfs, bus) ?? "", path, device: basename(dirname(path)) };
     });
 }
 
 /** The clock rate that the device tree asks for. aspeed reads the first property; the common binding has the second. */
-export function adapterHz(bus: number): number | undefined {
-  const property = (name: string): number | undefined => cell(i2cFolder(`i2c-${bus}`, "of_node", name));
+export function adapterHz(sysfs: Sysfs, bus: number): number | undefined {
+  const property = (name: string): number | undefined => sysfs.cell(sysfs.i2cFolder(`i2c-${bus}`, "of_node", name));
   return property("bus-frequency") ?? property("clock-frequency");
 }

@@ -1,8 +1,7 @@
 /** What the kernel knows of its I2C adapters and devices. Nothing read here touches a bus. */
-import { existsSync, realpathSync } from "node:fs";
 import { basename, join } from "node:path";
 import { type Address, addressValue, isTenBit, toAddress } from "../../../../common/address.js";
-import { cell, i2cFolder, listing, orNothing, target, text } from "./files.js";
+import type { Sysfs } from "./sysfs.js";
 
 /** In a device's name, these mark a 10-bit address and the adapter's own. */
 const TEN_BIT = 0xa000;
@@ -20,68 +19,68 @@ export const busOf = (name: string | undefined): number | undefined => {
 
 /** A device or a mux, by its folder. Each getter looks afresh, since drivers are bound and unbound at run time. */
 export class KernelDevice {
-  constructor(readonly folder: string) {}
+  constructor(readonly sysfs: Sysfs, readonly folder: string) {}
 
-  static at(bus: number, address: Address): KernelDevice {
+  static at(sysfs: Sysfs, bus: number, address: Address): KernelDevice {
     const code = addressValue(address) | (isTenBit(address) ? TEN_BIT : 0);
-    return new KernelDevice(i2cFolder(`${bus}-${code.toString(16).padStart(4, "0")}`));
+    return new KernelDevice(sysfs, sysfs.i2cFolder(`${bus}-${code.toString(16).padStart(4, "0")}`));
   }
 
   get driver(): string | undefined {
-    return target(join(this.folder, "driver"));
+    return this.sysfs.target(join(this.folder, "driver"));
   }
 
   get name(): string | undefined {
-    return text(join(this.folder, "name"));
+    return this.sysfs.text(join(this.folder, "name"));
   }
 
   get label(): string | undefined {
-    return text(join(this.folder, "of_node/label"));
+    return this.sysfs.text(join(this.folder, "of_node/label"));
   }
 
   get compatible(): string[] {
-    return text(join(this.folder, "of_node/compatible"))?.split("\0") ?? [];
+    return this.sysfs.text(join(this.folder, "of_node/compatible"))?.split("\0") ?? [];
   }
 
   /** None unless the kernel drives it as a mux. */
   get channels(): number[] {
-    return listing(this.folder)
+    return this.sysfs.listing(this.folder)
       .flatMap((name) => /^channel-(\d+)$/.exec(name)?.[1] ?? [])
       .map(Number)
       .sort((a, b) => a - b);
   }
 
   busOf(channel: number): number | undefined {
-    return busOf(target(join(this.folder, `channel-${channel}`)));
+    return busOf(this.sysfs.target(join(this.folder, `channel-${channel}`)));
   }
 
   /** Each of the kernel's mux drivers is told this in a way of its own. Where it cannot be told, it does not. */
   get disconnectsWhenIdle(): boolean {
     const property = (name: string): string => join(this.folder, "of_node", name);
     // Only pca954x has this file, and it can be written at run time, so it overrides the device tree.
-    const idleState = text(join(this.folder, "idle_state"));
+    const idleState = this.sysfs.text(join(this.folder, "idle_state"));
     if (idleState !== undefined) return idleState === IDLE_DISCONNECT;
     if (ALWAYS_DISCONNECT.includes(this.driver ?? "")) return true;
-    if (I2C_DEVICE_NAME.test(basename(this.folder))) return existsSync(property("i2c-mux-idle-disconnect"));
-    if (this.driver === "i2c-mux-pinctrl") return text(property("pinctrl-names"))?.split("\0").at(-1) === "idle";
+    if (I2C_DEVICE_NAME.test(basename(this.folder))) return this.sysfs.layout.exists(property("i2c-mux-idle-disconnect"));
+    if (this.driver === "i2c-mux-pinctrl") return this.sysfs.text(property("pinctrl-names"))?.split("\0").at(-1) === "idle";
     // i2c-mux-gpio and i2c-mux-reg go to this value, which may be one of their channels.
-    const parked = cell(property("idle-state"));
+    const parked = this.sysfs.cell(property("idle-state"));
     return parked !== undefined && parked >= 0 && !this.channels.includes(parked);
   }
 }
 
-export function hasAdapter(bus: number): boolean {
-  return existsSync(i2cFolder(`i2c-${bus}`));
+export function hasAdapter(sysfs: Sysfs, bus: number): boolean {
+  return sysfs.layout.exists(sysfs.i2cFolder(`i2c-${bus}`));
 }
 
 /** The bus that a mux's channel hangs from. Undefined for a root adapter. */
-export function parentOf(bus: number): number | undefined {
-  return busOf(/^(i2c-\d+)-mux /.exec(text(i2cFolder(`i2c-${bus}`, "name")) ?? "")?.[1]);
+export function parentOf(sysfs: Sysfs, bus: number): number | undefined {
+  return busOf(/^(i2c-\d+)-mux /.exec(sysfs.text(sysfs.i2cFolder(`i2c-${bus}`, "name")) ?? "")?.[1]);
 }
 
-export function rootOf(bus: number): number {
-  const parent = parentOf(bus);
-  return parent === undefined ? bus : rootOf(parent);
+export function rootOf(sysfs: Sysfs, bus: number): number {
+  const parent = parentOf(sysfs, bus);
+  return parent === undefined ? bus : rootOf(sysfs, parent);
 }
 
 export interface Inventory {
@@ -95,8 +94,8 @@ export interface Inventory {
   }[];
 }
 
-export function inventory(): Inventory {
-  const names = listing(i2cFolder());
+export function inventory(sysfs: Sysfs): Inventory {
+  const names = sysfs.listing(sysfs.i2cFolder());
   return {
     buses: names.flatMap((name) => busOf(name) ?? []).sort((a, b) => a - b),
     devices: names.sort().flatMap((name) => {
@@ -108,30 +107,30 @@ export function inventory(): Inventory {
         bus: Number(bus),
         address: toAddress(code & (tenBit ? 0x3ff : 0x7f), tenBit),
         own: (code & OWN_ADDRESS) !== 0,
-        device: new KernelDevice(i2cFolder(name)),
+        device: new KernelDevice(sysfs, sysfs.i2cFolder(name)),
       };
     }),
   };
 }
 
 /** The muxes on a bus that are not I2C devices themselves, by name. */
-export function platformMuxes(bus: number, buses: readonly number[] = inventory().buses): Map<string, KernelDevice> {
+export function platformMuxes(sysfs: Sysfs, bus: number, buses: readonly number[] = inventory(sysfs).buses): Map<string, KernelDevice> {
   const muxes = new Map<string, KernelDevice>();
-  for (const channel of buses.filter((child) => parentOf(child) === bus)) {
-    const link = i2cFolder(`i2c-${channel}`, "mux_device");
-    const name = target(link);
+  for (const channel of buses.filter((child) => parentOf(sysfs, child) === bus)) {
+    const link = sysfs.i2cFolder(`i2c-${channel}`, "mux_device");
+    const name = sysfs.target(link);
     // Not the channel's link, whose number can change.
-    const real = orNothing(link, (path) => realpathSync(path));
-    if (name && real && !I2C_DEVICE_NAME.test(name)) muxes.set(name.replace(/[^\w.+-]/g, "-"), new KernelDevice(real));
+    const real = sysfs.layout.real(link);
+    if (name && real && !I2C_DEVICE_NAME.test(name)) muxes.set(name.replace(/[^\w.+-]/g, "-"), new KernelDevice(sysfs, real));
   }
   return muxes;
 }
 
 /** The driver that makes the kernel refuse an address on a bus. It may be upstream or downstream. */
-export function ownerOf(bus: number, address: Address): string | undefined {
+export function ownerOf(sysfs: Sysfs, bus: number, address: Address): string | undefined {
   const isAbove = (upper: number, lower: number | undefined): boolean =>
-    lower !== undefined && (lower === upper || isAbove(upper, parentOf(lower)));
-  const related = inventory().devices.filter(
+    lower !== undefined && (lower === upper || isAbove(upper, parentOf(sysfs, lower)));
+  const related = inventory(sysfs).devices.filter(
     (other) => other.address === address && (isAbove(other.bus, bus) || isAbove(bus, other.bus)),
   );
   return related.map(({ device }) => device.driver).find(Boolean);

@@ -1,6 +1,4 @@
 /** An EEPROM that a kernel driver owns, reached through that driver's `eeprom` file. */
-import { statSync } from "node:fs";
-import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { BuswayError } from "../../../../common/errors.js";
 import type { Memory } from "../../../drivers/driver.js";
@@ -10,31 +8,30 @@ import { fileFailure } from "./failure.js";
 /** sysfs moves a page at a time, and the kernel's driver sees to the part's own pages. */
 const PIECE_BYTES = 128;
 
-export function kernelMemory({ folder }: KernelDevice, declaredReadOnly: boolean): Memory | undefined {
+export function kernelMemory({ sysfs, folder }: KernelDevice, declaredReadOnly: boolean): Memory | undefined {
   const file = join(folder, "eeprom");
-  const { size = 0, mode = 0 } = statSync(file, { throwIfNoEntry: false }) ?? {};
+  const { size = 0, mode = 0 } = sysfs.layout.stat(file) ?? {};
   if (size === 0) return undefined;
-  const move = async (direction: "read" | "write", offset: number, bytes: Uint8Array): Promise<Uint8Array> => {
-    try {
-      const handle = await open(file, direction === "read" ? "r" : "r+");
-      const moving =
-        direction === "read"
-          ? handle.read(bytes, 0, bytes.length, offset).then(({ bytesRead }) => bytesRead)
-          : handle.write(bytes, 0, bytes.length, offset).then(({ bytesWritten }) => bytesWritten);
-      if ((await moving.finally(() => handle.close())) === bytes.length) return bytes;
-    } catch (error) {
-      throw fileFailure("eeprom", file, error);
-    }
-    throw new BuswayError("IO_ERROR", `${file}: the ${direction} was cut short`, { wireTouched: true });
+  const fail = async (error: unknown): Promise<never> => {
+    throw await fileFailure(sysfs, "eeprom", file, error);
   };
+  const cutShort = (what: string): BuswayError =>
+    new BuswayError("IO_ERROR", `${file}: the ${what} was cut short`, { wireTouched: true });
   return {
     size,
     pageSize: PIECE_BYTES,
     bankSize: 8 * PIECE_BYTES,
     readOnly: declaredReadOnly || (mode & 0o222) === 0,
     file: {
-      read: (offset, length) => move("read", offset, new Uint8Array(length)),
-      write: (offset, bytes) => move("write", offset, bytes),
+      async read(offset, length) {
+        const bytes = await sysfs.files.read(file, offset, length).catch(fail);
+        if (bytes.length < length) throw cutShort("read");
+        return bytes;
+      },
+      async write(offset, bytes) {
+        if ((await sysfs.files.write(file, offset, bytes).catch(fail)) < bytes.length) throw cutShort("write");
+        return bytes;
+      },
     },
   };
 }

@@ -2,9 +2,9 @@
  * What an error from a kernel driver's file means. A driver passes some of the bus's errnos on, and uses others
  * for states of its own, so the bus's meanings do not all hold here.
  */
-import { existsSync } from "node:fs";
 import { BuswayError, type Reason } from "../../../../common/errors.js";
-import { ERRNO, errnoName, errnoOf } from "../errno.js";
+import { ERRNO, errnoName, errnoOf, isLinkErrno, linkError } from "../errno.js";
+import type { Sysfs } from "./sysfs.js";
 
 type Meanings = Readonly<Record<number, readonly [reason: Reason, words: string]>>;
 
@@ -34,15 +34,21 @@ const MEANINGS: Readonly<Record<"hwmon" | "eeprom", Meanings>> = {
   },
 };
 
-export function fileFailure(kind: keyof typeof MEANINGS, file: string, error: unknown): BuswayError {
+async function isThere({ layout }: Sysfs, file: string): Promise<boolean> {
+  await layout.look?.();
+  return layout.exists(file);
+}
+
+export async function fileFailure(sysfs: Sysfs, kind: keyof typeof MEANINGS, file: string, error: unknown): Promise<BuswayError> {
   const errno = errnoOf(error);
   if (errno === undefined) throw error;
+  if (isLinkErrno(errno)) return linkError(`cannot use ${file}`, errno);
   if (errno === ERRNO.EACCES || errno === ERRNO.EPERM) {
     const message = `the server has no permission to use ${file}, which is the only way to this device`;
     return new BuswayError("KERNEL_OWNED", message);
   }
   // Drivers also give ENODEV for a sensor that is not fitted. A file that went while it was open may have been used.
-  if ((errno === ERRNO.ENOENT || errno === ERRNO.ENODEV) && !existsSync(file)) {
+  if ((errno === ERRNO.ENOENT || errno === ERRNO.ENODEV) && !(await isThere(sysfs, file))) {
     const message = `${file} has gone, so its driver was just unbound; try again`;
     return new BuswayError("KERNEL_OWNED", message, { wireTouched: errno === ERRNO.ENODEV });
   }

@@ -1,6 +1,4 @@
 /** Sensors that a kernel driver owns, read through its hwmon files: Documentation/hwmon/sysfs-interface.rst. */
-import { readdirSync } from "node:fs";
-import { readFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { BuswayError } from "../../../../common/errors.js";
 import type { SensorKind } from "../../../../common/names.js";
@@ -9,7 +7,7 @@ import type { Measurement, SensorName, Sensors } from "../../../drivers/driver.j
 import { ERRNO, errnoOf } from "../errno.js";
 import type { KernelDevice } from "./devices.js";
 import { fileFailure } from "./failure.js";
-import { listing, orNothing } from "./files.js";
+import type { Sysfs } from "./sysfs.js";
 
 /** hwmon's prefixes, and how many of its units make one of ours. */
 const KINDS: Readonly<Record<string, readonly [SensorKind, number]>> = {
@@ -26,6 +24,7 @@ const VALUE_FILE = /^(([a-z]+)\d+)_(input|average|vid)$/;
 const DEEPEST = 4;
 
 interface Channel extends SensorName {
+  readonly sysfs: Sysfs;
   /** Its files' paths, up to the underscore. */
   readonly stem: string;
   readonly valueFile: string;
@@ -33,17 +32,16 @@ interface Channel extends SensorName {
 }
 
 /** The hwmonN folders of a device and of the children that its driver made, but not of a mux's channels. */
-function hwmonFolders(folder: string, depth: number): string[] {
-  const entries = orNothing(folder, (path) => readdirSync(path, { withFileTypes: true })) ?? [];
-  return entries.flatMap((entry) => {
+function hwmonFolders(sysfs: Sysfs, folder: string, depth: number): string[] {
+  return sysfs.layout.entries(folder).flatMap((entry) => {
     if (/^hwmon\d+$/.test(entry.name)) return [join(folder, entry.name)];
-    const isWorthEntering = entry.isDirectory() && depth < DEEPEST && !/^(i2c-\d+|power)$/.test(entry.name);
-    return isWorthEntering ? hwmonFolders(join(folder, entry.name), depth + 1) : [];
+    const isWorthEntering = entry.kind === "folder" && depth < DEEPEST && !/^(i2c-\d+|power)$/.test(entry.name);
+    return isWorthEntering ? hwmonFolders(sysfs, join(folder, entry.name), depth + 1) : [];
   });
 }
 
-function channelsIn(folder: string): Channel[] {
-  const files = listing(folder).filter((file) => VALUE_FILE.test(file));
+function channelsIn(sysfs: Sysfs, folder: string): Channel[] {
+  const files = sysfs.listing(folder).filter((file) => VALUE_FILE.test(file));
   return files
     .sort((a, b) => a.localeCompare(b, "en", { numeric: true }))
     .flatMap((file) => {
@@ -51,30 +49,30 @@ function channelsIn(folder: string): Channel[] {
       const [kind, scale] = KINDS[prefix] ?? [];
       // Some power meters have only an average. Beside an input, it is a statistic of the same sensor.
       if (!kind || !scale || (suffix === "average" && files.includes(`${name}_input`))) return [];
-      return { name, kind, scale, stem: join(folder, name), valueFile: join(folder, file) };
+      return { sysfs, name, kind, scale, stem: join(folder, name), valueFile: join(folder, file) };
     });
 }
 
 /** Drivers that still call hwmon_device_register() leave hwmonN empty, and put the files in the device's own folder. */
-function channelsOf({ folder }: KernelDevice): Channel[] {
-  return [...hwmonFolders(folder, 1), folder].flatMap(channelsIn);
+function channelsOf({ sysfs, folder }: KernelDevice): Channel[] {
+  return [...hwmonFolders(sysfs, folder, 1), folder].flatMap((one) => channelsIn(sysfs, one));
 }
 
 /** Empty if the driver has no such file. */
-async function readOptional(file: string): Promise<string> {
+async function readOptional(sysfs: Sysfs, file: string): Promise<string> {
   try {
-    return (await readFile(file, "utf8")).trim();
+    return (await sysfs.readText(file)).trim();
   } catch (error) {
     if (errnoOf(error) === ERRNO.ENOENT) return "";
-    throw fileFailure("hwmon", file, error);
+    throw await fileFailure(sysfs, "hwmon", file, error);
   }
 }
 
-async function readValue({ stem, valueFile, scale }: Channel): Promise<number> {
+async function readValue({ sysfs, stem, valueFile, scale }: Channel): Promise<number> {
   const fault = (why: string): BuswayError => new BuswayError("DEVICE_FAULT", why, { wireTouched: true });
-  if ((await readOptional(`${stem}_fault`)) === "1") throw fault("the kernel's driver reports a fault");
-  const value = await readFile(valueFile, "utf8").catch((error: unknown) => {
-    throw fileFailure("hwmon", valueFile, error);
+  if ((await readOptional(sysfs, `${stem}_fault`)) === "1") throw fault("the kernel's driver reports a fault");
+  const value = await sysfs.readText(valueFile).catch(async (error: unknown) => {
+    throw await fileFailure(sysfs, "hwmon", valueFile, error);
   });
   if (!/^-?\d+$/.test(value.trim())) throw fault("the kernel's driver gave no number");
   return Number(value) / scale;
@@ -82,11 +80,11 @@ async function readValue({ stem, valueFile, scale }: Channel): Promise<number> {
 
 /** @param hang The device's timeout on an earlier channel, which is not waited for again. */
 async function measure(channel: Channel, hang: BuswayError | undefined): Promise<Measurement | undefined> {
-  const label = await readOptional(`${channel.stem}_label`).catch(() => "");
+  const label = await readOptional(channel.sysfs, `${channel.stem}_label`).catch(() => "");
   const sensor = { name: clip(label, 64) || channel.name, kind: channel.kind };
   if (hang) return { ...sensor, error: hang };
   // A channel that has been turned off is no sensor. If that cannot be told, its value will show what is wrong.
-  if ((await readOptional(`${channel.stem}_enable`).catch(() => "")) === "0") return undefined;
+  if ((await readOptional(channel.sysfs, `${channel.stem}_enable`).catch(() => "")) === "0") return undefined;
   try {
     return { ...sensor, value: await readValue(channel) };
   } catch (error) {
@@ -112,7 +110,7 @@ async function readAll(channels: readonly Channel[]): Promise<Measurement[]> {
   }
   // A device that is dead is one error. But some drivers give a NACK's errno for one channel that is not in use.
   const first = errorOf(measurements[0]);
-  const isDead = first?.reason === "ADDRESS_NACK" || first?.reason === "BUS_TIMEOUT";
+  const isDead = first?.reason === "ADDRESS_NACK" || first?.reason === "BUS_TIMEOUT" || first?.reason === "CONTROLLER_UNAVAILABLE";
   if (isDead && measurements.every((one) => errorOf(one)?.reason === first.reason)) throw first;
   // Labels need not differ, but names must.
   return measurements.map((one, index) =>

@@ -1,14 +1,14 @@
 /** Picks the best way to the ioctls that loads on this machine: the addon, then koffi, then i2c-bus. */
 import type { Addon } from "../addon.js";
 import { NativeRunner } from "./native-runner.js";
-import type { OpenRunner } from "./runner.js";
+import type { OpenRunner } from "../i2c/runner.js";
 
 export async function loadRunner(addon: Addon | undefined, warn: (message: string) => void): Promise<OpenRunner> {
   if (addon) return (fd) => new NativeRunner(addon, fd);
   const [{ PoolRunner }, { koffiCalls }, { loadLibc }] = await Promise.all([
     import("./pool-runner.js"),
     import("./koffi-calls.js"),
-    import("../libc.js"),
+    import("./libc.js"),
   ]);
   try {
     const libc = await loadLibc();

@@ -1,5 +1,5 @@
 /** The C library's `ioctl`, reached through koffi, for every character device that the server uses. */
-import { BuswayError, messageOf } from "../../../common/errors.js";
+import { BuswayError, messageOf } from "../../../../common/errors.js";
 
 /** A number, or memory that the kernel reads or fills. */
 export type IoctlArgument = number | ArrayBuffer;

@@ -1,8 +1,8 @@
 /** Runs whole lists of requests on the controller's own thread, through native/i2c-runner.c. */
 import type { Addon, Handle } from "../addon.js";
 import { errnoName } from "../errno.js";
-import { NativeList } from "./native-list.js";
-import type { KernelRequest, ListResult, Runner } from "./runner.js";
+import { NativeList } from "../i2c/native-list.js";
+import type { KernelRequest, ListResult, Runner } from "../i2c/runner.js";
 
 /** Enough for most lists. A longer one gets memory of its own, which is not kept. */
 const USUAL_BYTES = 16_384;

@@ -1,5 +1,5 @@
 /** Without the addon, each request is a trip of its own to libuv's thread pool. This is the loop round those trips. */
-import type { KernelFault, KernelRequest, ListResult, Runner } from "./runner.js";
+import type { KernelFault, KernelRequest, ListResult, Runner } from "../i2c/runner.js";
 
 /** How one request reaches the kernel. */
 export interface PoolCalls extends Pick<Runner, "funcs" | "setTimeout"> {
