@@ -191,7 +191,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   }
 
   // Only now, so that a second server that cannot have the address moves no pin. Clients wait for it.
-  board.start();
+  await board.start();
   await startDpios(board).then(markStarted);
   if (options.pollSensorsMs !== undefined) board.pollSensors(options.pollSensorsMs);
   const [address = "", metricsAddress] = listeners.map((listener) => formatEndpoint(listener.endpoint));

@@ -2,8 +2,8 @@
 import { describe, expect, test } from "vitest";
 import { Diagnosis } from "../../src/server/backends/linux/i2c/diagnosis.js";
 import { habitsOf } from "../../src/server/backends/linux/i2c/habits.js";
-import { LOCAL_SYSFS } from "../../src/server/backends/linux/local/sysfs.js";
 import { OWN_BUS } from "../../src/server/backends/linux/i2c/runner.js";
+import { LOCAL_SYSFS } from "../../src/server/backends/linux/local/sysfs.js";
 import { ADAPTER_NAMES, sharedWire } from "../rigs/wire/shared.js";
 import { startRemote } from "./remote.js";
 import { i2c, read, write } from "./steps.js";

@@ -3,8 +3,8 @@ import { writeSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { ERRNO } from "../../src/server/backends/linux/errno.js";
-import { loadGpioKernel } from "../../src/server/backends/linux/local/gpio.js";
 import { GPIO_BYTES, GPIO_FLAG, GPIO_IOCTL, GPIO_OFFSET } from "../../src/server/backends/linux/gpio/structs.js";
+import { loadGpioKernel } from "../../src/server/backends/linux/local/gpio.js";
 import { scratch, scratchFile, start } from "../support/process.js";
 
 const { chipInfo, lineInfo, request, config, values, event } = GPIO_OFFSET;

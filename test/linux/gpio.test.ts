@@ -1,9 +1,9 @@
 import { endianness } from "node:os";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { ERRNO } from "../../src/server/backends/linux/errno.js";
-import type { GpioKernel } from "../../src/server/backends/linux/machine.js";
-import { LOCAL_MACHINE } from "../../src/server/backends/linux/local/machine.js";
 import { openLinuxGpio } from "../../src/server/backends/linux/gpio/provider.js";
+import { LOCAL_MACHINE } from "../../src/server/backends/linux/local/machine.js";
+import type { GpioKernel } from "../../src/server/backends/linux/machine.js";
 import type { Edge } from "../../src/server/gpio/provider.js";
 
 const LE = endianness() === "LE";

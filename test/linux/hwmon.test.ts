@@ -2,10 +2,10 @@
 import { mkdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
+import { LOCAL_SYSFS } from "../../src/server/backends/linux/local/sysfs.js";
 import { KernelDevice } from "../../src/server/backends/linux/sysfs/devices.js";
 import { fileFailure } from "../../src/server/backends/linux/sysfs/failure.js";
 import { kernelSensors } from "../../src/server/backends/linux/sysfs/hwmon.js";
-import { LOCAL_SYSFS } from "../../src/server/backends/linux/local/sysfs.js";
 import { Sysfs } from "../../src/server/backends/linux/sysfs/sysfs.js";
 import { scratch } from "../support/process.js";
 
@@ -101,7 +101,10 @@ test("a driver that is unbound in the middle of a round is not taken for a faile
 
 test("at24's ETIMEDOUT is no bus fault", async () => {
   const error = Object.assign(new Error(), { errno: -110 });
-  expect(await fileFailure(sysfs, "eeprom", "eeprom", error)).toMatchObject({ reason: "KERNEL_DRIVER_FAILED", wireTouched: true });
+  expect(await fileFailure(sysfs, "eeprom", "eeprom", error)).toMatchObject({
+    reason: "KERNEL_DRIVER_FAILED",
+    wireTouched: true,
+  });
 });
 
 const cell = (value) => Buffer.from(Int32Array.of(value).buffer).reverse();

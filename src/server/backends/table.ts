@@ -85,7 +85,8 @@ export const BACKENDS = {
     isInKernel: true,
     hardware: (adapter) => JSON.stringify(typeof adapter === "number" ? adapter : [adapter.name, adapter.device]),
     bus: (adapter) => (typeof adapter === "number" ? adapter : undefined),
-    open: async (adapter, options) => (await import("./linux/i2c/backend.js")).openLinux(await options.machine(), adapter, options),
+    open: async (adapter, options) =>
+      (await import("./linux/i2c/backend.js")).openLinux(await options.machine(), adapter, options),
   }),
   simulated: row<SimulatedSettings>({
     example: "{ simulated: {} }",

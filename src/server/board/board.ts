@@ -33,6 +33,7 @@ import { type Candidate, makeCandidate } from "./candidate.js";
 import { BoardCatalogue, type Declaration, parseDeclaration } from "./declaration.js";
 import { type AdditionLimits, Additions, type Charge, footprintOfEntry } from "./footprint.js";
 import type { Kernel } from "./kernel.js";
+import type { LinkKeeper } from "./link-keeper.js";
 import { linkPower } from "./power-links.js";
 import type { AddedDevice } from "./state-format.js";
 import type { Store } from "./store.js";
@@ -80,6 +81,7 @@ export class Board {
   readonly #installed = new Map<Device, Candidate>();
   #simulation: Simulation | undefined;
   #kernel: Kernel | undefined;
+  #linkKeeper: LinkKeeper | undefined;
   #baseline = new Baseline(this.tree, this.gpio);
   #isStarted = false;
 
@@ -222,7 +224,9 @@ export class Board {
     this.simulation?.unplug(device);
   }
 
-  addDevice(caller: Caller, policy: Policy, path: string, source: unknown): Promise<Device> {
+  async addDevice(caller: Caller, policy: Policy, path: string, source: unknown): Promise<Device> {
+    // Whether the kernel drives a mux is settled when it is added.
+    if (this.relayed) await this.relayed.sysfs.layout.look?.();
     // What is checked must be what the next start will read, and JSON has no NaN.
     const stored: unknown = JSON.parse(JSON.stringify(source));
     return transact(caller, resolveController(policy, path), (transaction) =>
@@ -302,10 +306,15 @@ export class Board {
   }
 
   /** From now on the board is in service, and its muxes are closed or parked whenever they are idle. */
-  start(): void {
+  async start(): Promise<void> {
     this.#isStarted = true;
     restMuxesWhenIdle(this.tree);
     this.#changes.follow(this.tree);
+    const { relayed } = this;
+    if (!relayed?.link) return;
+    const { LinkKeeper } = await import("./link-keeper.js");
+    this.#linkKeeper = new LinkKeeper(this, relayed, relayed.link);
+    this.#linkKeeper.start();
   }
 
   /** Lets each controller finish the transaction that it is in, and leaves its muxes at rest. */
@@ -313,6 +322,7 @@ export class Board {
     const caller = serverCaller("shutting down");
     const reason = new BuswayError("UNAVAILABLE", "the server is shutting down");
     this.#poller.lifetime.end(reason);
+    this.#linkKeeper?.stop();
     await Promise.all(
       [...this.tree.controllers.values()].map(async (controller) => {
         await transact(caller, controller, (transaction) => {
@@ -325,6 +335,6 @@ export class Board {
     await Promise.all(
       [...this.gpio.controllers.values()].map(({ provider }) => provider.kind === "local" && provider.close()),
     );
-    await this.store.close();
+    await Promise.all([this.store.close(), this.relayed?.close()]);
   }
 }

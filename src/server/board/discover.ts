@@ -43,7 +43,10 @@ class Walk {
   readonly warnings: string[] = [];
   readonly #labels: readonly (string | undefined)[];
 
-  constructor(private readonly sysfs: Sysfs, private readonly all: Inventory) {
+  constructor(
+    private readonly sysfs: Sysfs,
+    private readonly all: Inventory,
+  ) {
     this.#labels = all.devices.map(({ device }) => device.label);
   }
 
@@ -121,7 +124,10 @@ export async function discover(machine: Machine, names: ReadonlyMap<number, stri
 export function nothingFound({ link }: Machine): BuswayError {
   const advice =
     'Load the adapter\'s driver and "modprobe i2c-dev", give a board file with --board, or try the demo rack with --simulate';
-  return new BuswayError("CONTROLLER_UNAVAILABLE", `${link ? "the relay's" : "this"} machine shows no I2C adapters in /sys/bus/i2c. ${advice}`);
+  return new BuswayError(
+    "CONTROLLER_UNAVAILABLE",
+    `${link ? "the relay's" : "this"} machine shows no I2C adapters in /sys/bus/i2c. ${advice}`,
+  );
 }
 
 export async function discoverBoard(machine: Machine): Promise<{ board: object; warnings: string[] }> {

@@ -42,7 +42,8 @@ export class Kernel {
   constructor(private readonly sysfs: Sysfs) {}
 
   add(controller: Controller): void {
-    if (controller.backend.isOptionalAndAbsent || hasAdapter(this.sysfs, controller.bus ?? NO_CHANNEL)) this.#known.add(controller);
+    if (controller.backend.isOptionalAndAbsent || hasAdapter(this.sysfs, controller.bus ?? NO_CHANNEL))
+      this.#known.add(controller);
   }
 
   /** A mux that the kernel drives is the kernel's however it was declared, and is never written to. */

@@ -5,6 +5,7 @@ import { BuswayError } from "../../common/errors.js";
 import { MemoryBudget } from "../../common/memory-budget.js";
 import { check, fields, isMapping, type KeyPath, MAX_PROBLEMS, type Problem } from "../../common/schema.js";
 import { suggestion } from "../../common/text.js";
+import type { Machine } from "../backends/linux/machine.js";
 import { serverCaller } from "../i2c/lock/caller.js";
 import { transact } from "../i2c/transaction/transaction.js";
 import { Board } from "./board.js";
@@ -28,6 +29,8 @@ export interface LoadOptions {
   readonly stateDirectory?: string | undefined;
   /** A folder of files that describe parts. */
   readonly partsDirectory?: string | undefined;
+  /** The machine that has the hardware, unless that is this one. The board closes it. */
+  readonly relayed?: Machine | undefined;
   /** On what clients add. */
   readonly limits?: AdditionLimits | undefined;
   readonly warn: (message: string) => void;
@@ -222,10 +225,16 @@ async function build(board: Board, document: Document, { simulate, partsDirector
 }
 
 export async function loadBoard(document: Document, options: LoadOptions): Promise<Board> {
-  const { stateDirectory, limits, warn } = options;
-  const board = new Board(stateDirectory === undefined ? new Store() : await Store.open(stateDirectory), warn, limits);
+  const { stateDirectory, limits, warn, relayed } = options;
+  const board = new Board(
+    stateDirectory === undefined ? new Store() : await Store.open(stateDirectory),
+    warn,
+    limits,
+    relayed,
+  );
   try {
     if (options.drift) await board.loadSimulation(true);
+    await relayed?.sysfs.layout.look?.();
     await build(board, document, options);
     document.verify();
     board.markDeclared();

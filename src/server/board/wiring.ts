@@ -8,14 +8,17 @@ import { list, quote } from "../../common/text.js";
 import { DeviceIo } from "../drivers/device-io.js";
 import type { EXPANDER_SETTINGS, Expander } from "../drivers/expander.js";
 import type { GPIO_MUX_SETTINGS, MUX_SETTINGS } from "../drivers/gpio-mux.js";
+import { muxPinChore } from "../gpio/chores.js";
 import { GpioController, type Pin } from "../gpio/controller.js";
 import { Dpio } from "../gpio/dpio.js";
 import type { Gpio } from "../gpio/gpio.js";
 import type { GpioView } from "../gpio/pin-directory.js";
 import { levelOf, oppositeOf, type Pins, type Provider } from "../gpio/provider.js";
+import type { Chore } from "../i2c/protocol/orders.js";
 import type { Wire } from "../i2c/transaction/transaction.js";
 import type { MuxSpec, ResetLine } from "../i2c/tree/mux.js";
 import { addressOf, type Device, type Port } from "../i2c/tree/tree.js";
+import { whole } from "../i2c/wire/chores.js";
 
 /** A declaration's settings have passed its driver's fields, so these have their types where they are present. */
 export type PinSettings = Partial<
@@ -60,10 +63,6 @@ function outputFor(pin: Pin, level: Level): Level | "disabled" {
 
 function drive(wire: Wire, dpio: Dpio, level: Level): Promise<void> {
   return dpio.pin.useFrom(wire, (pins) => dpio.drive(pins, outputFor(dpio.pin, level)));
-}
-
-async function driveBits(wire: Wire, lines: readonly Dpio[], value: number): Promise<void> {
-  for (const [bit, line] of lines.entries()) await drive(wire, line, levelOf(value & (1 << bit)));
 }
 
 /** The values of a gpio-mux's select pins that are ports, and the one that connects nothing, if there is one. */
@@ -130,12 +129,19 @@ export class Wiring {
     const { values, closed } = selectValues(targets.length, this.settings);
     const select = targets.map((target, bit) => this.#line(target, `select${bit}`, this.port.route));
     const enable = enableTarget === undefined ? undefined : this.#line(enableTarget, "enable", this.port.route);
-    const set = async (wire: Wire, index: number | undefined): Promise<void> => {
+    const moves = (index: number | undefined): [Dpio, Level][] => {
       const value = index === undefined ? closed : values[index];
-      if (enable) await drive(wire, enable, oppositeOf(active));
-      if (value !== undefined) await driveBits(wire, select, value);
-      if (enable && index !== undefined) await drive(wire, enable, active);
+      const all: [Dpio, Level][] = enable ? [[enable, oppositeOf(active)]] : [];
+      if (value !== undefined)
+        for (const [bit, line] of select.entries()) all.push([line, levelOf(value & (1 << bit))]);
+      if (enable && index !== undefined) all.push([enable, active]);
+      return all;
     };
+    const set = async (wire: Wire, index: number | undefined): Promise<void> => {
+      for (const [line, level] of moves(index)) await drive(wire, line, level);
+    };
+    const chore = (index: number | undefined): Chore | undefined =>
+      whole(moves(index).map(([{ pin }, level]) => muxPinChore(pin, outputFor(pin, level), this.port.controller)));
     const addresses = this.lines.flatMap(({ pin }): Address[] => {
       const { provider } = pin.controller;
       return provider.kind === "expander" && provider.device.port.controller === this.port.controller
@@ -144,7 +150,7 @@ export class Wiring {
     });
     return {
       portNames: values.map(String),
-      switch: { kind: "pins", addresses, set },
+      switch: { kind: "pins", addresses, set, chore },
       alwaysOpen: !enable && closed === undefined,
     };
   }
@@ -182,7 +188,7 @@ export class Wiring {
     return this.#reset;
   }
 
-  addExpander(device: Device, { pinNames, outputs, pins }: Expander): void {
+  addExpander(device: Device, { pinNames, outputs, changesFor, pins }: Expander): void {
     const { interrupt: target, "poll-ms": pollMs = 50, pins: names } = this.settings;
     const interrupt = target === undefined ? undefined : this.#findPin(target, false);
     if (interrupt && interrupt.controller.provider.kind !== "local")
@@ -193,7 +199,7 @@ export class Wiring {
     });
     this.#controller = makeController(
       device.spec.label ?? device.path,
-      { kind: "expander", pinNames, outputs, device, pollMs, interrupt, pinsOver },
+      { kind: "expander", pinNames, outputs, changesFor, device, pollMs, interrupt, pinsOver },
       names,
     );
   }

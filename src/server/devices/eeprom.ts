@@ -122,12 +122,16 @@ function writePage(
 export class Eeproms {
   readonly #turns = new MemoryTurns();
 
-  read(caller: Caller, device: Device, offset: number, length: number, progress: Progress): Promise<Uint8Array> {
+  async read(caller: Caller, device: Device, offset: number, length: number, progress: Progress): Promise<Uint8Array> {
+    const { link } = device.port.controller.backend;
+    if (link) await link.look();
     const span = spanOf(device, offset, length, false);
     return this.#take(caller, device, span, () => readPieces(caller, device, span, progress));
   }
 
   async write(caller: Caller, device: Device, offset: number, data: Uint8Array, progress: Progress): Promise<void> {
+    const { link } = device.port.controller.backend;
+    if (link) await link.look();
     const span = spanOf(device, offset, data.length, true);
     let done = 0;
     try {

@@ -210,6 +210,8 @@ export function sweep(
     const { hasSupplies } = controller.tree;
     const caller: RoundCaller = hasSupplies ? { ...plain, findings: new Findings() } : plain;
     const one = new Sweep(caller, controller, plans, note, wantsAlarms);
+    const { link } = controller.backend;
+    if (link) await link.look();
     const order = plans.order(controller, devices);
     for (let start = 0; start < order.length; start += WINDOW) {
       const window = order.slice(start, start + WINDOW);

@@ -1,10 +1,10 @@
 /** What the drivers of GPIO expanders have in common. */
 import * as v from "valibot";
 import { described, integer, mapping, matching } from "../../common/schema.js";
-import type { PinLayout, Pins } from "../gpio/provider.js";
+import type { BitChange, ExpanderLayout, Pins } from "../gpio/provider.js";
 import type { DeviceIo } from "./device-io.js";
 
-export interface Expander extends PinLayout {
+export interface Expander extends ExpanderLayout {
   pins(io: DeviceIo): Pins;
 }
 
@@ -26,9 +26,6 @@ export const EXPANDER_SETTINGS = {
     v.optional(integer(5, 60_000), 50),
   ),
 };
-
-/** Gives the bits of `mask` in a register the values that they have in `value`. */
-export type BitChange = readonly [register: number, mask: number, value: number];
 
 /** It stops at a failure, since going on could change the level of a pin that is still an output. */
 async function restore(

@@ -1,10 +1,17 @@
 /** The LTC4305 and LTC4306 buffered muxes, whose ports are named from 1. The LTC4306 also has two GPIOs. */
 import { toAddress } from "../../common/address.js";
 import type { Level } from "../../common/names.js";
-import { commonAttributes, levelOf, OUTPUTS, type Pins } from "../gpio/provider.js";
+import {
+  type AttributeValue,
+  type BitChange,
+  commonAttributes,
+  levelOf,
+  OUTPUTS,
+  type Pins,
+} from "../gpio/provider.js";
 import type { DeviceIo } from "./device-io.js";
 import { defineDriver } from "./driver.js";
-import { type BitChange, changeBits, EXPANDER_SETTINGS } from "./expander.js";
+import { changeBits, EXPANDER_SETTINGS } from "./expander.js";
 import { MUX_SETTINGS } from "./gpio-mux.js";
 
 const STATUS = 0;
@@ -19,6 +26,21 @@ const READS_HIGH = 0x02;
 const IS_INPUT = 0x80;
 const PUSH_PULL = 0x10;
 
+function changesFor(pin: number, output: AttributeValue | undefined, drive?: AttributeValue): BitChange[] {
+  const change = (register: number, mask: number, value: number): BitChange[] =>
+    mask ? [[register, mask >> pin, value >> pin]] : [];
+  return [
+    // Open drain comes before the level and push-pull after it, so that the pin is never driven high in passing.
+    ...change(MODES, drive === "open-drain" ? PUSH_PULL : 0, 0),
+    ...change(LEVELS, output && output !== "disabled" ? DRIVES_HIGH : 0, output === "high" ? DRIVES_HIGH : 0),
+    ...change(
+      MODES,
+      (output ? IS_INPUT : 0) | (drive === "push-pull" ? PUSH_PULL : 0),
+      PUSH_PULL | (output === "disabled" ? IS_INPUT : 0),
+    ),
+  ];
+}
+
 function pinsOf(io: DeviceIo): Pins {
   const input = async (pin: number): Promise<Level> => levelOf((await io.readByte(LEVELS)) & (READS_HIGH >> pin));
   return {
@@ -32,20 +54,7 @@ function pinsOf(io: DeviceIo): Pins {
         { name: "ltc4306:drive", value: drive, writable: true, possible: ["open-drain", "push-pull"] },
       ];
     },
-    apply(pin, { output, "ltc4306:drive": drive }) {
-      const change = (register: number, mask: number, value: number): BitChange[] =>
-        mask ? [[register, mask >> pin, value >> pin]] : [];
-      return changeBits(io, [
-        // Open drain comes before the level and push-pull after it, so that the pin is never driven high in passing.
-        ...change(MODES, drive === "open-drain" ? PUSH_PULL : 0, 0),
-        ...change(LEVELS, output && output !== "disabled" ? DRIVES_HIGH : 0, output === "high" ? DRIVES_HIGH : 0),
-        ...change(
-          MODES,
-          (output ? IS_INPUT : 0) | (drive === "push-pull" ? PUSH_PULL : 0),
-          PUSH_PULL | (output === "disabled" ? IS_INPUT : 0),
-        ),
-      ]);
-    },
+    apply: (pin, { output, "ltc4306:drive": drive }) => changeBits(io, changesFor(pin, output, drive)),
   };
 }
 
@@ -71,6 +80,8 @@ export const ltc430x = defineDriver({
         massWriteAddresses: massWrite.map((value) => toAddress(value)),
       },
     },
-    ...(ports === 4 && { expander: { pinNames: ["GPIO1", "GPIO2"], outputs: () => OUTPUTS, pins: pinsOf } }),
+    ...(ports === 4 && {
+      expander: { pinNames: ["GPIO1", "GPIO2"], outputs: () => OUTPUTS, changesFor, pins: pinsOf },
+    }),
   }),
 });

@@ -1,9 +1,9 @@
 /** The expanders that have four kinds of register: input, output, polarity and configuration. */
 import type { Level } from "../../common/names.js";
-import { commonAttributes, levelOf, OUTPUTS, type Pins } from "../gpio/provider.js";
+import { type BitChange, commonAttributes, levelOf, OUTPUTS, type Pins } from "../gpio/provider.js";
 import type { DeviceIo } from "./device-io.js";
 import { defineDriver } from "./driver.js";
-import { type BitChange, changeBits, EXPANDER_SETTINGS } from "./expander.js";
+import { changeBits, EXPANDER_SETTINGS } from "./expander.js";
 
 const INPUT = 0;
 const OUTPUT = 1;
@@ -19,6 +19,15 @@ const EIGHT = { pins: 8, stride: 1, prefix: "IO" };
 const SIXTEEN = { pins: 16, stride: 2, prefix: "IO" };
 const FORTY = { pins: 40, stride: 8, prefix: "IO" };
 const ports = (pins: number, stride: number): typeof EIGHT => ({ pins, stride, prefix: "P" });
+
+function setting(stride: number, kind: number, pin: number, on: boolean): BitChange {
+  return [stride * kind + (pin >> 3), 1 << (pin & 7), on ? 0xff : 0];
+}
+
+function outputChanges(stride: number, pin: number, output: string): BitChange[] {
+  const direction = setting(stride, CONFIGURATION, pin, output === "disabled");
+  return output === "disabled" ? [direction] : [setting(stride, OUTPUT, pin, output === "high"), direction];
+}
 
 function pinsOf(io: DeviceIo, stride: number): Pins {
   const register = (kind: number, pin: number): number => stride * kind + (pin >> 3);
@@ -42,11 +51,9 @@ function pinsOf(io: DeviceIo, stride: number): Pins {
       ];
     },
     apply(pin, { output, "pca953x:polarity": polarity }) {
-      const set = (kind: number, on: boolean): BitChange => [register(kind, pin), 1 << (pin & 7), on ? 0xff : 0];
       return changeBits(io, [
-        ...(polarity ? [set(POLARITY, polarity === "inverted")] : []),
-        ...(output && output !== "disabled" ? [set(OUTPUT, output === "high")] : []),
-        ...(output ? [set(CONFIGURATION, output === "disabled")] : []),
+        ...(polarity ? [setting(stride, POLARITY, pin, polarity === "inverted")] : []),
+        ...(output ? outputChanges(stride, pin, String(output)) : []),
       ]);
     },
   };
@@ -88,6 +95,7 @@ export const pca953x = defineDriver({
     expander: {
       pinNames: Array.from({ length: pins }, (_, pin) => prefix + (pins <= 8 ? pin : `${pin >> 3}_${pin & 7}`)),
       outputs: () => OUTPUTS,
+      changesFor: (pin, output) => outputChanges(stride, pin, output),
       pins: (io) => pinsOf(io, stride),
     },
   }),

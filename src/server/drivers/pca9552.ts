@@ -1,11 +1,17 @@
 /** The PCA9551 and PCA9552 LED drivers, whose open-drain outputs double as GPIOs. */
 import type { Level } from "../../common/names.js";
-import { commonAttributes, levelOf } from "../gpio/provider.js";
+import { type BitChange, commonAttributes, levelOf } from "../gpio/provider.js";
 import { defineDriver } from "./driver.js";
 import { changeBits, EXPANDER_SETTINGS } from "./expander.js";
 
 /** By a selector's value. Blinking is a kind of output, so that it cannot contradict another attribute. */
 const OUTPUTS = ["low", "disabled", "pca9552:blink0", "pca9552:blink1"];
+
+const shift = (pin: number): number => 2 * (pin & 3);
+
+function outputChanges(selectors: number, pin: number, output: string): BitChange[] {
+  return [[selectors + (pin >> 2), 3 << shift(pin), OUTPUTS.indexOf(output) << shift(pin)]];
+}
 
 export const pca9552 = defineDriver({
   name: "pca9552",
@@ -18,17 +24,16 @@ export const pca9552 = defineDriver({
     expander: {
       pinNames: Array.from({ length: count }, (_, pin) => prefix + pin),
       outputs: () => OUTPUTS,
+      changesFor: (pin, output) => outputChanges(selectors, pin, output),
       pins(io) {
         const input = async (pin: number): Promise<Level> => levelOf(((await io.readByte(pin >> 3)) >> (pin & 7)) & 1);
-        const shift = (pin: number): number => 2 * (pin & 3);
         return {
           input,
           async attributes(pin) {
             const selector = ((await io.readByte(selectors + (pin >> 2))) >> shift(pin)) & 3;
             return commonAttributes(await input(pin), OUTPUTS[selector] ?? "disabled", OUTPUTS);
           },
-          apply: (pin, { output }) =>
-            changeBits(io, [[selectors + (pin >> 2), 3 << shift(pin), OUTPUTS.indexOf(String(output)) << shift(pin)]]),
+          apply: (pin, { output }) => changeBits(io, outputChanges(selectors, pin, String(output))),
         };
       },
     },

@@ -1,6 +1,6 @@
 /** A DPIO: a named pin whose attributes are frozen, and whose use is limited. */
 import { randomBytes } from "node:crypto";
-import { BuswayError, invalid } from "../../common/errors.js";
+import { asBuswayError, BuswayError, invalid } from "../../common/errors.js";
 import { Lifetime } from "../../common/lifetime.js";
 import type { Level, Output } from "../../common/names.js";
 import { list, quote } from "../../common/text.js";
@@ -8,6 +8,7 @@ import { type Caller, MASTER_PASS, serverCaller } from "../i2c/lock/caller.js";
 import type { ResetLine } from "../i2c/tree/mux.js";
 import type { Device } from "../i2c/tree/tree.js";
 import { overHoldCeiling } from "../settings.js";
+import { timeOutput } from "./chores.js";
 import type { Pin } from "./controller.js";
 import type { Pins } from "./provider.js";
 
@@ -25,6 +26,12 @@ export interface Opening {
   close(normally: boolean): Promise<void>;
 }
 
+interface Open {
+  readonly caller: Caller;
+  readonly exclusive: boolean;
+  closing?: Promise<void>;
+}
+
 const SAFE_ATTEMPTS = 5;
 const SAFE_RETRY_MS = 200;
 /** The most that a pulse takes on an expander: to read the output, to set it, and to set it back. */
@@ -35,6 +42,10 @@ function trusted(caller: Caller): Caller {
   return { ...caller, authorize: undefined };
 }
 
+function touched(error: unknown): BuswayError {
+  return asBuswayError(error).with({ wireTouched: true });
+}
+
 export class Dpio {
   readonly name: string;
   /** Ends when it is undefined. */
@@ -43,13 +54,13 @@ export class Dpio {
   readonly users = new Set<Device>();
   /** While its users are muxes that it resets. They share this, so that one pulse does for all. */
   reset: (ResetLine & { readonly active: Level }) | undefined;
-  /** Why it cannot be opened or written: it awaits its first safe value, is being undefined, or the server is stopping. */
+  /** Why it cannot be opened or written: it awaits its first safe value, is cut off, is being undefined, or the server is stopping. */
   withdrawn: BuswayError | undefined;
   lastWrite: Date | undefined;
   lastEdge: Date | undefined;
 
   /** By token. One that is closing has none that works, but is still in the way of others. */
-  readonly #opens = new Map<string, { readonly exclusive: boolean; closing?: Promise<void> }>();
+  readonly #opens = new Map<string, Open>();
   #pulse: { readonly over: Promise<unknown>; readonly cut: Lifetime } | undefined;
 
   /** @param isMadeForMuxes Nobody defined it, and it goes when the last of its users does. */
@@ -88,16 +99,23 @@ export class Dpio {
     const { provider } = this.pin.controller;
     if (provider.kind !== "local") return;
     this.lifetime.onEnd(await provider.retain(this.pin.number));
-    if (!this.definition.read) return;
+    await this.noteEdges();
+  }
+
+  /** Until the DPIO is undefined, or its line is lost. It never rejects. */
+  async noteEdges(): Promise<undefined> {
+    const { provider } = this.pin.controller;
+    if (provider.kind !== "local" || !this.definition.read) return;
+    let forget: (() => void) | undefined;
     // A line that has no edge detection is still a DPIO.
     const stop = await provider
       .listen(
         this.pin.number,
         ({ timeMs }) => this.sawEdge(timeMs),
-        () => {},
+        () => forget?.(),
       )
       .catch(() => undefined);
-    if (stop) this.lifetime.onEnd(stop);
+    forget = stop && this.lifetime.onEnd(stop);
   }
 
   sawEdge(timeMs: number): void {
@@ -149,7 +167,7 @@ export class Dpio {
     if (this.isExclusive || (exclusive && this.#opens.size > 0))
       throw this.#busy(this.isExclusive ? "is open exclusively" : "is open");
     const token = randomBytes(24).toString("base64url");
-    const entry: { readonly exclusive: boolean; closing?: Promise<void> } = { exclusive };
+    const entry: Open = { caller, exclusive };
     this.#opens.set(token, entry);
     const close = async (normally: boolean): Promise<void> => {
       if (exclusive && !normally) await this.makeSafe(caller).catch(onFailure);
@@ -187,6 +205,18 @@ export class Dpio {
     this.#pulse?.cut.end(reason);
     await this.#pulse?.over;
     await this.makeSafe(undefined, 2);
+  }
+
+  /** The link to its relay has failed, and the relay sets the safe value. An exclusive owner must not think otherwise. */
+  cutOff(reason: BuswayError): void {
+    this.withdrawn ??= reason;
+    this.#pulse?.cut.end(reason);
+    for (const [token, open] of this.#opens) {
+      if (!open.exclusive) continue;
+      open.closing ??= Promise.resolve();
+      this.#opens.delete(token);
+      open.caller.lifetime.end(reason);
+    }
   }
 
   /** With no checks, for the server's own use. */
@@ -233,14 +263,23 @@ export class Dpio {
 
   async #runPulse(pins: Pins, output: Output, durationMs: number, cut: Lifetime): Promise<void> {
     const before = await this.#outputOf(pins);
+    // Setting an output twice does no harm, and leaving it in the pulse may.
+    const restore = (): Promise<void> => this.drive(pins, before).catch(() => this.drive(pins, before));
+    void timeOutput(this.pin, before, durationMs);
     try {
       await this.drive(pins, output);
       // A timer may fire up to a millisecond early.
-      await cut.sleep(durationMs + 1);
+      await cut.sleep(durationMs + 1).catch((error: unknown) => Promise.reject(touched(error)));
+    } catch (error) {
+      await restore().catch((second: unknown) => {
+        // A relay that is cut off ends the pulse by itself. Any other failure may have left the pin in it.
+        if (asBuswayError(second).reason !== "CONTROLLER_UNAVAILABLE") throw second;
+      });
+      throw error;
     } finally {
-      // Setting an output twice does no harm, and leaving it in the pulse may.
-      await this.drive(pins, before).catch(() => this.drive(pins, before));
+      void timeOutput(this.pin, undefined, 0);
     }
+    await restore().catch((error: unknown) => Promise.reject(touched(error)));
   }
 
   async #outputOf(pins: Pins): Promise<string> {

@@ -16,6 +16,8 @@ function dpiosOf({ pins }: GpioController): Dpio[] {
 export class Gpio extends PinDirectory {
   readonly dpios = new Map<string, Dpio>();
   readonly pollers = new Pollers();
+  /** Told of each DPIO that has been defined, or undefined. */
+  onDpioChange: ((dpio: Dpio) => void) | undefined;
   #declaredDpios: ReadonlySet<Dpio> = new Set();
 
   override markDeclared(): void {
@@ -61,12 +63,14 @@ export class Gpio extends PinDirectory {
   define(dpio: Dpio): void {
     this.dpios.set(dpio.name, dpio);
     this.#attach(dpio.pin, dpio);
+    this.onDpioChange?.(dpio);
   }
 
   undefine(dpio: Dpio): void {
     this.dpios.delete(dpio.name);
     this.#attach(dpio.pin, undefined);
     dpio.lifetime.end(notFound(`the DPIO ${quote(dpio.name)} was undefined`, dpio.name));
+    this.onDpioChange?.(dpio);
   }
 
   findDpio(view: GpioView, name: string): Dpio {

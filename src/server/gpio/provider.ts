@@ -1,6 +1,7 @@
 /** What the core needs from whatever has the pins. The hardware is the only source of truth. */
 
 import type { Level } from "../../common/names.js";
+import type { LineChoreStep, Orders } from "../i2c/protocol/orders.js";
 import type { Wire } from "../i2c/transaction/transaction.js";
 import type { Device } from "../i2c/tree/tree.js";
 import type { Pin } from "./controller.js";
@@ -62,12 +63,32 @@ export interface PinLayout {
   outputs(pin: number): readonly string[];
 }
 
+/** Gives the bits of `mask` in a register the values that they have in `value`. */
+export type BitChange = readonly [register: number, mask: number, value: number];
+
+export interface ExpanderLayout extends PinLayout {
+  /** What gives a pin an output, in order. */
+  changesFor(pin: number, output: string): readonly BitChange[];
+}
+
+/** The link to the relay that has a provider's pins. */
+export interface ProviderLink {
+  /** An order is an output. The standing one outlasts the link, and is in force whenever we have the line. */
+  orders(pin: number): Orders<string>;
+  /** Undefined unless we have the line. */
+  choreStep(pin: number, output: string): LineChoreStep | undefined;
+  /** Requests the lines that were kept when the link failed, without changing them. It never rejects. */
+  takeLinesAgain(): Promise<void>;
+}
+
 /** Pins that need no bus. Its methods may be called at any time, and it keeps those for one pin in order. */
 export interface LocalProvider extends PinLayout {
   readonly kind: "local";
   /** For people: `/dev/gpiochip0 (1e780000.gpio)`. */
   readonly description: string;
   readonly pins: Pins;
+  /** Present if a relay has them. */
+  readonly link?: ProviderLink | undefined;
   /** Whether any use of a pin, even a read, may take its pad from another function for good. */
   mayTakePad?(pin: number): boolean;
   /** Keeps other processes off the pin, without changing it. Resolves to the function that lets go. */
@@ -78,7 +99,7 @@ export interface LocalProvider extends PinLayout {
 }
 
 /** Pins on an I2C device. */
-export interface ExpanderProvider extends PinLayout {
+export interface ExpanderProvider extends ExpanderLayout {
   readonly kind: "expander";
   readonly device: Device;
   readonly pollMs: number;

@@ -2,8 +2,11 @@
  * The machine that has the buses and the pins: this one (`local/`), or one that a relay runs on (`relay/`).
  * The rest of the Linux backend is written against this. A machine makes system calls, and decides nothing.
  */
+import type { LineChoreStep, Orders } from "../../i2c/protocol/orders.js";
 import type { KernelRequest, Runner } from "./i2c/runner.js";
 import type { Sysfs } from "./sysfs/sysfs.js";
+
+export type { Orders };
 
 export interface Machine {
   openAdapter(bus: number, options: AdapterOptions): Promise<Adapter | AdapterRefusal>;
@@ -55,18 +58,6 @@ export interface Adapter {
   close(): Promise<void>;
 }
 
-/**
- * What a relay does by itself with one adapter or one line. An order takes the place of the one before, and undefined
- * withdraws it. It is in force before anything that is sent after it, so there is no need to wait. Each promise resolves
- * once the relay has the order or the link has failed, and never rejects.
- */
-export interface Orders<Order> {
-  /** For when the link fails: after the request in flight, and after a timed order that is counting down. */
-  leave(order: Order | undefined): Promise<void>;
-  /** The end of a pulse. Each later list, or set-config, starts the count afresh as it ends, whatever becomes of the link. */
-  time(order: Order | undefined, afterMs: number): Promise<void>;
-}
-
 /** Steps that are run until one fails. The next errand is run either way. */
 export type Errand = readonly ErrandStep[];
 
@@ -81,8 +72,8 @@ export type ErrandStep =
       /** How long to wait afterwards. */
       readonly delayMs: number;
     }
-  /** A set-config of a requested line, for a mux that is switched by pins. */
-  | { readonly kind: "line"; readonly fd: number; readonly config: ArrayBuffer };
+  /** A set-config of a requested line. */
+  | LineChoreStep;
 
 /**
  * The system calls of GPIO, with the structs of `gpio/structs.ts`. A call gives a negative errno when it fails.

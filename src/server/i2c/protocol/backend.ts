@@ -2,6 +2,7 @@
 import type { Address } from "../../../common/address.js";
 import type { Reason } from "../../../common/errors.js";
 import type { SmbusProtocol } from "../../../common/names.js";
+import type { ControllerLink } from "./orders.js";
 
 /** A START or repeated START, an address, and bytes in one direction. */
 export type Message =
@@ -123,6 +124,8 @@ export interface Backend {
   kernelOwned?(channel: number): Promise<number[]>;
   /** It is `optional`, and is not there just now. Every run then fails with CONTROLLER_UNAVAILABLE. */
   readonly isOptionalAndAbsent?: boolean;
+  /** Present if a relay has it. */
+  readonly link?: ControllerLink | undefined;
   /** Whether it takes a run that `follows` while the one before is still in flight, and so keeps the wire busy. */
   readonly overlaps?: true;
   /**

@@ -22,7 +22,21 @@ export class Cleanups {
   /** How long the clean-ups have had each controller since the outermost hold ended. */
   readonly #spentMs = new Map<Controller, number>();
 
-  constructor(private readonly limitMs: number) {}
+  /** How many steps of each hold's clean-up have been begun. */
+  readonly #begun = new Map<object, number>();
+  /** The link has failed, so the relay has run the steps on its controllers, and they must not be sent as well. */
+  isLeftToRelay = false;
+
+  /** @param onStep Called just before each step is sent, when it is no longer `left`. */
+  constructor(
+    private readonly limitMs: number,
+    private readonly onStep: (controller: Controller) => void = () => {},
+  ) {}
+
+  /** The steps of a hold's clean-up that nobody has begun. */
+  left(hold: object): Cleanup["steps"] {
+    return this.isLeftToRelay ? [] : (this.#byHold.get(hold)?.steps.slice(this.#begun.get(hold)) ?? []);
+  }
 
   set(hold: object, cleanup: Cleanup): void {
     const all = [...new Map(this.#byHold).set(hold, cleanup).values()];
@@ -36,8 +50,10 @@ export class Cleanups {
     this.#byHold.set(hold, cleanup);
   }
 
-  delete(hold: object): void {
-    this.#byHold.delete(hold);
+  /** Whether it had one. */
+  delete(hold: object): boolean {
+    this.#begun.delete(hold);
+    return this.#byHold.delete(hold);
   }
 
   /**
@@ -49,6 +65,7 @@ export class Cleanups {
     const spentMs = isLastWord ? this.#spentMs : new Map<Controller, number>();
     let succeeded = true;
     for (const step of this.#byHold.get(hold)?.steps ?? []) {
+      this.#begun.set(hold, (this.#begun.get(hold) ?? 0) + 1);
       const worked = await this.#attempt(step, transactions, spentMs).catch(() => false);
       succeeded &&= worked;
     }
@@ -63,6 +80,8 @@ export class Cleanups {
     const access = step();
     const { controller } = access.port;
     const transaction = transactions.get(controller);
+    this.onStep(controller);
+    if (this.isLeftToRelay && controller.backend.link) return false;
     if (!transaction || (spentMs.get(controller) ?? 0) > OVERRUN * this.limitMs) return false;
     const beforeMs = transaction.usage.ownMs;
     const { error } = await transaction.attempt([access]);

@@ -15,6 +15,7 @@ import type { HoldEnding } from "../../../common/names.js";
 import type { Caller, Pass } from "../lock/caller.js";
 import { Lock, type Turn } from "../lock/lock.js";
 import type { Controller } from "../tree/tree.js";
+import { type Admitted, admit } from "../wire/admit.js";
 import { type Cleanup, Cleanups } from "./cleanup.js";
 import { lockFor, Transaction } from "./transaction.js";
 
@@ -62,6 +63,11 @@ interface Taken {
   readonly inner: Lock;
 }
 
+function unreachable(controller: Controller | undefined, why: string): BuswayError {
+  const path = controller?.name;
+  return new BuswayError("CONTROLLER_UNAVAILABLE", `cannot hold ${path}: ${why}`, { path });
+}
+
 export class Hold {
   readonly id: string;
   readonly token: string;
@@ -106,7 +112,9 @@ export class Hold {
 
     const parent = inside.length > 0 ? caller.hold : undefined;
     this.#outermost = parent ? parent.#outermost : this;
-    this.#cleanups = parent ? parent.#cleanups : new Cleanups(terms.cleanupWireMs);
+    this.#cleanups = parent
+      ? parent.#cleanups
+      : new Cleanups(terms.cleanupWireMs, (controller) => controller.tree.onCleanupChange?.(controller));
     const forget = parent?.lifetime.onEnd(({ holdEnding }) => {
       const ending = holdEnding === undefined || holdEnding === "released" ? "revoked" : holdEnding;
       void this.end(ending, "the hold that it was inside has ended");
@@ -154,6 +162,35 @@ export class Hold {
     this.#cleanups.set(this, cleanup);
   }
 
+  /** Resolves once a relay that has its controllers knows what its clean-up now is. */
+  async tellRelay(): Promise<void> {
+    await Promise.all(this.controllers.map((controller) => controller.tree.onCleanupChange?.(controller)));
+  }
+
+  /** What its clean-up would do on a controller if it ran now. A step that would be refused is left out. */
+  cleanupLeftOn(controller: Controller): Admitted[] {
+    return this.#cleanups.left(this).flatMap((step) => {
+      try {
+        const access = step();
+        return access.port.controller === controller ? [admit(this.caller, access)] : [];
+      } catch {
+        return [];
+      }
+    });
+  }
+
+  /** The link to a relay has failed. If that has any of its controllers, the hold ends, and the relay cleans up. */
+  cutOff(why: string): void {
+    if (!this.controllers.some(({ backend }) => backend.link)) return;
+    if (!this.#granted) {
+      this.lifetime.end(unreachable(this.controllers[0], why));
+      return;
+    }
+    this.#cleanups.isLeftToRelay = true;
+    void this.tellRelay();
+    void this.end("revoked", why);
+  }
+
   /** Idempotent: the first ending is the one that counts. */
   end(ending: HoldEnding, detail?: string): Promise<void> {
     const path = this.controllers.map(({ name }) => name).join(", ");
@@ -168,6 +205,8 @@ export class Hold {
     let { waitUntil } = caller;
     let firstTakenAt: number | undefined;
     for (const controller of this.controllers) {
+      const failure = controller.backend.link?.failure;
+      if (failure !== undefined) throw unreachable(controller, failure);
       const outer = lockFor(caller, controller);
       const granting = outer.acquire({ ...caller, lifetime: this.lifetime, waitUntil }, intention);
       const position = outer.queueLength > 0 ? outer.positionOf(intention) : 0;
@@ -226,7 +265,7 @@ export class Hold {
     const ending = reason.holdEnding ?? "revoked";
     const abnormal = this.#granted && ending !== "released";
     const cleanupFailed = abnormal && !(await this.#cleanUp());
-    this.#cleanups.delete(this);
+    if (this.#cleanups.delete(this)) void this.tellRelay();
     const events = this.controllers[0]?.tree.events;
     if (this.#granted) events?.emit("hold", this, { ending, cleanupFailed });
     else if (this.#taken.size > 0) events?.emit("partial-hold", this, [...this.#taken.keys()]);

@@ -1,5 +1,6 @@
 /** How a mux is switched, and what the server knows of where it stands. */
 import type { Address } from "../../../common/address.js";
+import type { Chore } from "../protocol/orders.js";
 import type { Wire } from "../transaction/transaction.js";
 import type { Device, Port } from "./tree.js";
 
@@ -44,6 +45,8 @@ export interface PinSwitch {
   /** Those of expanders on the same controller that have the pins. */
   readonly addresses: readonly Address[];
   set(wire: Wire, index: number | undefined): Promise<void>;
+  /** The same, for a relay to do by itself. Undefined if it cannot. */
+  chore(index: number | undefined): Chore | undefined;
 }
 
 /** The kernel switches it for each transfer on a port's own bus. */

@@ -212,6 +212,8 @@ export class Tree {
   version = 0;
   /** Whether any device is powered by something, or has been. */
   hasSupplies = false;
+  /** Set if a relay has the controllers. It resolves once the relay knows what is left of the clean-ups there. */
+  onCleanupChange: ((controller: Controller) => Promise<void>) | undefined;
 
   /** @param makeSequencer The wire is built on the tree, so the tree is given it, and does not import it. */
   constructor(readonly makeSequencer: (controller: Controller) => Sequencer) {}

@@ -19,7 +19,7 @@ import type { Job } from "./job.js";
 import { MuxSteps } from "./mux-steps.js";
 import { type List, type Obstacle, Planner, type Purpose } from "./plan.js";
 import { type Asides, Recovery } from "./recover.js";
-import { settle } from "./settle.js";
+import { abandon, settle } from "./settle.js";
 import { Trust } from "./trust.js";
 
 /** A device's delay is waited out in pieces no longer than this, so that the end of a hold is not kept waiting. */
@@ -131,12 +131,22 @@ export class Sequencer {
       const result = await flight.result;
       const stopped = settle(this.controller.tree, flight.list, result, beganAt, queue.recoveries);
       if (stopped || result.replies.length < flight.list.steps.length) {
+        if (stopped?.failure?.wasCutOff) return this.#abandon(flight, stopped.purpose, stopped.failure, next);
         if (next) checkUnsent(await next.result);
         if (stopped) await this.#recover(queue, stopped.purpose, stopped.failure);
         return;
       }
       flight = next;
     }
+  }
+
+  /** No word came of a list, nor will any of the one behind it. */
+  async #abandon({ list }: Flight, at: Purpose, failure: Failure, next: Flight | undefined): Promise<void> {
+    const { tree, ports } = this.controller;
+    const wasNextSent = (await next?.result)?.failure?.wasCutOff;
+    forgetMuxesUnder(ports);
+    abandon(tree, list, list.purposes.indexOf(at), failure);
+    if (next && wasNextSent) abandon(tree, next.list, 0, failure);
   }
 
   #follow(queue: Queue, list: List): Flight | undefined {
@@ -186,7 +196,9 @@ export class Sequencer {
 }
 
 function checkUnsent({ replies, failure }: RunResult): void {
-  if (replies.length > 0 || failure) throw new Error("the backend ran a list although the one before it had stopped");
+  // A link may fail before the word comes that the list was skipped.
+  const wasTried = failure !== undefined && failure.reason !== "CONTROLLER_UNAVAILABLE";
+  if (replies.length > 0 || wasTried) throw new Error("the backend ran a list although the one before it had stopped");
 }
 
 /**

@@ -1,5 +1,5 @@
 /** Applies what the backend did with a list: to the jobs, to what is known of the muxes, and to the record. */
-import { asBuswayError } from "../../../common/errors.js";
+import { asBuswayError, BuswayError } from "../../../common/errors.js";
 import type { Failure, RunResult, Step } from "../protocol/backend.js";
 import type { Device, Tree } from "../tree/tree.js";
 import type { Admitted } from "./admit.js";
@@ -33,8 +33,10 @@ function recordOf(
 function report(list: List, { replies, failure, durationsUs }: RunResult, beganAt: number, { events }: Tree): void {
   const isHeard = events.listenerCount("transfer") > 0;
   if (!isHeard && !failure) return;
+  // `abandon` tells of the steps that were cut off.
+  const failed = failure && !failure.wasCutOff ? 1 : 0;
   let timeMs = beganAt;
-  for (let index = 0; index < replies.length + (failure ? 1 : 0); index++) {
+  for (let index = 0; index < replies.length + failed; index++) {
     const [purpose, step, reply] = [list.purposes[index], list.steps[index], replies[index]];
     const durationUs = durationsUs[index] ?? 0;
     if (!purpose || !step) return;
@@ -120,4 +122,19 @@ export function settle(
     return failure && { purpose, failure };
   }
   return undefined;
+}
+
+/** The steps from `first` on may have been done, and nobody can tell. So their jobs fail, and are never planned again. */
+export function abandon(tree: Tree, { steps, purposes }: List, first: number, failure: Failure): void {
+  const timeMs = Date.now();
+  for (const [index, purpose] of purposes.entries()) {
+    const step = steps[index];
+    if (index < first || !step) continue;
+    const record = recordOf(purpose, step, { reply: undefined, failure, timeMs, durationUs: 0 });
+    tree.events.emit("transfer", record);
+    tree.events.emit("failure", record);
+    const { job } = purpose;
+    job.touchWire();
+    if (!job.isFinished) job.finish(new BuswayError(failure.reason, `${job.path}: ${failure.detail}`));
+  }
 }

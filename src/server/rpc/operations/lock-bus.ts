@@ -148,6 +148,7 @@ class Holder {
       });
       call.quota.take("bytes", more);
       this.#cleanupBytes += more;
+      if (call.board.tree.onCleanupChange) await this.#hold.tellRelay();
     };
     return { id: cleanup.id, waitMs: 0, kind: undefined, row: { kind: "many", run }, request: cleanup };
   }

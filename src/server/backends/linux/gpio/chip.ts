@@ -1,7 +1,7 @@
 /** Finds and opens a /dev/gpiochipN, by its number or its label. */
 import { BuswayError } from "../../../../common/errors.js";
 import { list, quote } from "../../../../common/text.js";
-import { ERRNO, errnoName } from "../errno.js";
+import { ERRNO, errnoName, isLinkErrno, linkError } from "../errno.js";
 import type { GpioKernel, Machine } from "../machine.js";
 import { WallClock } from "./clock.js";
 import { type ChipInfo, chipFile, EVENT_QUEUE_LENGTH, GPIO_BYTES, GPIO_IOCTL, unpackChipInfo } from "./structs.js";
@@ -22,7 +22,7 @@ interface Unopened {
 
 type Attempt = GpioChip | Unopened;
 
-async function attempt(kernel: GpioKernel , number: number): Promise<Attempt> {
+async function attempt(kernel: GpioKernel, number: number): Promise<Attempt> {
   const file = chipFile(number);
   const fd = await kernel.open(number);
   if (fd < 0) return { file, errno: -fd };
@@ -61,6 +61,7 @@ function unavailable(problem: string, advice: string, all: readonly Attempt[]): 
 async function openByNumber(machine: Machine, number: number): Promise<GpioChip> {
   const chip = await attempt(await machine.gpio(), number);
   if ("fd" in chip) return chip;
+  if (isLinkErrno(chip.errno)) throw linkError(`cannot open ${chip.file}`, ERRNO.ENOLINK);
   const { all } = await survey(machine);
   const advice = isForbidden(chip) ? GET_ACCESS : CHOOSE_ANOTHER;
   throw unavailable(`cannot open ${chip.file} (${errnoName(chip.errno)})`, advice, all);
@@ -79,4 +80,44 @@ async function openByLabel(machine: Machine, label: string): Promise<GpioChip> {
 
 export function openChip(machine: Machine, chip: number | string): Promise<GpioChip> {
   return typeof chip === "number" ? openByNumber(machine, chip) : openByLabel(machine, chip);
+}
+
+/** A chip for as long as the server runs. Its descriptor dies with a link, and it is then opened again when it is needed. */
+export class KeptChip {
+  #open: GpioChip | undefined;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly declared: number | string,
+    private readonly first: GpioChip,
+  ) {
+    this.#open = first;
+  }
+
+  lose(): void {
+    this.#open = undefined;
+  }
+
+  /** One caller at a time. */
+  async get(): Promise<GpioChip> {
+    this.#open ??= await this.#openAgain();
+    return this.#open;
+  }
+
+  async close(): Promise<void> {
+    await this.#open?.kernel.close(this.#open.fd);
+  }
+
+  /** The chips of a machine that has been booted again may have other numbers, and our levels must not go to another's pins. */
+  async #openAgain(): Promise<GpioChip> {
+    const { machine, first } = this;
+    const failure = machine.link?.failure;
+    if (failure !== undefined) throw new BuswayError("CONTROLLER_UNAVAILABLE", `cannot use ${first.file}: ${failure}`);
+    const chip = await openChip(machine, this.declared);
+    if (chip.label === first.label && chip.lines === first.lines) return chip;
+    await chip.kernel.close(chip.fd);
+    const [was, is] = [first, chip].map(({ label, lines }) => `${quote(label)} with ${lines} lines`);
+    const advice = "declare the chip by its label, or restart the server";
+    throw new BuswayError("CONTROLLER_UNAVAILABLE", `${chip.file} was ${was}, and is now ${is}: ${advice}`);
+  }
 }

@@ -109,7 +109,8 @@ export class EdgeFeed {
     for (const listener of this.listeners) listener.onEdge(edge);
   }
 
-  private fail(error: unknown): void {
+  /** Sends every listener away. */
+  fail(error: unknown): void {
     const listeners = [...this.listeners];
     this.stop();
     this.onDeserted();

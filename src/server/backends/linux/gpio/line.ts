@@ -1,9 +1,11 @@
 /** One line. We keep it from other processes only while we drive it, or while it is retained or listened to. */
 import type { Level } from "../../../../common/names.js";
 import { type Attribute, commonAttributes, OUTPUTS } from "../../../gpio/provider.js";
-import type { GpioChip } from "./chip.js";
+import type { LineChoreStep, Orders } from "../../../i2c/protocol/orders.js";
+import type { KeptChip } from "./chip.js";
 import { EdgeFeed, type LineListener } from "./edges.js";
 import { LineRequest } from "./request.js";
+import { packConfig } from "./structs.js";
 
 /** Runs the work once all that was given before it has ended. */
 export type InTurn = <T>(work: () => Promise<T>) => Promise<T>;
@@ -13,13 +15,27 @@ interface Grant {
   readonly edges: EdgeFeed;
 }
 
+function configOf(output: string): ArrayBuffer {
+  return packConfig(output === "low" || output === "high" ? output : "input");
+}
+
 export class GpioLine {
+  /** For a line at the far end of a link. A timed order is only for one that is retained. */
+  readonly orders: Orders<string> = {
+    leave: async (output) => {
+      this.standingOutput = output;
+      await this.relayOrders?.leave(output === undefined ? undefined : configOf(output));
+    },
+    time: async (output, afterMs) =>
+      this.relayOrders?.time(output === undefined ? undefined : configOf(output), afterMs),
+  };
+  private standingOutput: string | undefined;
   private grant: Grant | undefined;
   private driving = false;
   private readonly retainers = new Set<symbol>();
 
   constructor(
-    private readonly chip: GpioChip,
+    private readonly chip: KeptChip,
     private readonly number: number,
     private readonly inTurn: InTurn,
   ) {}
@@ -39,7 +55,7 @@ export class GpioLine {
   setOutput(output: (typeof OUTPUTS)[number]): Promise<void> {
     return this.use(async ({ request, edges }) => {
       // Configuring it again would turn edge detection off for a moment.
-      if (output === "disabled" && edges.wanted && !(await request.isOutput())) return;
+      if (output === "disabled" && !this.driving && edges.wanted && !(await request.isOutput())) return;
       try {
         await request.configure(output === "disabled" ? "input" : output);
         this.driving = output !== "disabled";
@@ -70,6 +86,21 @@ export class GpioLine {
     });
   }
 
+  choreStep(output: string): LineChoreStep | undefined {
+    return this.grant && { kind: "line", fd: this.grant.request.fd, config: configOf(output) };
+  }
+
+  /** The link has failed, and the request has gone with it. */
+  lose(reason: unknown): void {
+    const { grant } = this;
+    this.grant = undefined;
+    grant?.edges.fail(reason);
+  }
+
+  async takeAgain(): Promise<void> {
+    if (!this.grant && (this.driving || this.retainers.size > 0)) await this.use(async () => {});
+  }
+
   /** Lets go whoever wants it. The caller must have the turn. */
   async release(): Promise<void> {
     const { grant } = this;
@@ -78,11 +109,17 @@ export class GpioLine {
     await grant?.request.close();
   }
 
+  private get relayOrders(): Orders<ArrayBuffer> | undefined {
+    const request = this.grant?.request;
+    return request?.chip.kernel.orders?.(request.fd);
+  }
+
   private use<T>(work: (grant: Grant) => Promise<T>): Promise<T> {
     return this.inTurn(async () => {
       if (!this.grant) {
-        const request = await LineRequest.open(this.chip, this.number);
+        const request = await LineRequest.open(await this.chip.get(), this.number);
         this.grant = { request, edges: new EdgeFeed(request, () => this.tidySoon()) };
+        if (this.standingOutput) void this.orders.leave(this.standingOutput);
       }
       try {
         return await work(this.grant);

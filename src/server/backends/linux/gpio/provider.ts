@@ -9,7 +9,7 @@ import { Serial } from "../../../../common/serial.js";
 import { printable } from "../../../../common/text.js";
 import { type LocalProvider, OUTPUTS } from "../../../gpio/provider.js";
 import type { Machine } from "../machine.js";
-import { type GpioChip, openChip } from "./chip.js";
+import { type GpioChip, KeptChip, openChip } from "./chip.js";
 import { GpioLine, type InTurn } from "./line.js";
 import { namesGpio, requestsAreSafe } from "./pads.js";
 import { lineInfo } from "./request.js";
@@ -19,10 +19,16 @@ export interface LinuxGpioOptions {
   readonly allowUnnamed?: boolean | undefined;
 }
 
-async function providerOf(machine: Machine, chip: GpioChip, { allowUnnamed }: LinuxGpioOptions): Promise<LocalProvider> {
+async function providerOf(
+  machine: Machine,
+  declared: number | string,
+  chip: GpioChip,
+  { allowUnnamed }: LinuxGpioOptions,
+): Promise<LocalProvider> {
   const infos = await Promise.all(Array.from({ length: chip.lines }, (_, pin) => lineInfo(chip, pin)));
   const treeNames = infos.map(({ name }) => printable(name));
   const isSafe = allowUnnamed || requestsAreSafe(machine.sysfs, chip);
+  const kept = new KeptChip(machine, declared, chip);
   const lines = new Map<number, GpioLine>();
   const queue = new Serial();
   let closing: Promise<void> | undefined;
@@ -34,13 +40,26 @@ async function providerOf(machine: Machine, chip: GpioChip, { allowUnnamed }: Li
   };
 
   const lineAt = (pin: number): GpioLine => {
-    const line = lines.get(pin) ?? new GpioLine(chip, checkRange("a pin", pin, 0, chip.lines - 1), inTurn);
+    const line = lines.get(pin) ?? new GpioLine(kept, checkRange("a pin", pin, 0, chip.lines - 1), inTurn);
     lines.set(pin, line);
     return line;
   };
 
+  const { link } = machine;
+  const stopFollowingLink = link?.onChange(() => {
+    if (link.failure === undefined) return;
+    const reason = new BuswayError("CONTROLLER_UNAVAILABLE", `${chip.file} has been cut off: ${link.failure}`);
+    kept.lose();
+    for (const line of lines.values()) line.lose(reason);
+  });
+
   return {
     kind: "local",
+    link: link && {
+      orders: (pin) => lineAt(pin).orders,
+      choreStep: (pin, output) => lineAt(pin).choreStep(output),
+      takeLinesAgain: async () => void (await Promise.allSettled([...lines.values()].map((line) => line.takeAgain()))),
+    },
     description: `${chip.file} (${printable(chip.label)})`,
     pinNames: treeNames.map((name, pin) => name || `line${pin}`),
     mayTakePad: (pin) => !isSafe && !namesGpio(treeNames[pin] ?? ""),
@@ -58,9 +77,10 @@ async function providerOf(machine: Machine, chip: GpioChip, { allowUnnamed }: Li
     retain: async (pin) => lineAt(pin).retain(),
     listen: async (pin, onEdge, onFailure) => lineAt(pin).listen({ onEdge, onFailure }),
     close() {
+      stopFollowingLink?.();
       closing ??= inTurn(async () => {
         for (const line of lines.values()) await line.release();
-        await chip.kernel.close(chip.fd);
+        await kept.close();
       });
       return closing;
     },
@@ -75,7 +95,7 @@ export async function openLinuxGpio(
 ): Promise<LocalProvider> {
   const opened = await openChip(machine, chip);
   try {
-    return await providerOf(machine, opened, options);
+    return await providerOf(machine, chip, opened, options);
   } catch (error) {
     await opened.kernel.close(opened.fd);
     throw error;

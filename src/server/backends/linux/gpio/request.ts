@@ -55,7 +55,7 @@ export class LineRequest {
   private constructor(
     readonly chip: GpioChip,
     private readonly line: number,
-    private readonly fd: number,
+    readonly fd: number,
   ) {}
 
   /** Takes the line without changing it. */
@@ -63,6 +63,7 @@ export class LineRequest {
     const memory = packRequest(line);
     const result = await chip.kernel.ioctl(chip.fd, GPIO_IOCTL.request, memory);
     if (result >= 0) return new LineRequest(chip, line, unpackRequestFd(memory));
+    if (isLinkErrno(-result)) throw failure(chip, line, "request", ERRNO.ENOLINK);
     const info = await lineInfo(chip, line);
     // A pin that is given to another function, such as a UART, is refused with EINVAL and not EBUSY.
     if (info.used || result === -ERRNO.EBUSY) throw owned(chip, line, info);

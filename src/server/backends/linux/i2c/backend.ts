@@ -14,6 +14,7 @@ import type { HardwareOptions, KernelChannel } from "../../table.js";
 import type { Machine } from "../machine.js";
 import { parentOf } from "../sysfs/devices.js";
 import type { Attachment, AttachOptions } from "./attachment.js";
+import { BackendLink } from "./backend-link.js";
 import { PRESUMED_CAPABILITIES } from "./capabilities.js";
 import { deviceFile } from "./i2c-dev.js";
 import type { Plan } from "./plan.js";
@@ -43,6 +44,7 @@ export class LinuxBackend implements Backend {
   capabilities: Capabilities = PRESUMED_CAPABILITIES;
   speed: Speed = { hz: undefined, defaultHz: undefined, control: FIXED_SPEED };
   timeout: Timeout | undefined;
+  readonly link: BackendLink | undefined;
   readonly #presence: Presence;
   /** The last two runs, which are all that can be outstanding. */
   #previous: Run | undefined;
@@ -54,6 +56,7 @@ export class LinuxBackend implements Backend {
    * may date from the old one. It drops that when a run fails with CONTROLLER_UNAVAILABLE, so the next one must.
    */
   #coreIsStale = false;
+  #wasCutOff = false;
 
   private constructor(
     private readonly selector: Selector,
@@ -63,6 +66,8 @@ export class LinuxBackend implements Backend {
     this.channels = [attachOptions.ownChannel];
     this.#timeoutMs = options.timeoutMs;
     this.#presence = new Presence(selector, attachOptions, () => this.#onChange());
+    const { link, sysfs } = attachOptions.machine;
+    this.link = link && new BackendLink(link, sysfs, this.#presence);
   }
 
   static async open(machine: Machine, selector: Selector, options: HardwareOptions = {}): Promise<LinuxBackend> {
@@ -148,7 +153,10 @@ export class LinuxBackend implements Backend {
     if (this.#state !== "open") return;
     const isRunning = this.#newest?.run.hasEnded === false;
     if (isRunning && (!attachment || this.capabilities !== before)) this.#coreIsStale = true;
-    this.options.warn?.(attachment ? `${deviceFile(attachment.bus)} has come` : obstacle.why);
+    // A link's own coming and going is told once, and not for each controller.
+    const isNews = attachment ? !this.#wasCutOff : this.link?.failure === undefined;
+    this.#wasCutOff = !attachment && !isNews;
+    if (isNews) this.options.warn?.(attachment ? `${deviceFile(attachment.bus)} has come` : obstacle.why);
     this.options.onChange?.();
   }
 
@@ -156,6 +164,7 @@ export class LinuxBackend implements Backend {
     const { capabilities, hz, runner } = attachment;
     if (!isDeepStrictEqual(capabilities, this.capabilities)) this.capabilities = capabilities;
     this.speed = { hz, defaultHz: hz, control: FIXED_SPEED };
+    this.link?.leaveStandingOrder();
     if (runner.setTimeout) {
       this.#offerTimeout();
       if (this.#timeoutMs !== undefined) attachment.setTimeout(this.#timeoutMs);
@@ -176,13 +185,14 @@ export class LinuxBackend implements Backend {
 
   /** Never rejects. Up to the first list it does not yield, so that an interrupt straight after finds that list begun. */
   async #perform(run: Run, ahead: Started | undefined, follows: boolean): Promise<RunResult> {
+    const sysfsVersion = this.link?.sysfsVersion ?? 0;
     try {
       const isQueued = follows && ahead !== undefined && this.#canQueueBehind(run, ahead.run);
       if (ahead && !isQueued) {
         if (!ahead.run.hasEnded) await ahead.ended;
         if (follows && !ahead.run.isWhole) run.interrupt();
       }
-      await this.#send(run, isQueued);
+      await this.#send(run, isQueued, sysfsVersion);
     } catch (error) {
       run.fail({ reason: "INTERNAL", detail: `internal error: ${messageOf(error)}`, wireTouched: true });
     }
@@ -190,8 +200,10 @@ export class LinuxBackend implements Backend {
   }
 
   /** @param isQueued Its first list goes to the runner while the run ahead is still there. */
-  async #send(run: Run, isQueued: boolean): Promise<void> {
+  async #send(run: Run, isQueued: boolean, sysfsVersion: number): Promise<void> {
     if (!this.#presence.attachment && !run.isOver) await this.#presence.attach();
+    // With no failure, the core plans the same steps again, from what is now known.
+    if (this.#reliesOnMirror(run) && !(await this.link?.isSysfsAsItWas(sysfsVersion))) run.interrupt();
     for (let follows = isQueued; !run.isOver; follows = false) {
       const attachment = this.#usable(run);
       const plans = attachment && run.nextList(attachment);
@@ -204,7 +216,12 @@ export class LinuxBackend implements Backend {
   #canQueueBehind(run: Run, ahead: Run): boolean {
     const { attachment } = this.#presence;
     if (!attachment?.runner.queues || this.#coreIsStale || this.#state === "closed") return false;
-    return ahead.isWithRunner && run.canBegin(attachment);
+    return ahead.isWithRunner && run.canBegin(attachment) && !this.#reliesOnMirror(run);
+  }
+
+  /** Whether it goes through a mux that the kernel drives, as our copy of another machine's sysfs had it. */
+  #reliesOnMirror({ steps }: Run): boolean {
+    return this.link !== undefined && steps.some(({ channel }) => channel !== this.channels[0]);
   }
 
   /** The adapter to use, or else undefined once the run has been failed. */
@@ -224,12 +241,17 @@ export class LinuxBackend implements Backend {
     // A dead descriptor can give any errno, and a NACK from one must not be taken for an absent device.
     this.#presence.check();
     if (this.#presence.attachment === attachment) return;
-    run.fail({ ...unavailable(`${deviceFile(attachment.bus)} has gone`), wireTouched: run.failure.wireTouched });
+    if (result.fault?.kind !== "link")
+      run.fail({ ...unavailable(`${deviceFile(attachment.bus)} has gone`), wireTouched: run.failure.wireTouched });
     this.#coreIsStale = false;
   }
 }
 
-export async function openLinux(machine: Machine, selector: Selector, options: HardwareOptions): Promise<LinuxBackend | KernelChannel> {
+export async function openLinux(
+  machine: Machine,
+  selector: Selector,
+  options: HardwareOptions,
+): Promise<LinuxBackend | KernelChannel> {
   const isChannel = typeof selector === "number" && parentOf(machine.sysfs, selector) !== undefined;
   return isChannel ? { channelBus: selector } : LinuxBackend.open(machine, selector, options);
 }

@@ -29,6 +29,7 @@ export class Presence {
   #attaching: Promise<void> | undefined;
   #detaching: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
+  #stopFollowingLink: (() => void) | undefined;
   #closed = false;
 
   /** @param onChange Called as soon as `attachment` has changed. */
@@ -40,6 +41,8 @@ export class Presence {
 
   watch(): void {
     this.#timer = setInterval(() => (this.attachment ? this.check() : this.attach()), LOOK_INTERVAL_MS).unref();
+    const { link } = this.options.machine;
+    this.#stopFollowingLink = link?.onChange(() => (link.failure === undefined ? this.attach() : this.check()));
   }
 
   /** Opens the adapter if it is absent and can be opened. Never rejects. */
@@ -54,12 +57,13 @@ export class Presence {
     return this.#attaching;
   }
 
-  /** Lets go of the adapter if it has gone. */
+  /** Lets go of the adapter if it has gone, or the link to it has. */
   check(): void {
     const { attachment } = this;
-    if (!attachment?.adapter.hasGone()) return;
+    const failure = this.options.machine.link?.failure;
+    if (!attachment || (failure === undefined && !attachment.adapter.hasGone())) return;
     this.attachment = undefined;
-    this.obstacle = { why: `${deviceFile(attachment.bus)} has gone`, isAbsence: true };
+    this.obstacle = { why: failure ?? `${deviceFile(attachment.bus)} has gone`, isAbsence: failure === undefined };
     // Linux frees the descriptor even when close reports an error.
     this.#detaching = attachment.close().catch(() => {});
     this.onChange();
@@ -68,6 +72,7 @@ export class Presence {
   async close(): Promise<void> {
     this.#closed = true;
     clearInterval(this.#timer);
+    this.#stopFollowingLink?.();
     await this.#attaching;
     const { attachment } = this;
     this.attachment = undefined;
@@ -90,9 +95,13 @@ export class Presence {
   }
 
   async #open(): Promise<Attachment | AttachFailure> {
-    const selection = select(this.options.machine.sysfs, this.selector);
+    const { link, sysfs } = this.options.machine;
+    await sysfs.layout.look?.();
+    if (link?.failure !== undefined) return { why: link.failure, isAbsence: false };
+    const selection = select(sysfs, this.selector);
     if (selection.kind !== "found") return { why: selection.why, isAbsence: selection.kind === "absent" };
     const opened = await Attachment.open(selection.bus, this.options);
+    await sysfs.layout.look?.();
     const why = opened instanceof Attachment ? this.#whyNotOurs(opened) : undefined;
     if (why === undefined) return opened;
     if (opened instanceof Attachment) await opened.close();
@@ -101,6 +110,8 @@ export class Presence {
 
   /** Linux gives a free number to whichever adapter comes next, and our writes must not go to that one's devices. */
   #whyNotOurs({ bus, name }: Attachment): string | undefined {
+    const failure = this.options.machine.link?.failure;
+    if (failure !== undefined) return failure;
     if (typeof this.selector !== "number") {
       const again = select(this.options.machine.sysfs, this.selector);
       const isSame = again.kind === "found" && again.bus === bus;

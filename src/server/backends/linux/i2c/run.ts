@@ -19,7 +19,7 @@ export class Run {
   readonly #replies: Uint8Array[] = [];
   readonly #durationsUs: number[] = [];
 
-  constructor(private readonly steps: readonly Step[]) {}
+  constructor(readonly steps: readonly Step[]) {}
 
   get isOver(): boolean {
     return this.#stopped || this.failure !== undefined || this.#replies.length === this.steps.length;

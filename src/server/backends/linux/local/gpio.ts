@@ -17,7 +17,9 @@ export async function loadGpioKernel(fileOf = chipFile): Promise<GpioKernel> {
   return {
     ioctl: async (fd, request, memory) => (NEVER_WAIT.includes(request) ? ioctlSync : ioctl)(fd, request, memory),
     open: (chip) =>
-      new Promise((resolve) => open(fileOf(chip), constants.O_RDWR, (error, fd) => resolve(error ? negativeErrno(error) : fd))),
+      new Promise((resolve) =>
+        open(fileOf(chip), constants.O_RDWR, (error, fd) => resolve(error ? negativeErrno(error) : fd)),
+      ),
     // Linux frees the descriptor even when close reports an error.
     close: (fd) => new Promise((resolve) => close(fd, () => resolve())),
     watch(fd, onReadable) {

@@ -11,8 +11,8 @@ import type { I2CBus, I2CFuncs, PromisifiedBus } from "i2c-bus";
 import type { Address } from "../../../../common/address.js";
 import { ERRNO, errnoOf } from "../errno.js";
 import { FUNC, LITTLE_ENDIAN, SMBUS_DATA_BYTES, SMBUS_SIZE } from "../i2c/i2c-dev.js";
-import type { PoolCalls } from "./pool-runner.js";
 import { type KernelFault, type KernelRequest, OWN_BUS, type SmbusIoctl } from "../i2c/runner.js";
+import type { PoolCalls } from "./pool-runner.js";
 
 export type OpenBus = (bus: number, options: { forceAccess: boolean }) => I2CBus;
 

@@ -2,11 +2,11 @@
 import { closeSync } from "node:fs";
 import { type Address, addressValue, isTenBit } from "../../../../common/address.js";
 import { ERRNO } from "../errno.js";
-import type { Libc } from "./libc.js";
 import { IOCTL, LITTLE_ENDIAN } from "../i2c/i2c-dev.js";
-import { openDeviceFile } from "./device-file.js";
-import type { PoolCalls } from "./pool-runner.js";
 import { type KernelFault, type KernelRequest, OWN_BUS } from "../i2c/runner.js";
+import { openDeviceFile } from "./device-file.js";
+import type { Libc } from "./libc.js";
+import type { PoolCalls } from "./pool-runner.js";
 import { pack } from "./structs.js";
 
 /** One open /dev/i2c-N. Its address and flags belong to the descriptor, so it takes one request at a time. */

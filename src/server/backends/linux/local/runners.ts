@@ -1,7 +1,7 @@
 /** Picks the best way to the ioctls that loads on this machine: the addon, then koffi, then i2c-bus. */
 import type { Addon } from "../addon.js";
-import { NativeRunner } from "./native-runner.js";
 import type { OpenRunner } from "../i2c/runner.js";
+import { NativeRunner } from "./native-runner.js";
 
 export async function loadRunner(addon: Addon | undefined, warn: (message: string) => void): Promise<OpenRunner> {
   if (addon) return (fd) => new NativeRunner(addon, fd);

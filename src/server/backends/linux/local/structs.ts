@@ -1,8 +1,8 @@
 /** Lays an ioctl out as the kernel's structs, with everything that they point to, in one piece of memory. */
 
-import type { Libc } from "./libc.js";
 import { IOCTL, LITTLE_ENDIAN, MESSAGE_FLAG } from "../i2c/i2c-dev.js";
 import type { KernelRequest, RdwrIoctl, SmbusIoctl } from "../i2c/runner.js";
+import type { Libc } from "./libc.js";
 
 type Machine = Pick<Libc, "pointerBytes" | "addressOf">;
 

@@ -20,6 +20,7 @@ function kindOf(entry: Pick<Dirent, "isDirectory" | "isSymbolicLink">): FolderEn
 
 const LAYOUT: Layout = {
   look: undefined,
+  version: 0,
   exists: existsSync,
   entries: (folder) =>
     orNothing(folder, (path) => readdirSync(path, { withFileTypes: true }))?.map((entry) => ({

@@ -18,7 +18,8 @@ export function adapterName(sysfs: Sysfs, bus: number): string | undefined {
 
 /** Those that are not channels of a mux. */
 export function rootAdapters(sysfs: Sysfs): KernelAdapter[] {
-  return sysfs.listing(sysfs.i2cFolder())
+  return sysfs
+    .listing(sysfs.i2cFolder())
     .flatMap((entry) => busOf(entry) ?? [])
     .filter((bus) => parentOf(sysfs, bus) === undefined)
     .sort((a, b) => a - b)

@@ -19,7 +19,10 @@ export const busOf = (name: string | undefined): number | undefined => {
 
 /** A device or a mux, by its folder. Each getter looks afresh, since drivers are bound and unbound at run time. */
 export class KernelDevice {
-  constructor(readonly sysfs: Sysfs, readonly folder: string) {}
+  constructor(
+    readonly sysfs: Sysfs,
+    readonly folder: string,
+  ) {}
 
   static at(sysfs: Sysfs, bus: number, address: Address): KernelDevice {
     const code = addressValue(address) | (isTenBit(address) ? TEN_BIT : 0);
@@ -44,7 +47,8 @@ export class KernelDevice {
 
   /** None unless the kernel drives it as a mux. */
   get channels(): number[] {
-    return this.sysfs.listing(this.folder)
+    return this.sysfs
+      .listing(this.folder)
       .flatMap((name) => /^channel-(\d+)$/.exec(name)?.[1] ?? [])
       .map(Number)
       .sort((a, b) => a - b);
@@ -61,8 +65,10 @@ export class KernelDevice {
     const idleState = this.sysfs.text(join(this.folder, "idle_state"));
     if (idleState !== undefined) return idleState === IDLE_DISCONNECT;
     if (ALWAYS_DISCONNECT.includes(this.driver ?? "")) return true;
-    if (I2C_DEVICE_NAME.test(basename(this.folder))) return this.sysfs.layout.exists(property("i2c-mux-idle-disconnect"));
-    if (this.driver === "i2c-mux-pinctrl") return this.sysfs.text(property("pinctrl-names"))?.split("\0").at(-1) === "idle";
+    if (I2C_DEVICE_NAME.test(basename(this.folder)))
+      return this.sysfs.layout.exists(property("i2c-mux-idle-disconnect"));
+    if (this.driver === "i2c-mux-pinctrl")
+      return this.sysfs.text(property("pinctrl-names"))?.split("\0").at(-1) === "idle";
     // i2c-mux-gpio and i2c-mux-reg go to this value, which may be one of their channels.
     const parked = this.sysfs.cell(property("idle-state"));
     return parked !== undefined && parked >= 0 && !this.channels.includes(parked);
@@ -114,14 +120,19 @@ export function inventory(sysfs: Sysfs): Inventory {
 }
 
 /** The muxes on a bus that are not I2C devices themselves, by name. */
-export function platformMuxes(sysfs: Sysfs, bus: number, buses: readonly number[] = inventory(sysfs).buses): Map<string, KernelDevice> {
+export function platformMuxes(
+  sysfs: Sysfs,
+  bus: number,
+  buses: readonly number[] = inventory(sysfs).buses,
+): Map<string, KernelDevice> {
   const muxes = new Map<string, KernelDevice>();
   for (const channel of buses.filter((child) => parentOf(sysfs, child) === bus)) {
     const link = sysfs.i2cFolder(`i2c-${channel}`, "mux_device");
     const name = sysfs.target(link);
     // Not the channel's link, whose number can change.
     const real = sysfs.layout.real(link);
-    if (name && real && !I2C_DEVICE_NAME.test(name)) muxes.set(name.replace(/[^\w.+-]/g, "-"), new KernelDevice(sysfs, real));
+    if (name && real && !I2C_DEVICE_NAME.test(name))
+      muxes.set(name.replace(/[^\w.+-]/g, "-"), new KernelDevice(sysfs, real));
   }
   return muxes;
 }

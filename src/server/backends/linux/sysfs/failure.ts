@@ -39,7 +39,12 @@ async function isThere({ layout }: Sysfs, file: string): Promise<boolean> {
   return layout.exists(file);
 }
 
-export async function fileFailure(sysfs: Sysfs, kind: keyof typeof MEANINGS, file: string, error: unknown): Promise<BuswayError> {
+export async function fileFailure(
+  sysfs: Sysfs,
+  kind: keyof typeof MEANINGS,
+  file: string,
+  error: unknown,
+): Promise<BuswayError> {
   const errno = errnoOf(error);
   if (errno === undefined) throw error;
   if (isLinkErrno(errno)) return linkError(`cannot use ${file}`, errno);

@@ -110,7 +110,8 @@ async function readAll(channels: readonly Channel[]): Promise<Measurement[]> {
   }
   // A device that is dead is one error. But some drivers give a NACK's errno for one channel that is not in use.
   const first = errorOf(measurements[0]);
-  const isDead = first?.reason === "ADDRESS_NACK" || first?.reason === "BUS_TIMEOUT" || first?.reason === "CONTROLLER_UNAVAILABLE";
+  const isDead =
+    first?.reason === "ADDRESS_NACK" || first?.reason === "BUS_TIMEOUT" || first?.reason === "CONTROLLER_UNAVAILABLE";
   if (isDead && measurements.every((one) => errorOf(one)?.reason === first.reason)) throw first;
   // Labels need not differ, but names must.
   return measurements.map((one, index) =>

@@ -5,6 +5,7 @@
  * unbound. So a look is usually one read, of that count. All is copied again when it has moved, and after a new link.
  */
 import { posix } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { errnoOf, isLinkErrno } from "../errno.js";
 import type { FolderEntry, Link, SysfsFiles } from "../machine.js";
 import { type Layout, PAGE_BYTES, Sysfs } from "./sysfs.js";
@@ -64,7 +65,10 @@ class Copy {
   }
 
   /** Visits each entry of a folder, with the path of what it leads to. */
-  async #each(folder: string, visit: (path: string, entry: FolderEntry) => Promise<unknown> | undefined): Promise<void> {
+  async #each(
+    folder: string,
+    visit: (path: string, entry: FolderEntry) => Promise<unknown> | undefined,
+  ): Promise<void> {
     const entries = await this.#list(folder);
     await Promise.all(entries.map((entry) => visit(resolve(folder, entry.target || entry.name), entry)));
   }
@@ -99,6 +103,7 @@ class Copy {
 }
 
 class Mirror implements Layout {
+  version = 0;
   #copy: Copy;
   /** The count of uevents before the copy was begun. Undefined if it must be made again. */
   #uevents: string | undefined;
@@ -181,6 +186,8 @@ class Mirror implements Layout {
     if (uevents !== undefined && uevents === this.#uevents) return;
     const copy = new Copy(this.files);
     await copy.fill();
+    const { folders, contents } = this.#copy;
+    if (!isDeepStrictEqual([copy.folders, copy.contents], [folders, contents])) this.version++;
     this.#copy = copy;
     this.#uevents = uevents;
   }
@@ -189,7 +196,11 @@ class Mirror implements Layout {
     if (performance.now() - this.#idleStatesAt < IDLE_STATE_MS) return;
     this.#idleStatesAt = performance.now();
     const copy = this.#copy;
-    await Promise.all([...copy.contents.keys()].map((file) => file.endsWith(`/${IDLE_STATE}`) && copy.read(file)));
+    const readAgain = async ([file, before]: [string, Buffer | undefined]): Promise<void> => {
+      await copy.read(file);
+      if (!isDeepStrictEqual(copy.contents.get(file), before)) this.version++;
+    };
+    await Promise.all([...copy.contents].filter(([file]) => basename(file) === IDLE_STATE).map(readAgain));
   }
 }
 

@@ -11,6 +11,8 @@ export type Entry = Pick<FolderEntry, "name" | "kind">;
 export interface Layout {
   /** Resolves once the answers are no older than this call. Undefined where they always are. It never rejects. */
   readonly look: (() => Promise<void>) | undefined;
+  /** Goes up with each look that finds a change. */
+  readonly version: number;
   exists(path: string): boolean;
   entries(folder: string): readonly Entry[];
   bytes(file: string): Buffer | undefined;

@@ -1,0 +1,150 @@
+/**
+ * Looks after a board whose hardware is at the far end of a link. Loaded only if it is.
+ *
+ *   while the link is up    keeps the relay's standing orders up to date
+ *   when it fails           ends what relied on the hardware's staying as it was left
+ *   when it is back         takes the lines again, and sets the safe values before any client may write
+ *
+ * The backends see to their own descriptors, and the muxes become unknown with them.
+ */
+import { asBuswayError, BuswayError, type Reason } from "../../common/errors.js";
+import type { Link, Machine } from "../backends/linux/machine.js";
+import { expanderChore } from "../gpio/chores.js";
+import type { Dpio } from "../gpio/dpio.js";
+import type { Chore } from "../i2c/protocol/orders.js";
+import type { Controller } from "../i2c/tree/tree.js";
+import { accessChore, restingChores } from "../i2c/wire/chores.js";
+import type { Board } from "./board.js";
+import { unsafeWarning } from "./dpios.js";
+
+/** Some things change with no word to us, such as the number of a kernel mux's channel, or who has a line. */
+const ROUND_MS = 1000;
+/** The last relay may not have let go yet, or a machine that has just booted may lack a driver for a while. */
+const PASSING: readonly Reason[] = ["CONTROLLER_UNAVAILABLE", "KERNEL_OWNED"];
+
+function isRelayed({
+  pin: {
+    controller: { provider },
+  },
+}: Dpio): boolean {
+  return (provider.kind === "local" ? provider : provider.device.port.controller.backend).link !== undefined;
+}
+
+export class LinkKeeper {
+  /** The DPIOs that have been cut off, with the error that they give until they are back. */
+  readonly #cutOff = new Map<Dpio, BuswayError>();
+  readonly #returning = new Set<Dpio>();
+  readonly #warned = new WeakSet<BuswayError>();
+  #stop = (): void => {};
+
+  constructor(
+    private readonly board: Board,
+    private readonly machine: Machine,
+    private readonly link: Link,
+  ) {}
+
+  start(): void {
+    const { tree, gpio } = this.board;
+    const timer = setInterval(() => this.#round(), ROUND_MS).unref();
+    const stopListening = this.link.onChange(() => this.#onLinkChange());
+    this.#stop = () => {
+      clearInterval(timer);
+      stopListening();
+    };
+    tree.events.on("added", ({ port }) => this.#leaveOrders(port.controller));
+    tree.events.on("removed", ({ port }) => this.#leaveOrders(port.controller));
+    tree.events.on("quarantine", ({ controller }) => this.#leaveOrders(controller));
+    tree.onCleanupChange = (controller) => this.#leaveOrders(controller);
+    gpio.onDpioChange = (dpio) => void this.#leaveOrdersFor(dpio);
+    for (const dpio of gpio.dpios.values())
+      if (dpio.pin.controller.provider.kind === "local") void this.#leaveOrdersFor(dpio);
+    this.#leaveAllOrders();
+  }
+
+  stop(): void {
+    this.#stop();
+  }
+
+  #onLinkChange(): void {
+    const { failure } = this.link;
+    if (failure === undefined) {
+      void this.#round();
+      return;
+    }
+    const { holds, gpio } = this.board;
+    for (const hold of holds.all) hold.cutOff(failure);
+    for (const dpio of [...gpio.dpios.values()].filter(isRelayed)) {
+      const message = `the DPIO ${dpio.name} has been cut off: ${failure}`;
+      const reason = new BuswayError("CONTROLLER_UNAVAILABLE", message, { path: dpio.name });
+      if (dpio.withdrawn === this.#cutOff.get(dpio)) dpio.withdrawn = undefined;
+      this.#cutOff.set(dpio, reason);
+      dpio.cutOff(reason);
+    }
+  }
+
+  async #round(): Promise<void> {
+    if (this.link.failure !== undefined) return;
+    await this.machine.sysfs.layout.look?.();
+    const providers = [...this.board.gpio.controllers.values()].map(({ provider }) => provider);
+    await Promise.all(providers.map((provider) => provider.kind === "local" && provider.link?.takeLinesAgain()));
+    this.#leaveAllOrders();
+    for (const [dpio, reason] of this.#cutOff) if (!this.#returning.has(dpio)) void this.#bringBack(dpio, reason);
+  }
+
+  /** The relay may have been killed before it could set the safe value, or its machine may have been booted again. */
+  async #bringBack(dpio: Dpio, reason: BuswayError): Promise<void> {
+    this.#returning.add(dpio);
+    const error = await dpio.makeSafe(undefined, 1).then(() => dpio.noteEdges(), asBuswayError);
+    this.#returning.delete(dpio);
+    // The link may have failed again meanwhile.
+    if (this.#cutOff.get(dpio) !== reason) return;
+    if (error && !this.#warned.has(reason)) this.board.warn(unsafeWarning(dpio, error));
+    this.#warned.add(reason);
+    if (error && PASSING.includes(error.reason) && !dpio.lifetime.ended) return;
+    this.#cutOff.delete(dpio);
+    if (dpio.withdrawn === reason) dpio.withdrawn = undefined;
+  }
+
+  async #leaveOrdersFor(dpio: Dpio): Promise<void> {
+    const { pin, definition, lifetime } = dpio;
+    const { provider } = pin.controller;
+    if (provider.kind === "expander") return this.#leaveOrders(provider.device.port.controller);
+    if (!provider.link) return;
+    const leaving = provider.link.orders(pin.number).leave(lifetime.ended ? undefined : definition.safe);
+    // A mux's pins are otherwise requested only once they are driven, and the orders for its controller need them now.
+    if (dpio.isMadeForMuxes && !lifetime.ended) await dpio.retain().catch(() => {});
+    await leaving;
+    if (definition.internal) this.#leaveAllOrders();
+  }
+
+  #leaveAllOrders(): void {
+    for (const controller of this.board.tree.controllers.values()) void this.#leaveOrders(controller);
+  }
+
+  /** The muxes come last, since all the rest moves them. */
+  async #leaveOrders(controller: Controller): Promise<void> {
+    await controller.backend.link?.orders.leave([
+      ...this.#cleanupChores(controller),
+      ...this.#safeChores(controller),
+      ...restingChores(controller),
+    ]);
+  }
+
+  /** A hold that is inside another was opened after it, and is cleaned up before it. */
+  #cleanupChores(controller: Controller): Chore[] {
+    return this.board.holds.all
+      .reverse()
+      .flatMap((hold) => hold.cleanupLeftOn(controller).map(accessChore))
+      .filter((chore) => chore !== undefined);
+  }
+
+  #safeChores(controller: Controller): Chore[] {
+    return [...this.board.gpio.dpios.values()]
+      .map(({ pin, definition: { safe } }) => {
+        const { provider } = pin.controller;
+        const isHere = provider.kind === "expander" && provider.device.port.controller === controller;
+        return isHere && safe ? expanderChore(provider, pin.number, safe) : undefined;
+      })
+      .filter((chore) => chore !== undefined);
+  }
+}
