@@ -4,7 +4,7 @@ import { printable } from "../../common/text.js";
 /** Where a formula could begin. In many locales a spreadsheet also starts a cell at a semicolon, even inside quotes. */
 const FORMULA = /(^|;)(?=[\s"]*[=+\-@＝＋－＠])/g;
 /** What would become a number, a date, a time or a truth value, and so lose its leading zeros or its last digits. */
-const VALUE = /^([$(.]*\d[\d .,:/%)+-]*(e[+-]?\d+)?|true|false)$/i;
+const VALUE = /^([$(]?\.?\d+([ .,:/-]\d+){0,2}[.%)]?(e[+-]?\d+)?|true|false)$/i;
 
 /** Quotes alone stop neither. An apostrophe in front does. */
 function cell(text: string | undefined): string {

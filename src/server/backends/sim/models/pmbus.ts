@@ -173,11 +173,12 @@ function max34451(state: PmbusState, _: Settings, drift: Drift): ModelPage[] {
       ...words([0x43, 0x44], 0),
     );
   });
+  const measured = temperatures.map((degrees) => drift("temperature", degrees));
   const sensors = Array.from({ length: 5 }, (_, index) =>
     pageOf(
       ...ids,
       word(0xf0, index < temperatures.length ? 0x8000 : 0, 0, 0xffff),
-      word(0x8d, drift("temperature", temperatures[index] ?? 0) * 100),
+      word(0x8d, (measured[index] ?? 0) * 100),
       ...words([0x4f, 0x51], 0x7fff),
     ),
   );
