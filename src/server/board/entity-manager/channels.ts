@@ -82,7 +82,7 @@ function fanChannels(entry: Entry): Channel[] {
 
 function temperatureChannels(entry: Entry): Channel[] {
   const thresholds = thresholdsOf(entry, ({ Index = 1, Label }: Mapping) => {
-    const channel = `temp${entry.number("Index", Index)}`;
+    const channel = `temp${entry.asNumber("Index", Index)}`;
     if (typeof Label === "string" && Label !== channel)
       entry.warn(
         `the thresholds with the Label ${quote(Label)} are for ${channel}, as dbus-sensors goes by their Index`,

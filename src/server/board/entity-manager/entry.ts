@@ -73,7 +73,12 @@ export class Entry {
   }
 
   /** Throws if the key is there and gives no number. */
-  number(key: string, value = this.take(key)): number | undefined {
+  number(key: string): number | undefined {
+    return this.asNumber(key, this.take(key));
+  }
+
+  /** As `number`, for a value that is nested in one of its keys. */
+  asNumber(key: string, value: unknown): number | undefined {
     if (value === undefined) return undefined;
     const filled = typeof value === "string" ? fill(value, this.variables, "number") : undefined;
     if (filled?.missing.length) throw new Inexpressible(`${key} is ${shownValue(value)}: ${advice(filled.missing)}`);

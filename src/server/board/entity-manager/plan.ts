@@ -1,14 +1,12 @@
 /** From entries to declarations, which have yet to be tried against the address rules. */
 import { NAME_PATTERN } from "../../../common/path.js";
 import { list, quote } from "../../../common/text.js";
-import { aboutPart } from "../../drivers/about.js";
-import { hwmonName } from "../../drivers/hwmon-names.js";
-import { findDriver } from "../../drivers/table.js";
 import { asName, Names } from "../devicetree/valid-names.js";
 import { type Channel, channelsOf } from "./channels.js";
 import type { Entry } from "./entry.js";
 import { checkIsDevice, FAN, type PartKeys, partKeys } from "./part.js";
 import { type Place, placeOf } from "./place.js";
+import { channelsOfPart, keysImpliedBy, readingOf } from "./readings.js";
 
 export interface PlannedSensor {
   readonly entry: Entry;
@@ -22,20 +20,6 @@ export interface Planned extends Place {
   readonly entries: readonly Entry[];
   readonly keys: PartKeys;
   readonly sensors: readonly PlannedSensor[];
-}
-
-/** A generic PMBus part has as many rails as it is declared with. */
-const RAIL = /^[vip]out([1-9]|[12]\d|3[0-2])$/;
-
-/** The driver's readings, by hwmon's names for them. Undefined if there is no driver. */
-function readingsOf(part: string): Map<string, string> | undefined {
-  const match = findDriver([part]);
-  return match && new Map(aboutPart(match).readings.map(({ name }) => [hwmonName(match.part, name), name]));
-}
-
-function hasPages(part: string): boolean {
-  const match = findDriver([part]);
-  return match?.driver.name === "pmbus" && "pages" in match.driver.settings(match.part);
 }
 
 function nameFor(entry: Entry, text: string | undefined, names: Names, what: "label" | "sensor"): string | undefined {
@@ -66,28 +50,23 @@ class Planner {
   plan(place: Place, entries: readonly [Entry, ...Entry[]]): Planned {
     const [own] = entries;
     const { part, ...rest } = partKeys(own);
-    const readings = readingsOf(part);
     const channels = entries.flatMap((entry) =>
-      (entry.attempt("its reading", () => channelsOf(entry, [...(readings?.keys() ?? [])])) ?? []).map(
+      (entry.attempt("its reading", () => channelsOf(entry, channelsOfPart(part))) ?? []).map(
         (channel) => [entry, channel] as const,
       ),
     );
-    const rails = hasPages(part) ? channels.map(([, { channel }]) => channel).filter((name) => RAIL.test(name)) : [];
-    const pageOf = (rail: string): number => Number(rail.slice(4)) - 1;
-    for (const rail of rails) readings?.set(rail, `${rail.slice(0, 4)}${pageOf(rail)}`);
-    const pages = Math.max(0, ...rails.map(pageOf)) + 1;
 
     const sensors = new Map<string, PlannedSensor>();
     for (const [entry, channel] of channels) {
-      const reading = readings ? readings.get(channel.channel) : channel.channel;
+      const reading = readingOf(part, channel.channel);
       if (reading === undefined) entry.warn(`${channel.channel} is not imported: busway's ${part} has no such reading`);
-      else if (sensors.has(reading)) entry.warn(`${channel.channel} is not imported: another entry has it`);
+      else if (sensors.has(reading)) entry.warn(`${channel.channel} is not imported: ${reading} already has its keys`);
       else sensors.set(reading, { entry, reading, keys: this.#sensorKeys(entry, channel) });
     }
     for (const entry of entries) reportUnused(entry);
     // A fan's name is its tachometer's, and not the chip's.
     const label = own.type === FAN ? undefined : nameFor(own, own.text("Name"), this.#labels, "label");
-    const keys = { part, ...(label && { label }), ...rest, ...(pages > 1 && { pages }) };
+    const keys = { part, ...(label && { label }), ...rest, ...keysImpliedBy(part, [...sensors.keys()]) };
     return {
       ...place,
       entries,

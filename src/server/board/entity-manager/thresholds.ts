@@ -1,35 +1,47 @@
 /** An entry's `Thresholds`, as limits. */
 import { isMapping } from "../../../common/schema.js";
 import { type Entry, Inexpressible, type Mapping, shownValue } from "./entry.js";
+import { numberOf } from "./template.js";
+
+/** By their numbers. A file may have either. */
+const SEVERITIES = ["Warning", "Critical", "PerformanceLoss", "SoftShutdown", "HardShutdown"] as const;
+type Severity = (typeof SEVERITIES)[number];
+
+type Side = "low" | "high";
+const SIDES = new Map<unknown, Side>([
+  ["less than", "low"],
+  ["greater than", "high"],
+]);
 
 export interface Threshold {
   /** What hwmon calls its reading. */
   readonly channel: string;
-  /** Such as `high-warning`. */
-  readonly limit: string;
+  readonly side: Side;
+  readonly severity: Severity;
   readonly value: number;
   readonly hysteresis: number | undefined;
 }
 
-const SIDES = new Map<unknown, string>([
-  ["less than", "low"],
-  ["greater than", "high"],
-]);
-/** By `Severity`. From 2 on, they are a loss of performance, a soft shutdown and a hard one. */
-const STATES = ["warning", "critical"];
-const IN_ORDER = ["low-critical", "low-warning", "high-warning", "high-critical"];
+/** Each limit comes from the first of its severities that the reading has. Where a machine shuts down is critical. */
+const WARNING: readonly Severity[] = ["Warning"];
+const CRITICAL: readonly Severity[] = ["Critical", "SoftShutdown", "HardShutdown"];
+const LIMITS = [
+  ["low-critical", "low", CRITICAL],
+  ["low-warning", "low", WARNING],
+  ["high-warning", "high", WARNING],
+  ["high-critical", "high", CRITICAL],
+] as const;
 
 function parse(entry: Entry, keys: unknown, channelOf: (keys: Mapping) => string): Threshold {
   if (!isMapping(keys)) throw new Inexpressible("it is not an object");
-  const number = (key: string): number | undefined =>
-    keys[key] === undefined ? undefined : entry.number(key, keys[key]);
-  const [side, severity, value] = [SIDES.get(keys["Direction"]), number("Severity"), number("Value")];
-  if (!side)
-    throw new Inexpressible(`Direction is ${shownValue(keys["Direction"])}, not "less than" or "greater than"`);
-  if (severity === undefined || value === undefined) throw new Inexpressible("it needs a Severity and a Value");
-  const state = STATES[severity];
-  if (!state) throw new Inexpressible(`its Severity is ${severity}, and only 0 (warning) and 1 (critical) have limits`);
-  return { channel: channelOf(keys), limit: `${side}-${state}`, value, hysteresis: number("Hysteresis") };
+  const { Direction, Severity, Value, Hysteresis } = keys;
+  const side = SIDES.get(Direction);
+  if (!side) throw new Inexpressible(`Direction is ${shownValue(Direction)}, not "less than" or "greater than"`);
+  const severity = SEVERITIES.find((name, number) => name === Severity || number === numberOf(Severity));
+  if (!severity) throw new Inexpressible(`Severity is ${shownValue(Severity)}, not 0 to 4 or the name of one`);
+  const value = entry.asNumber("Value", Value);
+  if (value === undefined) throw new Inexpressible("it has no Value");
+  return { channel: channelOf(keys), side, severity, value, hysteresis: entry.asNumber("Hysteresis", Hysteresis) };
 }
 
 /** @param channelOf Says which reading a threshold is for, or throws. */
@@ -39,21 +51,32 @@ export function thresholdsOf(entry: Entry, channelOf: (keys: Mapping) => string)
   );
 }
 
+/** dbus-sensors acts on each of several that are alike, and so first on the strictest. */
+function choose(own: readonly Threshold[], side: Side, severities: readonly Severity[]): Threshold | undefined {
+  const rank = ({ severity }: Threshold): number => severities.indexOf(severity);
+  return own
+    .filter((one) => one.side === side && rank(one) >= 0)
+    .sort((a, b) => rank(a) - rank(b) || (side === "high" ? a.value - b.value : b.value - a.value))[0];
+}
+
 /** The keys of one reading's limits. */
 export function limitsOf(entry: Entry, channel: string, all: readonly Threshold[]): Record<string, number> {
   const own = all.filter((threshold) => threshold.channel === channel);
-  const limits: Record<string, number> = {};
-  for (const limit of IN_ORDER) {
-    const values = [...new Set(own.filter((threshold) => threshold.limit === limit).map(({ value }) => value))];
-    // dbus-sensors acts on each of them, and so first on the strictest.
-    const [strictest] = values.sort((a, b) => (limit.startsWith("high") ? a - b : b - a));
-    if (strictest === undefined) continue;
-    if (values.length > 1) entry.warn(`${channel} has several values for ${limit}, of which ${strictest} is kept`);
-    limits[limit] = strictest;
+  const kept = new Map<Threshold, string>();
+  for (const [limit, side, severities] of LIMITS) {
+    const threshold = choose(own, side, severities);
+    if (threshold) kept.set(threshold, limit);
   }
-  const [hysteresis, ...larger] = [...new Set(own.flatMap((threshold) => threshold.hysteresis ?? []))].sort(
-    (a, b) => a - b,
-  );
-  if (larger.length > 0) entry.warn(`${channel} can have only one hysteresis, so the least, ${hysteresis}, is kept`);
+  for (const threshold of own) {
+    const { side, severity, value } = threshold;
+    const what = `the ${side} ${severity} threshold of ${channel}, ${value},`;
+    if (!kept.has(threshold)) entry.warn(`${what} is not imported: a side has one warning and one critical limit`);
+    else if (severity.endsWith("Shutdown"))
+      entry.warn(`${what} becomes ${kept.get(threshold)}, and shuts nothing down`);
+  }
+  const given = new Set([...kept.keys()].flatMap(({ hysteresis }) => hysteresis ?? []));
+  const [hysteresis] = [...given].sort((a, b) => a - b);
+  if (given.size > 1) entry.warn(`${channel} can have only one hysteresis, so the least, ${hysteresis}, is kept`);
+  const limits = Object.fromEntries([...kept].map(([{ value }, limit]) => [limit, value]));
   return { ...limits, ...(hysteresis && { hysteresis }) };
 }
