@@ -3,15 +3,17 @@ import { busway } from "../support/process.js";
 import { boardOf, startRack } from "../support/rack.js";
 
 /** Each reading's values at steps of 3.5 s of the clock that the models go by. */
-async function histories(client, rounds = 14) {
+async function histories(client, rounds = 14, check?) {
   const now = performance.now.bind(performance);
   let skippedMs = 0;
   const clock = vi.spyOn(performance, "now").mockImplementation(() => now() + skippedMs);
   onTestFinished(() => clock.mockRestore());
   const values = new Map<string, number[]>();
   for (let round = 0; round < rounds; round++, skippedMs += 3500) {
-    for (const { label, name, value } of await client.readSensors())
+    const readings = await client.readSensors();
+    for (const { label, name, value } of readings)
       values.set(`${label} ${name}`, [...(values.get(`${label} ${name}`) ?? []), value]);
+    check?.(readings);
   }
   clock.mockRestore();
   return values;
@@ -20,10 +22,12 @@ async function histories(client, rounds = 14) {
 const moving = (values: Map<string, number[]>) =>
   [...values].filter(([, some]) => new Set(some).size > 1).map(([key]) => key);
 
-test("the demo rack is still unless it is asked to drift, and then stays near the same values", async () => {
-  const still = await histories(await (await startRack()).connect(), 3);
+test("the demo rack is still unless it is asked to drift, and then stays near the same values, with one warning", async () => {
+  const hasOneWarning = (readings) =>
+    expect(readings.filter(({ state }) => state !== "ok")).toMatchObject([{ alias: "NIC0_ASIC", state: "warning" }]);
+  const still = await histories(await (await startRack()).connect(), 3, hasOneWarning);
   expect(moving(still)).toEqual([]);
-  const drifting = await histories(await (await startRack(undefined, { drift: true })).connect());
+  const drifting = await histories(await (await startRack(undefined, { drift: true })).connect(), 14, hasOneWarning);
   expect(moving(drifting)).toEqual([...still.keys()].filter((key) => !key.startsWith("nic0-optic")));
   for (const [key, values] of drifting) {
     const [rest] = still.get(key);

@@ -112,6 +112,21 @@ test("sends an EEPROM nothing but offsets, and reads only what holds its data", 
   expect(lengths.reduce((sum, length) => sum + length)).toBeLessThan(512);
 });
 
+test("a device that is off is listed as that, and gets no traffic", async () => {
+  const gpio = { sim0: { simulated: {} } };
+  const dpios = { power: { pin: "sim0/0", read: true, write: true, safe: "low" } };
+  const devices = { "i2c1/0/0x50": { part: "at24c02", "powered-by": "power" } };
+  const rack = await startRack(boardOf(devices, undefined, { gpio, dpios }));
+  expect(await (await rack.connect()).inventory()).toMatchObject([{ result: "off", error: { reason: "POWERED_OFF" } }]);
+  expect(rack.wire()).toEqual([]);
+});
+
+test("everything in the demo rack says what it is", async () => {
+  const items = await (await (await startRack()).connect()).inventory();
+  expect(items.filter(({ result, serial }) => result !== "identified" || !serial)).toEqual([]);
+  expect(new Set(items.map(({ kind }) => kind)).size).toBe(4);
+});
+
 test("a tenant's inventory has only what it may read", async () => {
   const access = accessOf({
     riser: [

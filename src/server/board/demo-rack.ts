@@ -1,4 +1,5 @@
 import { DDR4, DDR5, FRU, PSU0_FRU, PSU1_FRU, RISER0_FRU, RISER1_FRU } from "./demo-images.js";
+import { SENSORS } from "./demo-sensors.js";
 
 /** What `busway serve --simulate` serves when it is given no board file. */
 export const DEMO_RACK = {
@@ -38,13 +39,23 @@ export const DEMO_RACK = {
     "i2c1/0/0x72/2/0x74": { part: "pca9546", label: "drive-mux" },
     "i2c1/0/0x72/2/0x74/0/0x48": { part: "tmp75", label: "drive0", sim: { celsius: 41 } },
     "i2c1/0/0x72/2/0x74/3/0x48": { part: "tmp75", label: "drive3", sim: { celsius: 43.5 } },
-    "i2c1/0/0x72/6/0x4c": { part: "tmp431", label: "inlet", sim: { celsius: 24.5, remote: [31.5] } },
+    "i2c1/0/0x72/6/0x4c": {
+      part: "tmp431",
+      label: "inlet",
+      sensors: SENSORS.inlet,
+      sim: { celsius: 24.5, remote: [31.5] },
+    },
     "i2c1/0/0x73": { part: "pca9545", label: "chassis-mux" },
     "i2c1/0/0x73/0/0x20": { part: "pca9555", label: "panel", pins: { 0: "POWER_BUTTON_N", 8: "FAULT_LED" } },
     "i2c1/0/0x73/0/0x61": { part: "pca9552", label: "drive-leds" },
-    "i2c1/0/0x73/0/0x48": { part: "lm75", label: "outlet", sim: { celsius: 45 } },
+    "i2c1/0/0x73/0/0x48": { part: "lm75", label: "outlet", sensors: SENSORS.outlet, sim: { celsius: 45 } },
     "i2c1/0/0x73/1/0x48": { part: "tmp112", label: "chiller", sim: { celsius: -7.25 } },
-    "i2c1/0/0x73/2/0x4c": { part: "tmp422", label: "cpu", sim: { celsius: 48, remote: [67.25, 71] } },
+    "i2c1/0/0x73/2/0x4c": {
+      part: "tmp422",
+      label: "cpu",
+      sensors: SENSORS.cpu,
+      sim: { celsius: 48, remote: [67.25, 71] },
+    },
     "i2c1/0/0x73/3/0x49": { part: "lm77", label: "fan-wall", sim: { celsius: 29 } },
 
     // Power.
@@ -52,11 +63,23 @@ export const DEMO_RACK = {
       part: "adm1272",
       label: "hotswap",
       "shunt-ohms": 0.0003,
+      sensors: SENSORS.hotswap,
       sim: { vin: 48, iout: [18], commands: { "0xd4": 0x3f3f } },
     },
-    "i2c2/0/0x40": { part: "ina226", label: "fan-power", "shunt-ohms": 0.002, sim: { volts: 12.05, amps: 3.5 } },
-    "i2c2/0/0x4e": { part: "max34451", label: "monitor", sim: { vout: [12, 5, 3.3], iout: [4.2] } },
-    "i2c2/0/0x60": { part: "isl69260", label: "regulator", sim: { iout: [95, 22] } },
+    "i2c2/0/0x40": {
+      part: "ina226",
+      label: "fan-power",
+      "shunt-ohms": 0.002,
+      sensors: SENSORS["fan-power"],
+      sim: { volts: 12.05, amps: 3.5 },
+    },
+    "i2c2/0/0x4e": {
+      part: "max34451",
+      label: "monitor",
+      sensors: SENSORS.monitor,
+      sim: { vout: [12, 5, 3.3], iout: [4.2] },
+    },
+    "i2c2/0/0x60": { part: "isl69260", label: "regulator", sensors: SENSORS.regulator, sim: { iout: [95, 22] } },
     "i2c2/0/0x44": { part: "ltc4306", label: "psu-mux" },
     "i2c2/0/0x44/1/0x50": { part: "at24c02", label: "psu0-fru", "read-only": true, sim: { data: PSU0_FRU } },
     "i2c2/0/0x44/1/0x58": {
@@ -64,6 +87,7 @@ export const DEMO_RACK = {
       label: "psu0",
       pec: true,
       pages: 2,
+      sensors: SENSORS.psu0,
       sim: { vin: 230, vout: [12, 5], iout: [40, 2], fans: [7200] },
     },
     "i2c2/0/0x44/2/0x50": { part: "at24c02", label: "psu1-fru", sim: { data: PSU1_FRU } },
@@ -71,7 +95,7 @@ export const DEMO_RACK = {
 
     // Two network cards, behind a mux that is selected by pins.
     "i2c2/0/nic": { part: "gpio-mux", select: ["NIC_SELECT"], enable: "NIC_ENABLE" },
-    "i2c2/0/nic/0/0x4c": { part: "tmp421", label: "nic0", sim: { celsius: 52, remote: [78] } },
+    "i2c2/0/nic/0/0x4c": { part: "tmp421", label: "nic0", sensors: SENSORS.nic0, sim: { celsius: 52, remote: [78] } },
     "i2c2/0/nic/0/0x50": { part: "sfp", label: "nic0-optic" },
     "i2c2/0/nic/1/0x4c": { part: "tmp421", label: "nic1", sim: { celsius: 50, remote: [74.5] } },
 
@@ -81,6 +105,11 @@ export const DEMO_RACK = {
     "smb0/0/0x51": { part: "ee1004", label: "dimm-a1", sim: { data: DDR4 } },
     "smb0/1/0x10": { part: "ts5111", label: "dimm-b0-temp", sim: { celsius: 44.25 } },
     "smb0/1/0x48": { part: "lm75", label: "dimm-air", sim: { celsius: 38 } },
-    "smb0/1/0x50": { part: "spd5118", label: "dimm-b0", sim: { data: DDR5, celsius: 42.5 } },
+    "smb0/1/0x50": {
+      part: "spd5118",
+      label: "dimm-b0",
+      sensors: SENSORS["dimm-b0"],
+      sim: { data: DDR5, celsius: 42.5 },
+    },
   },
 };

@@ -68,6 +68,7 @@ async function identify(caller: Caller, eeproms: Eeproms, device: Device, kind: 
     return await fromMemory(caller, eeproms, device, kind);
   } catch (thrown) {
     const error = asBuswayError(thrown);
+    if (error.reason === "POWERED_OFF") return { kind, result: "off", plate: {}, error };
     const isAbsent =
       isExcusedAbsence(device, error) && (error.reason !== "ADDRESS_NACK" || (await staysSilent(caller, device)));
     return { kind, result: isAbsent ? "absent" : "failed", plate: {}, error };
