@@ -7,50 +7,17 @@
  */
 #define _GNU_SOURCE
 #define NAPI_VERSION 8
+#include "i2c-list.h"
+#include "quiet-thread.h"
 #include <errno.h>
-#include <fcntl.h>
 #include <linux/i2c-dev.h>
-#include <linux/i2c.h>
 #include <node_api.h>
 #include <pthread.h>
 #include <semaphore.h>
-#include <signal.h>
-#include <stdatomic.h>
-#include <stdbool.h>
-#include <stdint.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/ioctl.h>
-#include <time.h>
-#include <unistd.h>
 
-enum { STACK_BYTES = 128 * 1024, TEN_BIT_ADDRESS = 0x8000, OWN_BUS = -1, QUEUE_LENGTH = 4 };
-enum outcome { NOT_RUN, DONE, OPEN, SETUP, OWNED, TRANSFER, CUT_SHORT };
-enum { FORCE = 1, SMBUS = 2, PEC = 4 };
-
-struct request {
-	int32_t outcome, value, duration_us;
-	/* How many words the whole request has, and where its reads begin. Only TypeScript uses the second. */
-	int32_t words, reads_at;
-	int32_t bus, flags, addresses, messages;
-	/* The addresses; then address, flags, length and offset for each message, or read, command, size and offset. */
-	int32_t rest[];
-};
-
-struct list {
-	uint8_t *memory;
-	uint32_t count;
-	/* It is skipped unless the list before it ran whole. */
-	bool follows;
-	atomic_bool interrupted;
-};
-
-/* An open /dev/i2c-N, with the flags that stay on its descriptor. */
-struct adapter {
-	int fd, bus;
-	bool ten_bit, pec;
-};
+enum { QUEUE_LENGTH = 4 };
 
 struct runner {
 	/* Its descriptor is TypeScript's to close. */
@@ -65,101 +32,6 @@ struct runner {
 	uint32_t queued, reported;
 };
 
-static int open_channel(struct adapter *adapter, int bus)
-{
-	char path[32];
-	snprintf(path, sizeof path, "/dev/i2c-%d", bus);
-	*adapter = (struct adapter){ .fd = open(path, O_RDWR | O_CLOEXEC), .bus = bus };
-	return adapter->fd;
-}
-
-static void close_channel(struct adapter *adapter)
-{
-	if (adapter->fd >= 0)
-		close(adapter->fd);
-	adapter->fd = -1;
-}
-
-static bool set_flag(int fd, unsigned long request, bool *flag, bool wanted)
-{
-	if (*flag != wanted && ioctl(fd, request, (unsigned long)wanted) < 0)
-		return false;
-	*flag = wanted;
-	return true;
-}
-
-static enum outcome fail(struct request *request, enum outcome outcome, int32_t value)
-{
-	request->value = value;
-	return outcome;
-}
-
-static enum outcome attempt(struct adapter *adapter, struct request *request, uint8_t *memory)
-{
-	const int32_t *word = request->rest;
-	for (int i = 0; i < request->addresses; i++, word++) {
-		if (!set_flag(adapter->fd, I2C_TENBIT, &adapter->ten_bit, *word & TEN_BIT_ADDRESS))
-			return fail(request, SETUP, errno);
-		unsigned long address = *word & ~TEN_BIT_ADDRESS;
-		if (ioctl(adapter->fd, request->flags & FORCE ? I2C_SLAVE_FORCE : I2C_SLAVE, address) < 0)
-			return errno == EBUSY ? fail(request, OWNED, *word) : fail(request, SETUP, errno);
-	}
-
-	if (request->flags & SMBUS) {
-		if (!set_flag(adapter->fd, I2C_PEC, &adapter->pec, request->flags & PEC))
-			return fail(request, SETUP, errno);
-		struct i2c_smbus_ioctl_data command = { word[0], word[1], word[2], (void *)(memory + word[3]) };
-		return ioctl(adapter->fd, I2C_SMBUS, &command) < 0 ? fail(request, TRANSFER, errno) : DONE;
-	}
-
-	struct i2c_msg messages[I2C_RDWR_IOCTL_MAX_MSGS];
-	if (request->messages > I2C_RDWR_IOCTL_MAX_MSGS)
-		return fail(request, SETUP, EINVAL);
-	for (int i = 0; i < request->messages; i++, word += 4) {
-		messages[i] = (struct i2c_msg){ word[0], word[1], word[2], memory + word[3] };
-		/* The memory is reused, so a driver that fills too little would pass on another client's bytes. */
-		if ((messages[i].flags & (I2C_M_RD | I2C_M_RECV_LEN)) == I2C_M_RD)
-			memset(messages[i].buf, 0, messages[i].len);
-	}
-	int sent = ioctl(adapter->fd, I2C_RDWR, &(struct i2c_rdwr_ioctl_data){ messages, request->messages });
-	if (sent < 0)
-		return fail(request, TRANSFER, errno);
-	return sent == request->messages ? DONE : fail(request, CUT_SHORT, sent);
-}
-
-static uint32_t microseconds(void)
-{
-	struct timespec now;
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return (uint32_t)now.tv_sec * 1000000u + now.tv_nsec / 1000;
-}
-
-/* Returns whether every request succeeded, with no interrupt. */
-static bool run_list(struct runner *runner, struct list *list)
-{
-	/* A mux's channel is not kept open: that would block the unbinding of its driver, and its number can change. */
-	struct adapter channel = { .fd = -1 };
-	struct request *request = (struct request *)list->memory;
-	uint32_t began = microseconds();
-	bool whole = true;
-	for (uint32_t i = 0; i < list->count && whole; i++) {
-		struct adapter *adapter = request->bus == OWN_BUS ? &runner->own : &channel;
-		if (adapter == &channel && channel.bus != request->bus)
-			close_channel(&channel);
-		if (adapter->fd < 0 && open_channel(adapter, request->bus) < 0)
-			request->outcome = fail(request, OPEN, errno);
-		else
-			request->outcome = attempt(adapter, request, list->memory);
-		uint32_t ended = microseconds();
-		request->duration_us = ended - began;
-		began = ended;
-		whole = request->outcome == DONE && !list->interrupted;
-		request = (struct request *)((int32_t *)request + request->words);
-	}
-	close_channel(&channel);
-	return whole;
-}
-
 static void *serve(void *argument)
 {
 	struct runner *runner = argument;
@@ -169,25 +41,14 @@ static void *serve(void *argument)
 			;
 		if (runner->closed)
 			return NULL;
-		struct list *list = &runner->queue[next % QUEUE_LENGTH];
-		bool skipped = list->follows && (!whole || list->interrupted);
-		whole = !skipped && run_list(runner, list);
+		whole = run_list(&runner->own, &runner->queue[next % QUEUE_LENGTH], whole);
 		napi_call_threadsafe_function(runner->done, NULL, napi_tsfn_nonblocking);
 	}
 }
 
-/* Signals are for the main thread. One that landed here could cut a transfer short. */
 static int start_thread(struct runner *runner)
 {
-	sigset_t all, before;
-	pthread_attr_t attributes;
-	sigfillset(&all);
-	pthread_attr_init(&attributes);
-	pthread_attr_setstacksize(&attributes, STACK_BYTES);
-	pthread_sigmask(SIG_SETMASK, &all, &before);
-	int error = pthread_create(&runner->thread, &attributes, serve, runner);
-	pthread_sigmask(SIG_SETMASK, &before, NULL);
-	pthread_attr_destroy(&attributes);
+	int error = start_quiet_thread(&runner->thread, serve, runner);
 	runner->started = !error;
 	return error;
 }
@@ -195,7 +56,7 @@ static int start_thread(struct runner *runner)
 static void interrupt_all(struct runner *runner)
 {
 	for (int i = 0; i < QUEUE_LENGTH; i++)
-		runner->queue[i].interrupted = true;
+		interrupt_list(&runner->queue[i]);
 }
 
 /*
@@ -324,30 +185,23 @@ static napi_value open_runner(napi_env env, napi_callback_info info)
 	return result;
 }
 
-/*
- * A lock that belongs to a descriptor does not say which process has it, so its length is that
- * process's number. It is not a flock, which scripts take on these files round their own transfers.
- */
 static napi_value lock(napi_env env, napi_callback_info info)
 {
 	napi_value value;
-	int fd = -1;
+	int fd = -1, holder = 0;
 	arguments(env, info, 1, &value);
 	napi_get_value_int32(env, value, &fd);
-	struct flock range = { .l_type = F_WRLCK, .l_whence = SEEK_SET, .l_len = getpid() };
-	if (fcntl(fd, F_OFD_SETLK, &range) == 0 || fcntl(fd, F_OFD_GETLK, &range) < 0 || range.l_type == F_UNLCK)
-		return NULL;
-	return number(env, range.l_pid > 0 ? range.l_pid : range.l_len);
+	return lock_adapter(fd, &holder) == EAGAIN ? number(env, holder) : NULL;
 }
 
-static napi_value is_owned(napi_env env, napi_callback_info info)
+static napi_value ask_owned(napi_env env, napi_callback_info info)
 {
 	napi_value values[2], result = NULL;
 	int fd = -1, address = 0;
 	arguments(env, info, 2, values);
 	napi_get_value_int32(env, values[0], &fd);
 	napi_get_value_int32(env, values[1], &address);
-	napi_get_boolean(env, ioctl(fd, I2C_SLAVE, (long)address) < 0 && errno == EBUSY, &result);
+	napi_get_boolean(env, is_owned(fd, address), &result);
 	return result;
 }
 
@@ -356,7 +210,7 @@ NAPI_MODULE_INIT()
 	napi_property_descriptor properties[] = {
 		{ .utf8name = "open", .method = open_runner },
 		{ .utf8name = "lock", .method = lock },
-		{ .utf8name = "isOwned", .method = is_owned },
+		{ .utf8name = "isOwned", .method = ask_owned },
 	};
 	napi_define_properties(env, exports, sizeof properties / sizeof *properties, properties);
 	return exports;

@@ -29,7 +29,8 @@ function compile(compiler: string, source: string, file: string, flags: readonly
 /** Returns why not, if there is no such compiler. A compiler that fails is an error. */
 export function compileAddon(compiler: string, arch: string, folder: string): string | undefined {
   if (!hasHeader(compiler, "linux/i2c-dev.h")) return `${compiler} cannot compile for Linux`;
-  compile(compiler, "native/i2c-runner.c", join(folder, `i2c-runner-${arch}.node`), AS_ADDON);
+  const flags = [...AS_ADDON, "-fvisibility=hidden", "-D_FILE_OFFSET_BITS=64", "native/i2c-list.c"];
+  compile(compiler, "native/i2c-runner.c", join(folder, `i2c-runner-${arch}.node`), flags);
   return undefined;
 }
 

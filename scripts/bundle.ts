@@ -3,18 +3,17 @@
 import { execFile } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
-import { cp, mkdir, mkdtemp, readdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
+import { cp, readdir, readFile, rm, stat, writeFile } from "node:fs/promises";
 import { dirname, join, relative } from "node:path";
 import { parseArgs, promisify } from "node:util";
 import { build } from "esbuild";
 import { bundleCli, precompile, writeLicences } from "./build-cli.js";
 import { compileAddon, compileExecHelper } from "./build-native.js";
-import { ESBUILD_OPTIONS, manifestOf, PROJECT, readJson, runAsScript } from "./project.js";
+import { cached, ESBUILD_OPTIONS, manifestOf, PROJECT, readJson, runAsScript } from "./project.js";
 
 export { ESBUILD_OPTIONS, PROJECT };
 
 const MODULES = join(PROJECT, "node_modules");
-const CACHE = join(PROJECT, "build/native");
 
 /** A BMC's flash is small. */
 const MAX_BYTES = 8_000_000;
@@ -53,23 +52,6 @@ const run = promisify(execFile);
 async function copyModules(folder: string, paths: readonly string[]): Promise<void> {
   for (const path of paths) {
     await cp(join(MODULES, path), join(folder, "node_modules", path), { recursive: true, dereference: true });
-  }
-}
-
-/** A folder that is filled once. It appears by a rename, since several bundles may be made at the same time. */
-async function cached(key: string, fill: (folder: string) => Promise<unknown>): Promise<string> {
-  const done = join(CACHE, key);
-  if (existsSync(done)) return done;
-  await mkdir(CACHE, { recursive: true });
-  const work = await mkdtemp(join(CACHE, "work-"));
-  try {
-    await fill(work);
-    await rename(work, done).catch((error: unknown) => {
-      if (!existsSync(done)) throw error;
-    });
-    return done;
-  } finally {
-    await rm(work, { recursive: true, force: true });
   }
 }
 

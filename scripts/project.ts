@@ -1,10 +1,12 @@
 /** What the build's scripts share. */
-import { readFile } from "node:fs/promises";
+import { existsSync } from "node:fs";
+import { mkdir, mkdtemp, readFile, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { BuildOptions } from "esbuild";
 
 export const PROJECT = fileURLToPath(new URL("..", import.meta.url));
+const CACHE = join(PROJECT, "build/native");
 
 export const ESBUILD_OPTIONS = {
   absWorkingDir: PROJECT,
@@ -23,6 +25,23 @@ export async function readJson<T>(...path: string[]): Promise<T> {
 
 export function manifestOf(folder: string): Promise<{ name: string; version: string; license?: string }> {
   return readJson(folder, "package.json");
+}
+
+/** A folder that is filled once. It appears by a rename, since several builds may run at the same time. */
+export async function cached(key: string, fill: (folder: string) => Promise<unknown>): Promise<string> {
+  const done = join(CACHE, key);
+  if (existsSync(done)) return done;
+  await mkdir(CACHE, { recursive: true });
+  const work = await mkdtemp(join(CACHE, "work-"));
+  try {
+    await fill(work);
+    await rename(work, done).catch((error: unknown) => {
+      if (!existsSync(done)) throw error;
+    });
+    return done;
+  } finally {
+    await rm(work, { recursive: true, force: true });
+  }
 }
 
 /** Runs `main` if that module is the program, and not just imported. */
