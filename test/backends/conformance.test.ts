@@ -1,5 +1,6 @@
 /** What the core relies on, from every backend and each of its ways to the hardware. A new one adds a subject here. */
 import { describe, expect, test, vi } from "vitest";
+import { buildDynamicRelay } from "../../scripts/relay.js";
 import { BACKENDS, type BackendName } from "../../src/server/backends/table.js";
 import type { RunResult, Step } from "../../src/server/i2c/protocol/backend.js";
 import { startRemote, type Way } from "../linux/remote.js";
@@ -20,8 +21,8 @@ interface Subject {
   play(name: Scenario, first: readonly Step[], second: readonly Step[]): Promise<RunResult[]>;
 }
 
-async function onLinux(way: Way, smbusOnly = false): Promise<Subject> {
-  const remote = startRemote(sharedWire({ hz: 400_000, smbusOnly }), way);
+async function onLinux(way: Way, smbusOnly = false, relay?: string): Promise<Subject> {
+  const remote = startRemote(sharedWire({ hz: 400_000, smbusOnly }), way, relay);
   const { capabilities } = await remote.call("open", 1, { joinReads: true });
   return {
     speaksI2c: capabilities.i2c,
@@ -49,6 +50,8 @@ const SUBJECTS: Record<BackendName, Record<string, () => Promise<Subject>>> = {
     "addon, SMBus only": () => onLinux("addon", true),
     koffi: () => onLinux("koffi"),
     "i2c-bus": () => onLinux("i2c-bus"),
+    relay: async () => onLinux("nothing", false, await buildDynamicRelay()),
+    "relay, SMBus only": async () => onLinux("nothing", true, await buildDynamicRelay()),
   },
   simulated: { I2C: () => onSimulator("i2c"), SMBus: () => onSimulator("smbus") },
 };

@@ -5,6 +5,7 @@ import { asBuswayError } from "../../src/common/errors.js";
 import { LinuxBackend } from "../../src/server/backends/linux/i2c/backend.js";
 import type { Selector } from "../../src/server/backends/linux/i2c/selector.js";
 import { LOCAL_MACHINE } from "../../src/server/backends/linux/local/machine.js";
+import { openRelay } from "../../src/server/backends/linux/relay/machine.js";
 import type { HardwareOptions } from "../../src/server/backends/table.js";
 import type { Step } from "../../src/server/i2c/protocol/backend.js";
 import { SCENARIOS, type Scenario } from "../backends/scenarios.js";
@@ -25,6 +26,10 @@ function isWire(fd: string): boolean {
   }
 }
 
+const relay = process.env["TEST_RELAY"];
+const machine = relay ? await openRelay(relay, { keepaliveMs: 60_000, warn: console.error }) : LOCAL_MACHINE;
+await machine.sysfs.layout.look?.();
+
 function makeCalls() {
   const backends = new Map<number, LinuxBackend>();
 
@@ -37,7 +42,7 @@ function makeCalls() {
   return {
     /** The other calls know it by `bus`. */
     async open(bus: number, options: HardwareOptions = {}, selector: Selector = bus) {
-      backends.set(bus, await LinuxBackend.open(LOCAL_MACHINE, selector, options));
+      backends.set(bus, await LinuxBackend.open(machine, selector, options));
       const { description, capabilities, channels, speed } = backend(bus);
       return { description, capabilities, channels, speed };
     },

@@ -28,10 +28,11 @@ interface Answer {
   readonly error?: { readonly message: string };
 }
 
-export function startRemote(wire: SharedWire, way: Way): Remote {
+/** @param relay A command that starts a relay, which then makes the system calls. */
+export function startRemote(wire: SharedWire, way: Way, relay?: string): Remote {
   const child = fork(new URL("child.ts", import.meta.url), WAYS[way], {
     execArgv: ["--import", "tsx"],
-    env: { ...wire.env, BUSWAY_ADDON: way === "addon" ? ADDON : "off" },
+    env: { ...wire.env, BUSWAY_ADDON: way === "addon" ? ADDON : "off", TEST_RELAY: relay },
     serialization: "advanced",
   });
   const exited = new Promise((resolve) => child.on("exit", resolve));

@@ -1,15 +1,15 @@
 /**
- * A list of requests, as the memory that native/i2c-runner.c works in.
+ * A list of requests, as the memory that native/i2c-list.c works in.
  *
  * Each request is 32-bit words: the header, its addresses, and four for each message, of which an SMBus
  * command counts as one. Then come its buffers, with those that are read last, so that they lie together.
  *
  * This runs for every step on the main thread, so it allocates nothing but the replies.
  */
-import type { Address } from "../../../../common/address.js";
 import { NO_BYTES } from "../../../../common/bytes.js";
 import { MESSAGE_FLAG } from "./i2c-dev.js";
-import type { KernelFault, KernelRequest, ListResult, RdwrIoctl, SmbusIoctl } from "./runner.js";
+import { faultOf, OUTCOME, REQUEST_FLAG } from "./outcome.js";
+import type { KernelRequest, ListResult, RdwrIoctl, SmbusIoctl } from "./runner.js";
 
 /** `struct request`. The thread fills in the first three. */
 const FIELD = {
@@ -25,26 +25,8 @@ const FIELD = {
 };
 const HEADER_WORDS = 9;
 const MESSAGE_WORDS = 4;
-/** `enum outcome`. */
-const OUTCOME = { notRun: 0, done: 1, open: 2, setup: 3, owned: 4, transfer: 5, cutShort: 6 } as const;
-const FLAG = { force: 1, smbus: 2, pec: 4 } as const;
 /** Up to this length, a loop copies faster than a call does. */
 const SHORT_BYTES = 16;
-
-function faultOf(outcome: number, value: number): KernelFault {
-  switch (outcome) {
-    case OUTCOME.open:
-      return { kind: "open", errno: value };
-    case OUTCOME.setup:
-      return { kind: "setup", errno: value };
-    case OUTCOME.owned:
-      return { kind: "owned", address: value as Address };
-    case OUTCOME.cutShort:
-      return { kind: "cut-short", sent: value };
-    default:
-      return { kind: "transfer", errno: value };
-  }
-}
 
 function messageCount({ ioctl }: KernelRequest): number {
   return ioctl.kind === "smbus" ? 1 : ioctl.messages.length;
@@ -94,9 +76,9 @@ export class NativeList {
       words[start + FIELD.messages] = messageCount(request);
       let at = start + HEADER_WORDS;
       for (const address of addresses) words[at++] = address;
-      let flags = request.force ? FLAG.force : 0;
+      let flags = request.force ? REQUEST_FLAG.force : 0;
       if (ioctl.kind === "smbus") {
-        flags |= ioctl.pec ? FLAG.smbus | FLAG.pec : FLAG.smbus;
+        flags |= ioctl.pec ? REQUEST_FLAG.smbus | REQUEST_FLAG.pec : REQUEST_FLAG.smbus;
         words[start + FIELD.readsAt] = this.#writeSmbus(ioctl, at);
       } else {
         words[start + FIELD.readsAt] = this.#writeRdwr(ioctl, at, request.bufferBytes - request.readBytes);
