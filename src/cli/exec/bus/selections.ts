@@ -65,9 +65,23 @@ export class Selections {
   readonly #refused = new Map<string, Errno>();
   /** The muxes with several registers whose pointer was last aimed at the control register. */
   readonly #aimedAtControl = new Set<string>();
+  /** The routes to single devices that are no muxes, which depend on nothing but the selections. */
+  #plainRoutes = new WeakMap<Adapter, Map<Address, Route>>();
 
   /** Where a transfer goes: to a port of the server, or to a control register that is kept here. */
   route(adapter: Adapter, messages: readonly Message[]): Route {
+    const address = messages[0]?.address;
+    if (address === undefined || messages.some((message) => message.address !== address))
+      return this.#findRoute(adapter, messages);
+    const routes = this.#plainRoutes.get(adapter) ?? new Map<Address, Route>();
+    const known = routes.get(address);
+    if (known) return known;
+    const route = this.#findRoute(adapter, messages);
+    if (route.kind === "port" && !route.reachesMux) this.#plainRoutes.set(adapter, routes.set(address, route));
+    return route;
+  }
+
+  #findRoute(adapter: Adapter, messages: readonly Message[]): Route {
     const connected = connectedPorts(adapter, this.#values);
     const devices = messages.map(({ address }) => this.#deviceAt(adapter, connected, address));
     const mux = devices.find((device) => device?.control && adapter.muxes.includes(device));
@@ -109,6 +123,7 @@ export class Selections {
     const values = new Map(this.#values).set(mux, value);
     const connected = connectedPorts(adapter, values);
     this.#refused.clear();
+    this.#plainRoutes = new WeakMap();
     for (const address of adapter.byAddress.keys()) {
       const devices = answering(adapter, connected, address);
       if (devices.length < 2) continue;

@@ -89,17 +89,18 @@ function bytesOf(result: unknown, read: Command["read"]): Uint8Array[] {
 
 async function run(call: Call, file: OpenFile, size: number, command: Command): Promise<Uint8Array | undefined> {
   const { write, read } = command;
-  const target = targetOf(file);
+  const { address } = targetOf(file);
   const messages: Message[] = [];
-  if (write) messages.push({ ...target, write: Uint8Array.from(write) });
-  if (read !== undefined) messages.push({ ...target, read: read === "counted" ? 1 : read });
+  if (write) messages.push({ address, write: Uint8Array.from(write) });
+  if (read !== undefined) messages.push({ address, read: read === "counted" ? 1 : read });
   const pec = file.pec && size !== QUICK && size !== I2C_BLOCK_DATA && size !== I2C_BLOCK_BROKEN;
   const [reply] = await file.bus.transfer(
     messages,
     { mayForce: file.isForced, signal: call.signal },
     {
       isPlain: !pec && read !== "counted",
-      send: async (device, options) => bytesOf(await command.send(device, { ...options, pec }), read),
+      send: async (device, { force, allowReserved, signal }) =>
+        bytesOf(await command.send(device, { force, allowReserved, signal, pec }), read),
     },
   );
   return reply;
