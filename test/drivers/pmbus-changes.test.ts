@@ -1,8 +1,8 @@
 /** PMBus devices that fail, mend and are swapped. No value may be wrong, and no reading may vanish without a word. */
 import { beforeEach, describe, expect, test, vi } from "vitest";
-import { deviceOf, READINGS, REGULATOR, skipRests, stopClock } from "./pmbus-device.js";
+import { deviceOf, READINGS, REGULATOR, skipRests, stopNow } from "./pmbus-device.js";
 
-beforeEach(stopClock);
+beforeEach(stopNow);
 
 const supply = (sim: object = {}, more: object = {}) => ({
   part: "pmbus",

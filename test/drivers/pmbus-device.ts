@@ -56,7 +56,7 @@ export function skipRests(): void {
 }
 
 /** From now on, time passes for the driver only when the test advances it. */
-export function stopClock(): void {
+export function stopNow(): void {
   vi.useFakeTimers({ toFake: ["performance"] });
   onTestFinished(() => void vi.useRealTimers());
 }

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { deviceOf, READINGS, REGULATOR, stopClock } from "./pmbus-device.js";
+import { deviceOf, READINGS, REGULATOR, stopNow } from "./pmbus-device.js";
 
 const near = (value: number, digits = 1) => expect.closeTo(value, digits);
 
@@ -26,7 +26,7 @@ describe("a generic part", () => {
   });
 
   test("sets and checks each page, and asks only for what it has", async () => {
-    stopClock();
+    stopNow();
     const device = await deviceOf(REGULATOR);
     await device.read();
     expect(device.wire().filter((line) => line.startsWith("w:03"))).toEqual([]);
@@ -38,7 +38,7 @@ describe("a generic part", () => {
   });
 
   test.each([false, true])("is sent no PAGE once it is known to have none (all ones: %s)", async (allOnes) => {
-    stopClock();
+    stopNow();
     const device = await deviceOf({ part: "pmbus", sim: { vout: [3], iout: [6], fans: [4800], "all-ones": allOnes } });
     const expected = { vin: 12, iin: near(1.67), pin: 20, temp1: 40, fan1: 4800, vout0: 3, iout0: 6, pout0: 18 };
     expect(await device.read()).toEqual(expected);

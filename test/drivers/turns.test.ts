@@ -7,7 +7,7 @@ import { toMessages } from "../../src/server/i2c/protocol/smbus.js";
 import { resolveDevice } from "../../src/server/i2c/tree/resolve.js";
 import { cyclesOf, cyclesPerMs } from "../../src/server/i2c/wire/admit.js";
 import { callerOf, coreOf, readByte } from "../support/core.js";
-import { stopClock } from "./pmbus-device.js";
+import { stopNow } from "./pmbus-device.js";
 
 const PATH = "i2c1/0/0x50";
 const OTHER = "i2c1/0/0x48";
@@ -27,7 +27,7 @@ test.each([
   const { board, simulator, device } = await boardWith({ part, sim: { "write-ms": 0 } }, type);
   const { controller } = device.port;
   // Time passes only as the wire would take it.
-  stopClock();
+  stopNow();
   const turnsMs: number[] = [];
   board.tree.events.on("waited", () => turnsMs.push(0));
   const run = simulator.run.bind(simulator);
