@@ -2,6 +2,7 @@
 import { cpSync, existsSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { linksIn } from "../support/links.js";
 import { ROOT, scratch, start } from "../support/process.js";
 
 const TIMEOUT_MS = 600_000;
@@ -64,6 +65,9 @@ async function installAndUse(source: string, hasExec: boolean): Promise<void> {
   for (const folder of ["proto/busway/v1", "schemas"]) {
     expect(readdirSync(join(project, "node_modules/busway", folder))).toEqual(readdirSync(join(ROOT, folder)));
   }
+  const links = linksIn(join(project, "node_modules/busway"));
+  expect(links.length).toBeGreaterThan(100);
+  expect(links.filter(({ isAlive }) => !isAlive)).toEqual([]);
 
   const command = join(project, "node_modules/.bin/busway");
   const server = start(command, ["serve", "--simulate", "--listen", "127.0.0.1:0"], {}, project);
