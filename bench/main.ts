@@ -1,4 +1,5 @@
 /** `npm run bench [-- [--runs N] [--profile] JOB...]`. With no arguments, it also rewrites the published figures. */
+import { execFileSync } from "node:child_process";
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { join, relative } from "node:path";
@@ -46,6 +47,8 @@ function publish(figures: readonly Figure[], origin: string): void {
     writeFileSync(page, withFigures(readFileSync(page, "utf8"), report));
   }
   writeFileSync(join(PROJECT, "docs/performance.svg"), chart(figures));
+  // `npm run check` wants the README's tables aligned.
+  execFileSync(join(PROJECT, "node_modules/.bin/biome"), ["format", "--write", "README.md"], { cwd: PROJECT });
 }
 
 async function measure(jobs: Jobs, count: number): Promise<void> {
