@@ -61,6 +61,20 @@ test("a scale divides hwmon's raw number, and rails count from 1", async () => {
   ]);
 });
 
+test("declares only readings that the entry speaks of, in names that cannot be taken for the kernel's", async () => {
+  const { devices } = await importOf([
+    at("0x58", "pmbus", { Name: "Plain" }),
+    at("0x59", "pmbus", { Name: "Scaled", CurrScaleFactor: 500 }),
+    at("0x60", "ISL69260", { Name: "VR", Labels: ["vout2"], vout2_Name: "VDDQ" }),
+  ]);
+  expect(devices["i2c3/0/0x58"]).toEqual({ part: "pmbus", label: "Plain" });
+  expect(devices["i2c3/0/0x59"].sensors).toEqual({
+    iin: { alias: "Scaled_Input_Current", scale: 2 },
+    iout0: { alias: "Scaled_Output_Current", scale: 2 },
+  });
+  expect(devices["i2c3/0/0x60"].sensors).toEqual({ vout0: {}, vout1: { alias: "VDDQ" } });
+});
+
 test("each channel that Linux was recorded to give goes to the reading that agreed with it", async () => {
   const wrong = new Set<string>();
   let compared = 0;

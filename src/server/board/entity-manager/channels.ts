@@ -120,7 +120,7 @@ function powerChannel(entry: Entry, channel: string, names: readonly (string | u
   return { channel, name, keys: { ...(scale !== 1 && { scale }), ...(offset && { offset }) } };
 }
 
-/** @param known The channels that the part has. With no `Labels`, each of them is a sensor. */
+/** @param known The channels that the part may have. */
 function powerChannels(entry: Entry, known: readonly string[]): Channel[] {
   const thresholds = thresholdsOf(entry, ({ Label }) => {
     if (typeof Label === "string") return Label;
@@ -128,7 +128,12 @@ function powerChannels(entry: Entry, known: readonly string[]): Channel[] {
   });
   const [names, labels] = [namesOf(entry), labelsOf(entry)];
   const keyed = entry.unusedKeys.flatMap((key) => /^(.+)_(Name|Scale|Offset)$/.exec(key)?.[1] ?? []);
-  const mentioned = [...(labels.length > 0 ? labels : known), ...keyed, ...thresholds.map(({ channel }) => channel)];
+  // With no Labels, whatever the chip has is a sensor. One that it lacks would be an error, so only a scale is worth that.
+  const scaled = known.filter((channel) => {
+    const [quantity] = LABELS.get(channel.replace(/\d+$/, "")) ?? [];
+    return quantity !== undefined && entry.has(QUANTITIES[quantity].factorKey);
+  });
+  const mentioned = [...(labels.length > 0 ? labels : scaled), ...keyed, ...thresholds.map(({ channel }) => channel)];
   return [...new Set(mentioned)]
     .filter((channel) => isExposed(entry, labels, channel))
     .flatMap((channel) => entry.attempt(quote(channel), () => powerChannel(entry, channel, names)) ?? [])

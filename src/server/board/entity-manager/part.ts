@@ -21,7 +21,7 @@ const OTHER_THINGS: readonly (readonly [type: RegExp, why: string])[] = [
 
 /** The keys of a driver that the kernel has from the device tree, and what happens without them. */
 const FROM_DEVICE_TREE = {
-  "shunt-ohms": "current and power are errors until you add shunt-ohms, with the value that the kernel's driver uses",
+  "shunt-ohms": "add shunt-ohms, as the kernel's driver has it: busway's own needs it for current and power",
   "vref-volts": "its internal reference is assumed: add vref-volts if the device tree gives it another",
 };
 

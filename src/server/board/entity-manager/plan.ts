@@ -6,7 +6,7 @@ import { type Channel, channelsOf } from "./channels.js";
 import type { Entry } from "./entry.js";
 import { checkIsDevice, FAN, type PartKeys, partKeys } from "./part.js";
 import { type Place, placeOf } from "./place.js";
-import { channelsOfPart, keysImpliedBy, readingOf } from "./readings.js";
+import { channelsOfPart, keysImpliedBy, readingOf, settlingName } from "./readings.js";
 
 export interface PlannedSensor {
   readonly entry: Entry;
@@ -66,12 +66,14 @@ class Planner {
     for (const entry of entries) reportUnused(entry);
     // A fan's name is its tachometer's, and not the chip's.
     const label = own.type === FAN ? undefined : nameFor(own, own.text("Name"), this.#labels, "label");
-    const keys = { part, ...(label && { label }), ...rest, ...keysImpliedBy(part, [...sensors.keys()]) };
+    const declared = [...sensors.values()].filter((one) => Object.keys(one.keys).length > 0);
+    const readings = declared.map(({ reading }) => reading);
+    const settling = settlingName(part, readings);
     return {
       ...place,
       entries,
-      keys,
-      sensors: [...sensors.values()].filter((one) => Object.keys(one.keys).length > 0),
+      keys: { part, ...(label && { label }), ...rest, ...keysImpliedBy(part, readings) },
+      sensors: settling ? [{ entry: own, reading: settling, keys: {} }, ...declared] : declared,
     };
   }
 
