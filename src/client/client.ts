@@ -1,3 +1,4 @@
+import { timestampDate } from "@bufbuild/protobuf/wkt";
 import { decodeOwner } from "../common/error-message.js";
 import type { LockOwner } from "../common/errors.js";
 import type { PartInfo } from "../common/part.js";
@@ -30,6 +31,8 @@ export interface ServerInfo {
   readonly tenant: string;
   /** Those in force for this tenant. */
   readonly limits: Limits;
+  /** What its clock said. Every time that it gives is by that clock. Absent from a server of release 0.1.0. */
+  readonly time?: Date;
 }
 
 /** Who has a controller, and who is waiting for it. */
@@ -55,9 +58,9 @@ export type Reserve = (
 /** How long `close` lets a release take before it cancels the stream, which frees the bus too. */
 const CLOSE_MS = 5000;
 
-function decodeInfo({ version, tenant, limits }: GetServerInfoResponse): ServerInfo {
+function decodeInfo({ version, tenant, limits, time }: GetServerInfoResponse): ServerInfo {
   const { $typeName: _type, $unknown: _unknown, ...plain } = present(limits);
-  return { version, tenant, limits: plain };
+  return { version, tenant, limits: plain, ...(time && { time: timestampDate(time) }) };
 }
 
 /** A connection to one server. It reconnects by itself, but never repeats a transfer or retakes a hold. */

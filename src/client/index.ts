@@ -20,6 +20,7 @@ export type {
   Output,
   PinEventKind,
   PropertyType,
+  Right,
   ScanProbe,
   ScanResult,
   SensorKind,
@@ -55,6 +56,7 @@ export {
   type RegisterSpec,
 } from "./api/register-map.js";
 export type { PollOptions, Registers } from "./api/registers.js";
+export type { Rights } from "./api/rights.js";
 export type { Scope } from "./api/scope.js";
 export type { Reading, WatchOptions } from "./api/sensors.js";
 export type { AccessOptions, Bytes, Message, SmbusOptions, Step, Steps, WriteRead } from "./api/steps.js";

@@ -19,6 +19,7 @@ import {
   AddressSource as AddressSourceEnum,
   ControllerType as ControllerTypeEnum,
   MuxState,
+  Right as RightEnum,
 } from "../gen/busway/v1/tree_pb.js";
 import { enumNames, type NameOf } from "./enums.js";
 
@@ -45,6 +46,10 @@ export const muxStates = enumNames(MuxState);
 /** The type of a controller property's values. */
 export type PropertyType = NameOf<typeof PropertyTypeEnum>;
 export const propertyTypes = enumNames(PropertyTypeEnum);
+
+/** What a grant can allow. `docs/security.md` says what each means. */
+export type Right = NameOf<typeof RightEnum>;
+export const rights = enumNames(RightEnum);
 
 /** The SMBus command with which a scan probes an address. */
 export type ScanProbe = NameOf<typeof ScanProbeEnum>;

@@ -33,6 +33,7 @@ import { decodeGpioController, type GpioControllerInfo, isForced, Pin, type PinO
 import { type EventOptions, getHealth, type Health, type HealthEvent, watchEvents } from "./health.js";
 import { decodeItem, type InventoryItem } from "./inventory.js";
 import { Pmbus } from "./pmbus.js";
+import { decodeRights, type Rights } from "./rights.js";
 import { decodeReadings, type Reading, type WatchOptions, watchSensors } from "./sensors.js";
 import { overhead, type SmbusOptions, type Step } from "./steps.js";
 import {
@@ -80,6 +81,11 @@ export class Scope {
       else if (change.case === "port") yield { kind: change.case, port: decodePort(change.value) };
       else if (change.case) yield { kind: change.case, device: decodeDevice(change.value) };
     }
+  }
+
+  /** What this tenant may do with each thing that it sees at or under a path. With no path, the DPIOs too. */
+  async rights(path = "", options?: CallOptions): Promise<Rights[]> {
+    return (await this.link.unary(TreeService.method.listRights, { path }, options)).rights.map(decodeRights);
   }
 
   /** Declares a device, with all the addresses that its driver claims or not at all. */

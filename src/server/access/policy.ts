@@ -95,6 +95,13 @@ export class Policy implements GpioView {
     return !this.grants || this.#over(thing).some(({ allow }) => allow.includes(right));
   }
 
+  /** The only registers that it may write, in rising order, or undefined if it may write them all. */
+  writableRegisters(thing: Thing): number[] | undefined {
+    const writers = this.#over(thing).filter(({ allow }) => allow.includes("write"));
+    if (!this.grants || writers.some(({ registers }) => !registers)) return undefined;
+    return [...new Set(writers.flatMap(({ registers }) => registers ?? []))].sort((a, b) => a - b);
+  }
+
   require(right: Right, thing: Thing): void {
     if (this.allows(right, thing)) return;
     const name = nameOf(thing);

@@ -12,7 +12,7 @@ import type { JsonObject, Message } from "@bufbuild/protobuf";
  * Describes the file busway/v1/tree.proto.
  */
 export const file_busway_v1_tree: GenFile = /*@__PURE__*/
-  fileDesc("ChRidXN3YXkvdjEvdHJlZS5wcm90bxIJYnVzd2F5LnYxIikKB0FkZHJlc3MSDQoFdmFsdWUYASABKA0SDwoHdGVuX2JpdBgCIAEoCCJjCgpDb250cm9sbGVyEgwKBG5hbWUYASABKAkSJwoEdHlwZRgCIAEoDjIZLmJ1c3dheS52MS5Db250cm9sbGVyVHlwZRIPCgdiYWNrZW5kGAMgASgJEg0KBXBvcnRzGAQgAygJIpABCgRQb3J0EgwKBHBhdGgYASABKAkSDgoGcGFyZW50GAIgASgJEhQKDGRldmljZV9jb3VudBgDIAEoDRIpCgpxdWFyYW50aW5lGAQgASgLMhUuYnVzd2F5LnYxLlF1YXJhbnRpbmUSKQoDYnVzGAUgASgLMhwuZ29vZ2xlLnByb3RvYnVmLlVJbnQzMlZhbHVlInQKClF1YXJhbnRpbmUSKQoFc2luY2UYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCHJldHJ5X2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBINCgVjYXVzZRgDIAEoCSJeCg1EZXZpY2VBZGRyZXNzEiMKB2FkZHJlc3MYASABKAsyEi5idXN3YXkudjEuQWRkcmVzcxIoCgZzb3VyY2UYAiABKA4yGC5idXN3YXkudjEuQWRkcmVzc1NvdXJjZSJLCgNNdXgSDQoFcG9ydHMYASADKAkSIgoFc3RhdGUYAiABKA4yEy5idXN3YXkudjEuTXV4U3RhdGUSEQoJb3Blbl9wb3J0GAMgASgJIpACCgZEZXZpY2USDAoEcGF0aBgBIAEoCRIMCgRwb3J0GAIgASgJEgwKBHBhcnQYAyABKAkSDQoFbGFiZWwYBCABKAkSDgoGZHJpdmVyGAUgASgJEisKCWFkZHJlc3NlcxgGIAMoCzIYLmJ1c3dheS52MS5EZXZpY2VBZGRyZXNzEhIKCmNvbXBhdGlibGUYByADKAkSCwoDcGVjGAggASgIEhAKCG9wdGlvbmFsGAkgASgIEhsKA211eBgKIAEoCzIOLmJ1c3dheS52MS5NdXgSEwoLaGFzX3NlbnNvcnMYCyABKAgSFAoMZWVwcm9tX2J5dGVzGAwgASgNEhUKDWtlcm5lbF9kcml2ZXIYDSABKAkidgoEVHJlZRIqCgtjb250cm9sbGVycxgBIAMoCzIVLmJ1c3dheS52MS5Db250cm9sbGVyEh4KBXBvcnRzGAIgAygLMg8uYnVzd2F5LnYxLlBvcnQSIgoHZGV2aWNlcxgDIAMoCzIRLmJ1c3dheS52MS5EZXZpY2UiHgoOR2V0VHJlZVJlcXVlc3QSDAoEcGF0aBgBIAEoCSIwCg9HZXRUcmVlUmVzcG9uc2USHQoEdHJlZRgBIAEoCzIPLmJ1c3dheS52MS5UcmVlIiAKEFdhdGNoVHJlZVJlcXVlc3QSDAoEcGF0aBgBIAEoCSKtAQoRV2F0Y2hUcmVlUmVzcG9uc2USIwoIc25hcHNob3QYASABKAsyDy5idXN3YXkudjEuVHJlZUgAEiIKBWFkZGVkGAIgASgLMhEuYnVzd2F5LnYxLkRldmljZUgAEiQKB3JlbW92ZWQYAyABKAsyES5idXN3YXkudjEuRGV2aWNlSAASHwoEcG9ydBgEIAEoCzIPLmJ1c3dheS52MS5Qb3J0SABCCAoGY2hhbmdlIqYBChFEZXZpY2VEZWNsYXJhdGlvbhIMCgRwYXJ0GAEgASgJEg0KBWxhYmVsGAIgASgJEhIKCmNvbXBhdGlibGUYAyADKAkSCwoDcGVjGAQgASgIEhAKCG9wdGlvbmFsGAUgASgIEhYKDmFsbG93X3Jlc2VydmVkGAYgASgIEikKCHNldHRpbmdzGAcgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdCJTChBBZGREZXZpY2VSZXF1ZXN0EgwKBHBhdGgYASABKAkSMQoLZGVjbGFyYXRpb24YAiABKAsyHC5idXN3YXkudjEuRGV2aWNlRGVjbGFyYXRpb24iNgoRQWRkRGV2aWNlUmVzcG9uc2USIQoGZGV2aWNlGAEgASgLMhEuYnVzd2F5LnYxLkRldmljZSIjChNSZW1vdmVEZXZpY2VSZXF1ZXN0EgwKBHBhdGgYASABKAkiOQoUUmVtb3ZlRGV2aWNlUmVzcG9uc2USIQoGZGV2aWNlGAEgASgLMhEuYnVzd2F5LnYxLkRldmljZSIgChBSZXRyeVBvcnRSZXF1ZXN0EgwKBHBhdGgYASABKAkiEwoRUmV0cnlQb3J0UmVzcG9uc2UqZQoOQ29udHJvbGxlclR5cGUSHwobQ09OVFJPTExFUl9UWVBFX1VOU1BFQ0lGSUVEEAASFwoTQ09OVFJPTExFUl9UWVBFX0kyQxABEhkKFUNPTlRST0xMRVJfVFlQRV9TTUJVUxACKoMBCg1BZGRyZXNzU291cmNlEh4KGkFERFJFU1NfU09VUkNFX1VOU1BFQ0lGSUVEEAASGwoXQUREUkVTU19TT1VSQ0VfREVDTEFSRUQQARIaChZBRERSRVNTX1NPVVJDRV9DTEFJTUVEEAISGQoVQUREUkVTU19TT1VSQ0VfU0hBUkVEEAMqkgEKCE11eFN0YXRlEhkKFU1VWF9TVEFURV9VTlNQRUNJRklFRBAAEhUKEU1VWF9TVEFURV9VTktOT1dOEAESFAoQTVVYX1NUQVRFX0NMT1NFRBACEhIKDk1VWF9TVEFURV9PUEVOEAMSFAoQTVVYX1NUQVRFX0FCU0VOVBAEEhQKEE1VWF9TVEFURV9LRVJORUwQBTL6AgoLVHJlZVNlcnZpY2USQAoHR2V0VHJlZRIZLmJ1c3dheS52MS5HZXRUcmVlUmVxdWVzdBoaLmJ1c3dheS52MS5HZXRUcmVlUmVzcG9uc2USSAoJV2F0Y2hUcmVlEhsuYnVzd2F5LnYxLldhdGNoVHJlZVJlcXVlc3QaHC5idXN3YXkudjEuV2F0Y2hUcmVlUmVzcG9uc2UwARJGCglBZGREZXZpY2USGy5idXN3YXkudjEuQWRkRGV2aWNlUmVxdWVzdBocLmJ1c3dheS52MS5BZGREZXZpY2VSZXNwb25zZRJPCgxSZW1vdmVEZXZpY2USHi5idXN3YXkudjEuUmVtb3ZlRGV2aWNlUmVxdWVzdBofLmJ1c3dheS52MS5SZW1vdmVEZXZpY2VSZXNwb25zZRJGCglSZXRyeVBvcnQSGy5idXN3YXkudjEuUmV0cnlQb3J0UmVxdWVzdBocLmJ1c3dheS52MS5SZXRyeVBvcnRSZXNwb25zZWIGcHJvdG8z", [file_google_protobuf_struct, file_google_protobuf_timestamp, file_google_protobuf_wrappers]);
+  fileDesc("ChRidXN3YXkvdjEvdHJlZS5wcm90bxIJYnVzd2F5LnYxIikKB0FkZHJlc3MSDQoFdmFsdWUYASABKA0SDwoHdGVuX2JpdBgCIAEoCCJjCgpDb250cm9sbGVyEgwKBG5hbWUYASABKAkSJwoEdHlwZRgCIAEoDjIZLmJ1c3dheS52MS5Db250cm9sbGVyVHlwZRIPCgdiYWNrZW5kGAMgASgJEg0KBXBvcnRzGAQgAygJIpABCgRQb3J0EgwKBHBhdGgYASABKAkSDgoGcGFyZW50GAIgASgJEhQKDGRldmljZV9jb3VudBgDIAEoDRIpCgpxdWFyYW50aW5lGAQgASgLMhUuYnVzd2F5LnYxLlF1YXJhbnRpbmUSKQoDYnVzGAUgASgLMhwuZ29vZ2xlLnByb3RvYnVmLlVJbnQzMlZhbHVlInQKClF1YXJhbnRpbmUSKQoFc2luY2UYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCHJldHJ5X2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBINCgVjYXVzZRgDIAEoCSJeCg1EZXZpY2VBZGRyZXNzEiMKB2FkZHJlc3MYASABKAsyEi5idXN3YXkudjEuQWRkcmVzcxIoCgZzb3VyY2UYAiABKA4yGC5idXN3YXkudjEuQWRkcmVzc1NvdXJjZSJLCgNNdXgSDQoFcG9ydHMYASADKAkSIgoFc3RhdGUYAiABKA4yEy5idXN3YXkudjEuTXV4U3RhdGUSEQoJb3Blbl9wb3J0GAMgASgJIpACCgZEZXZpY2USDAoEcGF0aBgBIAEoCRIMCgRwb3J0GAIgASgJEgwKBHBhcnQYAyABKAkSDQoFbGFiZWwYBCABKAkSDgoGZHJpdmVyGAUgASgJEisKCWFkZHJlc3NlcxgGIAMoCzIYLmJ1c3dheS52MS5EZXZpY2VBZGRyZXNzEhIKCmNvbXBhdGlibGUYByADKAkSCwoDcGVjGAggASgIEhAKCG9wdGlvbmFsGAkgASgIEhsKA211eBgKIAEoCzIOLmJ1c3dheS52MS5NdXgSEwoLaGFzX3NlbnNvcnMYCyABKAgSFAoMZWVwcm9tX2J5dGVzGAwgASgNEhUKDWtlcm5lbF9kcml2ZXIYDSABKAkidgoEVHJlZRIqCgtjb250cm9sbGVycxgBIAMoCzIVLmJ1c3dheS52MS5Db250cm9sbGVyEh4KBXBvcnRzGAIgAygLMg8uYnVzd2F5LnYxLlBvcnQSIgoHZGV2aWNlcxgDIAMoCzIRLmJ1c3dheS52MS5EZXZpY2UiHgoOR2V0VHJlZVJlcXVlc3QSDAoEcGF0aBgBIAEoCSIwCg9HZXRUcmVlUmVzcG9uc2USHQoEdHJlZRgBIAEoCzIPLmJ1c3dheS52MS5UcmVlIiAKEFdhdGNoVHJlZVJlcXVlc3QSDAoEcGF0aBgBIAEoCSKtAQoRV2F0Y2hUcmVlUmVzcG9uc2USIwoIc25hcHNob3QYASABKAsyDy5idXN3YXkudjEuVHJlZUgAEiIKBWFkZGVkGAIgASgLMhEuYnVzd2F5LnYxLkRldmljZUgAEiQKB3JlbW92ZWQYAyABKAsyES5idXN3YXkudjEuRGV2aWNlSAASHwoEcG9ydBgEIAEoCzIPLmJ1c3dheS52MS5Qb3J0SABCCAoGY2hhbmdlIqYBChFEZXZpY2VEZWNsYXJhdGlvbhIMCgRwYXJ0GAEgASgJEg0KBWxhYmVsGAIgASgJEhIKCmNvbXBhdGlibGUYAyADKAkSCwoDcGVjGAQgASgIEhAKCG9wdGlvbmFsGAUgASgIEhYKDmFsbG93X3Jlc2VydmVkGAYgASgIEikKCHNldHRpbmdzGAcgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdCJTChBBZGREZXZpY2VSZXF1ZXN0EgwKBHBhdGgYASABKAkSMQoLZGVjbGFyYXRpb24YAiABKAsyHC5idXN3YXkudjEuRGV2aWNlRGVjbGFyYXRpb24iNgoRQWRkRGV2aWNlUmVzcG9uc2USIQoGZGV2aWNlGAEgASgLMhEuYnVzd2F5LnYxLkRldmljZSIjChNSZW1vdmVEZXZpY2VSZXF1ZXN0EgwKBHBhdGgYASABKAkiOQoUUmVtb3ZlRGV2aWNlUmVzcG9uc2USIQoGZGV2aWNlGAEgASgLMhEuYnVzd2F5LnYxLkRldmljZSIgChBSZXRyeVBvcnRSZXF1ZXN0EgwKBHBhdGgYASABKAkiEwoRUmV0cnlQb3J0UmVzcG9uc2UiSgoGUmlnaHRzEgwKBHBhdGgYASABKAkSHwoFYWxsb3cYAiADKA4yEC5idXN3YXkudjEuUmlnaHQSEQoJcmVnaXN0ZXJzGAMgAygNIiEKEUxpc3RSaWdodHNSZXF1ZXN0EgwKBHBhdGgYASABKAkiNwoSTGlzdFJpZ2h0c1Jlc3BvbnNlEiEKBnJpZ2h0cxgBIAMoCzIRLmJ1c3dheS52MS5SaWdodHMqZQoOQ29udHJvbGxlclR5cGUSHwobQ09OVFJPTExFUl9UWVBFX1VOU1BFQ0lGSUVEEAASFwoTQ09OVFJPTExFUl9UWVBFX0kyQxABEhkKFUNPTlRST0xMRVJfVFlQRV9TTUJVUxACKoMBCg1BZGRyZXNzU291cmNlEh4KGkFERFJFU1NfU09VUkNFX1VOU1BFQ0lGSUVEEAASGwoXQUREUkVTU19TT1VSQ0VfREVDTEFSRUQQARIaChZBRERSRVNTX1NPVVJDRV9DTEFJTUVEEAISGQoVQUREUkVTU19TT1VSQ0VfU0hBUkVEEAMqkgEKCE11eFN0YXRlEhkKFU1VWF9TVEFURV9VTlNQRUNJRklFRBAAEhUKEU1VWF9TVEFURV9VTktOT1dOEAESFAoQTVVYX1NUQVRFX0NMT1NFRBACEhIKDk1VWF9TVEFURV9PUEVOEAMSFAoQTVVYX1NUQVRFX0FCU0VOVBAEEhQKEE1VWF9TVEFURV9LRVJORUwQBSqIAQoFUmlnaHQSFQoRUklHSFRfVU5TUEVDSUZJRUQQABIOCgpSSUdIVF9SRUFEEAESDwoLUklHSFRfV1JJVEUQAhIOCgpSSUdIVF9MT0NLEAMSEQoNUklHSFRfUkVTRVJWRRAEEhMKD1JJR0hUX0NPTkZJR1VSRRAFEg8KC1JJR0hUX0FETUlOEAYyxQMKC1RyZWVTZXJ2aWNlEkAKB0dldFRyZWUSGS5idXN3YXkudjEuR2V0VHJlZVJlcXVlc3QaGi5idXN3YXkudjEuR2V0VHJlZVJlc3BvbnNlEkgKCVdhdGNoVHJlZRIbLmJ1c3dheS52MS5XYXRjaFRyZWVSZXF1ZXN0GhwuYnVzd2F5LnYxLldhdGNoVHJlZVJlc3BvbnNlMAESRgoJQWRkRGV2aWNlEhsuYnVzd2F5LnYxLkFkZERldmljZVJlcXVlc3QaHC5idXN3YXkudjEuQWRkRGV2aWNlUmVzcG9uc2USTwoMUmVtb3ZlRGV2aWNlEh4uYnVzd2F5LnYxLlJlbW92ZURldmljZVJlcXVlc3QaHy5idXN3YXkudjEuUmVtb3ZlRGV2aWNlUmVzcG9uc2USRgoJUmV0cnlQb3J0EhsuYnVzd2F5LnYxLlJldHJ5UG9ydFJlcXVlc3QaHC5idXN3YXkudjEuUmV0cnlQb3J0UmVzcG9uc2USSQoKTGlzdFJpZ2h0cxIcLmJ1c3dheS52MS5MaXN0UmlnaHRzUmVxdWVzdBodLmJ1c3dheS52MS5MaXN0UmlnaHRzUmVzcG9uc2ViBnByb3RvMw", [file_google_protobuf_struct, file_google_protobuf_timestamp, file_google_protobuf_wrappers]);
 
 /**
  * An I2C address. 7-bit and 10-bit addresses are separate spaces.
@@ -679,6 +679,83 @@ export const RetryPortResponseSchema: GenMessage<RetryPortResponse> = /*@__PURE_
   messageDesc(file_busway_v1_tree, 18);
 
 /**
+ * What you may do with one thing.
+ *
+ * @generated from message busway.v1.Rights
+ */
+export type Rights = Message<"busway.v1.Rights"> & {
+  /**
+   * The path of a controller, port or device, or `dpio:NAME`.
+   *
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * Empty for what you see only because it is on the way to something else.
+   *
+   * @generated from field: repeated busway.v1.Right allow = 2;
+   */
+  allow: Right[];
+
+  /**
+   * If not empty, WRITE is for these registers only. They are in rising order.
+   *
+   * @generated from field: repeated uint32 registers = 3;
+   */
+  registers: number[];
+};
+
+/**
+ * Describes the message busway.v1.Rights.
+ * Use `create(RightsSchema)` to create a new message.
+ */
+export const RightsSchema: GenMessage<Rights> = /*@__PURE__*/
+  messageDesc(file_busway_v1_tree, 19);
+
+/**
+ * Asks what you may do.
+ *
+ * @generated from message busway.v1.ListRightsRequest
+ */
+export type ListRightsRequest = Message<"busway.v1.ListRightsRequest"> & {
+  /**
+   * A controller, port or device, which is included. Empty for everything, with the DPIOs.
+   *
+   * @generated from field: string path = 1;
+   */
+  path: string;
+};
+
+/**
+ * Describes the message busway.v1.ListRightsRequest.
+ * Use `create(ListRightsRequestSchema)` to create a new message.
+ */
+export const ListRightsRequestSchema: GenMessage<ListRightsRequest> = /*@__PURE__*/
+  messageDesc(file_busway_v1_tree, 20);
+
+/**
+ * What you may do. With no access file, that is everything.
+ *
+ * @generated from message busway.v1.ListRightsResponse
+ */
+export type ListRightsResponse = Message<"busway.v1.ListRightsResponse"> & {
+  /**
+   * Parents come before children.
+   *
+   * @generated from field: repeated busway.v1.Rights rights = 1;
+   */
+  rights: Rights[];
+};
+
+/**
+ * Describes the message busway.v1.ListRightsResponse.
+ * Use `create(ListRightsResponseSchema)` to create a new message.
+ */
+export const ListRightsResponseSchema: GenMessage<ListRightsResponse> = /*@__PURE__*/
+  messageDesc(file_busway_v1_tree, 21);
+
+/**
  * What a controller speaks.
  *
  * @generated from enum busway.v1.ControllerType
@@ -809,6 +886,68 @@ export const MuxStateSchema: GenEnum<MuxState> = /*@__PURE__*/
   enumDesc(file_busway_v1_tree, 2);
 
 /**
+ * What a grant in the access file can allow. None implies another.
+ *
+ * @generated from enum busway.v1.Right
+ */
+export enum Right {
+  /**
+   * Never sent.
+   *
+   * @generated from enum value: RIGHT_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * Drivers' reads, scans, and raw transfers that write no more than a register's address.
+   *
+   * @generated from enum value: RIGHT_READ = 1;
+   */
+  READ = 1,
+
+  /**
+   * Writes.
+   *
+   * @generated from enum value: RIGHT_WRITE = 2;
+   */
+  WRITE = 2,
+
+  /**
+   * Holding the controller.
+   *
+   * @generated from enum value: RIGHT_LOCK = 3;
+   */
+  LOCK = 3,
+
+  /**
+   * Reserving it.
+   *
+   * @generated from enum value: RIGHT_RESERVE = 4;
+   */
+  RESERVE = 4,
+
+  /**
+   * Adding and removing devices, retrying a port, and setting a controller's properties.
+   *
+   * @generated from enum value: RIGHT_CONFIGURE = 5;
+   */
+  CONFIGURE = 5,
+
+  /**
+   * Force, others' traffic in the trace, and breaking holds and reservations.
+   *
+   * @generated from enum value: RIGHT_ADMIN = 6;
+   */
+  ADMIN = 6,
+}
+
+/**
+ * Describes the enum busway.v1.Right.
+ */
+export const RightSchema: GenEnum<Right> = /*@__PURE__*/
+  enumDesc(file_busway_v1_tree, 3);
+
+/**
  * The tree of controllers, ports, muxes and devices.
  *
  * A path is CONTROLLER/PORT, then /DEVICE/PORT for each mux, then /DEVICE: `i2c1/0/0x72/6/0x4c`.
@@ -869,6 +1008,17 @@ export const TreeService: GenService<{
     methodKind: "unary";
     input: typeof RetryPortRequestSchema;
     output: typeof RetryPortResponseSchema;
+  },
+  /**
+   * Says what your grants allow on each thing that you can see, so that a program need not offer
+   * what would be refused. Never waits for a controller, and sends nothing.
+   *
+   * @generated from rpc busway.v1.TreeService.ListRights
+   */
+  listRights: {
+    methodKind: "unary";
+    input: typeof ListRightsRequestSchema;
+    output: typeof ListRightsResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_busway_v1_tree, 0);

@@ -93,6 +93,7 @@ export const RULES: ReadonlyMap<DescMethod, Rule> = new Map([
   ...rules(TreeService, {
     getTree: WHAT_IS_VISIBLE,
     watchTree: WHAT_IS_VISIBLE,
+    listRights: WHAT_IS_VISIBLE,
     // These two are checked again once they have the controller, as a label may have moved by then.
     addDevice({ path, declaration }, call) {
       const candidate = call.board.requested(call.policy, path, decodeDeclaration(declaration));

@@ -5,6 +5,7 @@ import { resolvePort, resolveScope } from "../../i2c/tree/resolve.js";
 import { overSetting } from "../../settings.js";
 import { type Call, implement } from "../transport/call.js";
 import { watchTree } from "../watching/watch-tree.js";
+import { listRights } from "./rights.js";
 import { decodeDeclaration, encodeDevice, encodeTree } from "./tree-messages.js";
 
 /** Putting back a half-made change takes up to this many transfers, and cannot be cut short. */
@@ -21,6 +22,8 @@ export const tree = implement(TreeService, {
   getTree: ({ path }, { policy }) => ({ tree: encodeTree(policy, resolveScope(policy, path)) }),
 
   watchTree,
+
+  listRights,
 
   async retryPort({ path }, call) {
     const port = resolvePort(call.policy, path);
