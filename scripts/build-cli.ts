@@ -5,7 +5,8 @@ import { copyFile, mkdir, readdir, readFile, rm, writeFile } from "node:fs/promi
 import { join } from "node:path";
 import { build } from "esbuild";
 import { NATIVE_FOLDERS } from "./build-native.js";
-import { ESBUILD_OPTIONS, manifestOf, PROJECT, runAsScript } from "./project.js";
+import { buildPage } from "./build-page.js";
+import { ESBUILD_OPTIONS, manifestOf, PROJECT, packagesIn, runAsScript } from "./project.js";
 
 /** As `runBundle` calls it. Code in it finds its files beside the bundle. */
 const OPENING = `(function (require, __filename) { "use strict";
@@ -24,7 +25,8 @@ export async function bundleCli(folder: string): Promise<string[]> {
     // A script that is run from a code cache has no import().
     supported: { "dynamic-import": false },
     // The first two are native. grpc-js loads the third only for services of its own that the server does not offer.
-    external: ["koffi", "i2c-bus", "@grpc/proto-loader"],
+    // Only `busway web` uses the last, and every other command would pay for its size.
+    external: ["koffi", "i2c-bus", "@grpc/proto-loader", "ws"],
     minifySyntax: true,
     // Node keeps the source in memory. Names and short lines stay, so that a stack trace can be read.
     minifyWhitespace: true,
@@ -36,7 +38,7 @@ export async function bundleCli(folder: string): Promise<string[]> {
   const digest = createHash("sha256").update(code).digest("hex").slice(0, 16);
   await mkdir(folder, { recursive: true });
   await writeFile(join(folder, "run.cjs"), `${code}// ${digest}\n`);
-  return Object.keys(metafile.inputs).flatMap((input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? []);
+  return packagesIn(metafile);
 }
 
 async function licenceOf(folder: string): Promise<string> {
@@ -61,7 +63,7 @@ export function precompile(program: string): void {
 
 await runAsScript(import.meta.url, async () => {
   const folder = join(PROJECT, "dist/cli");
-  await writeLicences(folder, await bundleCli(folder));
+  await writeLicences(folder, [...(await bundleCli(folder)), ...(await buildPage(join(folder, "page")))]);
   for (const native of Object.values(NATIVE_FOLDERS)) {
     for (const name of (await readdir(native)).filter((file) => /\.node$|^exec-helper-\w+$/.test(file))) {
       // A running server may have the old file mapped, so that is replaced and not written over.

@@ -18,6 +18,7 @@ const TOOLS = {
   "device-tree-compiler": "command -v dtc",
   bsdextrautils: "command -v hexdump",
   xxd: "command -v xxd",
+  chromium: "command -v chromium",
   git: "command -v git",
   graphviz: "command -v dot",
   systemd: "command -v systemd-analyze",

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { mkdir, mkdtemp, readFile, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import type { BuildOptions } from "esbuild";
+import type { BuildOptions, Metafile } from "esbuild";
 
 export const PROJECT = fileURLToPath(new URL("..", import.meta.url));
 const CACHE = join(PROJECT, "build/native");
@@ -18,6 +18,11 @@ export const ESBUILD_OPTIONS = {
   banner: { js: 'const require = (await import("node:module")).createRequire(import.meta.url);' },
   logLevel: "error",
 } as const satisfies BuildOptions;
+
+/** The folders of the packages whose code is in a bundle. */
+export function packagesIn(metafile: Metafile): string[] {
+  return Object.keys(metafile.inputs).flatMap((input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? []);
+}
 
 export async function readJson<T>(...path: string[]): Promise<T> {
   return JSON.parse(await readFile(join(...path), "utf8")) as T;

@@ -33,7 +33,7 @@ test("imports point one way", () => {
   };
   const source = join(ROOT, "src");
   const imports = readdirSync(source, { recursive: true, encoding: "utf8" })
-    .filter((file) => file.endsWith(".ts"))
+    .filter((file) => /\.tsx?$/.test(file))
     .flatMap((file) =>
       [...read(`src/${file}`).matchAll(/(?:from |import\()"(\.[^"]+)"/g)].map(
         ([, target = ""]) => [file, relative(source, join(source, dirname(file), target))] as const,

@@ -29,6 +29,7 @@ export const GROUPS: readonly (readonly [words: readonly string[], load: Load])[
   [["gpio"], async () => (await import("./commands/gpio.js")).gpioCommands],
   [["dpio"], async () => (await import("./commands/dpio.js")).dpioCommands],
   [["trace"], async () => (await import("./commands/trace.js")).traceCommand],
+  [["web"], async () => (await import("./commands/web.js")).webCommand],
   [["token"], async () => (await import("./commands/token.js")).tokenCommand],
   [["precompile"], async () => (await import("./commands/precompile.js")).precompileCommand],
   [["completion"], async () => (await import("./commands/completion.js")).completionCommands],

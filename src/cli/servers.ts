@@ -1,5 +1,5 @@
 /** A command's way to its server, or to several. */
-import type { Client } from "../client/index.js";
+import type { Client, ConnectOptions } from "../client/index.js";
 import { DEFAULT_ADDRESS } from "../common/grpc.js";
 import { printable } from "../common/text.js";
 import { environment, type GlobalOptions } from "./input/global-options.js";
@@ -7,17 +7,17 @@ import { UsageError } from "./input/operands.js";
 import { explain, forJson, type Report, show } from "./output/report.js";
 import { paint, print, toJson, warn } from "./output/terminal.js";
 
-function serversOf(options: GlobalOptions): string[] {
+export function serversOf(options: GlobalOptions): string[] {
   return [
     ...new Set((environment(options)["BUSWAY_SERVER"] || DEFAULT_ADDRESS).split(",").map((address) => address.trim())),
   ];
 }
 
-async function withClient<T>(
+export async function connectTo(
   server: string | undefined,
   options: GlobalOptions,
-  work: (client: Client) => Promise<T>,
-): Promise<T> {
+  more: Pick<ConnectOptions, "name" | "signal"> = {},
+): Promise<Client> {
   // Loaded here, so that `serve` and the commands that need no server go without the SDK.
   const [{ connect }, { tlsFromEnvironment }] = await Promise.all([
     import("../client/connect.js"),
@@ -29,11 +29,20 @@ async function withClient<T>(
     tls: tlsFromEnvironment(env),
     insecure: env["BUSWAY_INSECURE"] === "1",
   };
-  const client = await connect(server, {
+  return connect(server, {
     ...security,
     timeoutMs: options.timeout,
     pingIntervalMs: options.pingInterval,
+    ...more,
   });
+}
+
+async function withClient<T>(
+  server: string | undefined,
+  options: GlobalOptions,
+  work: (client: Client) => Promise<T>,
+): Promise<T> {
+  const client = await connectTo(server, options);
   try {
     return await work(client);
   } finally {

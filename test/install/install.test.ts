@@ -73,6 +73,9 @@ async function installAndUse(source: string, hasExec: boolean): Promise<void> {
   const server = start(command, ["serve", "--simulate", "--listen", "127.0.0.1:0"], {}, project);
   const [, address = ""] = await server.printed(/^listening on (\S+)\n/m);
   expect(await run(project, command, ["--server", address, "tree"])).toContain("riser0-fru");
+  const web = start(command, ["--server", address, "web", "--listen", "127.0.0.1:0"], {}, project);
+  const [url] = await web.printed(/^http:\S+/);
+  expect(await (await fetch(new URL("main.js", url))).text()).toContain("WebSocket");
   if (hasExec) {
     const underExec = ["--server", address, "exec", "--", "/usr/sbin/i2cget", "-y", "1", "0x54"];
     expect(await run(project, command, underExec)).toBe("0x01\n");

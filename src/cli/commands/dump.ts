@@ -1,10 +1,10 @@
 /** `dump`, after i2cdump. */
 import type { Command } from "commander";
-import type { Client, Device, Reason } from "../../client/index.js";
+import type { Client, Device } from "../../client/index.js";
 import { BuswayError } from "../../common/errors.js";
 import { quote } from "../../common/text.js";
 import { define, query } from "../command.js";
-import { accessOptions, parseMode, type ToolOptions, withToolFlags } from "../input/i2c-tools.js";
+import { accessOptions, parseMode, REGISTER_REFUSALS, type ToolOptions, withToolFlags } from "../input/i2c-tools.js";
 import { noMore, parseNumber, takeDevice, UsageError } from "../input/operands.js";
 import type { Report } from "../output/report.js";
 import { digits, GRID_HEADING, range } from "../output/terminal.js";
@@ -12,13 +12,10 @@ import { digits, GRID_HEADING, range } from "../output/terminal.js";
 const MODES = ["b", "w", "W", "c", "i", "s"] as const;
 type Mode = (typeof MODES)[number];
 
-/** What a device does when it lacks a register. Anything else ends the dump. */
-const REFUSALS: readonly Reason[] = ["ADDRESS_NACK", "DATA_NACK", "IO_ERROR", "PEC_MISMATCH"];
-
 type Value = number | BuswayError;
 
 function refusal(error: unknown): BuswayError {
-  if (error instanceof BuswayError && REFUSALS.includes(error.reason)) return error;
+  if (error instanceof BuswayError && REGISTER_REFUSALS.includes(error.reason)) return error;
   throw error;
 }
 

@@ -1,6 +1,6 @@
 /** What the commands that mirror i2c-tools have in common. */
 import type { Command } from "commander";
-import type { SmbusOptions } from "../../client/index.js";
+import type { Reason, SmbusOptions } from "../../client/index.js";
 import { hex, quote } from "../../common/text.js";
 import { UsageError } from "./operands.js";
 
@@ -31,3 +31,6 @@ export function parseMode<Mode extends string>(text: string, modes: readonly Mod
 export function byteList(bytes: Uint8Array): string {
   return Array.from(bytes, (byte) => hex(byte)).join(" ");
 }
+
+/** What a device does when it lacks a register. Anything else ends a dump. */
+export const REGISTER_REFUSALS: readonly Reason[] = ["ADDRESS_NACK", "DATA_NACK", "IO_ERROR", "PEC_MISMATCH"];

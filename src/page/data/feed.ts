@@ -1,0 +1,109 @@
+/** Keeps a topic's state in a signal. The topic is watched while something on the screen reads that signal. */
+import { effect, type ReadonlySignal, signal } from "@preact/signals";
+import { watch } from "./connection.js";
+import type { Failure, TopicInput, TopicName, TopicValue } from "./types.js";
+
+const RETRY_MS = 2000;
+/** Going from one view to another does not start afresh the topics that both show. */
+const LINGER_MS = 1000;
+/** A tab that is forgotten must not keep a BMC's buses busy for ever. */
+const HIDDEN_MS = 600_000;
+
+export interface Feed<State> {
+  /** The last that was known. Absent until the first value. */
+  readonly state?: State;
+  /** When the last value came. */
+  readonly at?: Date;
+  /** Why there are no values just now. */
+  readonly failure?: Failure;
+  /** The state may no longer be true. */
+  readonly isStale: boolean;
+}
+
+interface FeedKind<Name extends TopicName, State> {
+  readonly topic: Name;
+  /** Asked again each time that the watch is resumed. */
+  input(path: string, state: NoInfer<State> | undefined): TopicInput<Name>;
+  reduce(state: NoInfer<State> | undefined, value: TopicValue<Name>, server: string): State;
+  /** For a topic with a rhythm, the silence after which it is stale. */
+  readonly staleMs?: number;
+}
+
+const isForgotten = signal(false);
+let hiddenTimer = 0;
+document.addEventListener("visibilitychange", () => {
+  clearTimeout(hiddenTimer);
+  isForgotten.value = false;
+  if (document.hidden) hiddenTimer = window.setTimeout(() => (isForgotten.value = true), HIDDEN_MS);
+});
+
+class Watcher<Name extends TopicName, State> {
+  readonly feed = signal<Feed<State>>(
+    { isStale: false },
+    {
+      watched: () => {
+        clearTimeout(this.#linger);
+        queueMicrotask(() => (this.#stop ??= effect(() => (isForgotten.value ? undefined : this.#follow()))));
+      },
+      unwatched: () => {
+        this.#linger = window.setTimeout(() => {
+          this.#stop?.();
+          this.#stop = undefined;
+        }, LINGER_MS);
+      },
+    },
+  );
+  #stop: (() => void) | undefined;
+  #linger = 0;
+
+  constructor(
+    private readonly kind: FeedKind<Name, State>,
+    private readonly server: string,
+    private readonly path: string,
+  ) {}
+
+  /** Watches, and watches again after each failure, until the function that it returns is called. */
+  #follow(): () => void {
+    const { kind, server, path, feed } = this;
+    let stopWatch = (): void => {};
+    let timer = 0;
+    const later = (ms: number | undefined, work: () => void): void => {
+      clearTimeout(timer);
+      if (ms !== undefined) timer = window.setTimeout(work, ms);
+    };
+    const markStale = (more: { failure?: Failure } = {}): void => {
+      feed.value = { ...feed.peek(), isStale: true, ...more };
+    };
+    const start = (): void => {
+      stopWatch = watch(server, kind.topic, kind.input(path, feed.peek().state), {
+        onValue(value) {
+          feed.value = { state: kind.reduce(feed.peek().state, value, server), at: new Date(), isStale: false };
+          later(kind.staleMs, markStale);
+        },
+        onFailure(failure) {
+          markStale({ failure });
+          later(RETRY_MS, start);
+        },
+      });
+    };
+    start();
+    return () => {
+      clearTimeout(timer);
+      stopWatch();
+      markStale();
+    };
+  }
+}
+
+/** Gives a function for components to call. One that does is drawn again whenever the feed changes. */
+export function defineFeed<Name extends TopicName, State>(
+  kind: FeedKind<Name, State>,
+): (server: string, path?: string) => Feed<State> {
+  const feeds = new Map<string, ReadonlySignal<Feed<State>>>();
+  return (server, path = "") => {
+    const key = `${server} ${path}`;
+    const feed = feeds.get(key) ?? new Watcher(kind, server, path).feed;
+    feeds.set(key, feed);
+    return feed.value;
+  };
+}

@@ -1,0 +1,253 @@
+/** The page in Chromium, used as an operator would use it. */
+import { expect, test } from "vitest";
+import { scratchFile } from "../support/process.js";
+import { boardOf, startRack } from "../support/rack.js";
+import { accessOf } from "../support/tenants.js";
+import { button, card, follow, largeBoard, PATIENCE, rowsOf, startWeb, useBrowser } from "./support.js";
+
+const open = useBrowser();
+const SLOW = { timeout: 240_000 };
+const LONG_HOLD = { idleMs: 240_000, maxHoldMs: 240_000 };
+
+const BOARD = boardOf({
+  "i2c1/0/0x30": { part: "board-cpld", label: "cpld", sim: { registers: { "0x00": [0xc1, 0x0d, 0x03] } } },
+  "i2c1/0/0x48": { part: "lm75", label: "inlet", sim: { celsius: 30 }, sensors: { temp: { "high-warning": 40 } } },
+  "i2c1/0/0x70": { part: "pca9543", label: "mux" },
+  "i2c1/0/0x70/0/0x49": { part: "lm75", label: "riser" },
+});
+
+/** Opens one of a rack's views, by a link that has no secret. */
+async function openView(rack, view, more = []) {
+  const web = await startWeb([rack.address], more);
+  const page = await open(web.url);
+  await page.goto(`${web.origin}/#/${rack.address}/${view}`);
+  return page;
+}
+
+test(
+  "the demo's warning is found from the fleet, beside a server that is down, and its chart moves",
+  SLOW,
+  async () => {
+    const [rack, gone] = [await startRack(undefined, { drift: true }), await startRack(BOARD)];
+    await gone.server.close();
+    const web = await startWeb([gone.address, rack.address]);
+    const { problems } = await (await rack.connect()).health();
+    expect(problems).toMatchObject([{ state: "warning" }]);
+    const page = await open(web.url);
+    await card(page, gone.address).getByText("unreachable").waitFor();
+    await card(page, rack.address).getByRole("list", { name: "Problems" }).getByRole("link").press("Enter");
+    await page.getByRole("heading", { name: problems[0].label }).waitFor();
+
+    const chart = page.getByRole("figure").first();
+    await chart.getByText("warning", { exact: true }).waitFor();
+    await chart.getByRole("img", { name: /warning [≥≤] \d/ }).waitFor();
+    const drawn = async () => [
+      await chart.locator(".big").textContent(),
+      await chart.locator("canvas").evaluate((canvas) => canvas.toDataURL()),
+    ];
+    const before = await drawn();
+    await expect
+      .poll(async () => (await drawn()).map((now, index) => now !== before[index]), PATIENCE)
+      .toEqual([true, true]);
+
+    await follow(page, "Inventory");
+    const { serial } = (await (await rack.connect()).inventory("fru"))[0];
+    await rowsOf(page, "Inventory").getByText(serial).first().waitFor();
+  },
+);
+
+test("a link has no secret, and opens the same view once the browser has been given it", SLOW, async () => {
+  const rack = await startRack(BOARD);
+  const web = await startWeb([rack.address]);
+  const page = await open(web.url);
+  await follow(page, "Sensors");
+  await rowsOf(page, "Sensors").nth(1).waitFor();
+  await page.keyboard.type("/temp -inlet");
+  await expect
+    .poll(() => rowsOf(page, "Sensors").allInnerTexts(), PATIENCE)
+    .toEqual([expect.stringContaining("riser")]);
+  expect(page.url()).not.toContain(web.secret);
+
+  const other = await open(page.url());
+  await other.getByLabel("The printed URL").fill(`${web.origin}/#secret=old`);
+  await other.getByText("not the current one").waitFor();
+  await other.getByLabel("The printed URL").fill(web.url);
+  await expect
+    .poll(() => rowsOf(other, "Sensors").allInnerTexts(), PATIENCE)
+    .toEqual([expect.stringContaining("riser")]);
+
+  // An old bookmark does not cost the secret that works.
+  await other.goto(`${web.origin}/#secret=old`);
+  await other.reload();
+  await card(other, rack.address).getByText("Nothing is wrong").waitFor();
+
+  web.child.kill("SIGTERM");
+  await page.getByRole("alert").getByText("Disconnected").waitFor();
+  await page.getByRole("banner").getByText("stale").waitFor();
+  // The browser reports each attempt to connect again.
+  for (const one of [page, other]) {
+    await one.close();
+    expect(one.complaints.splice(0).filter((text) => !text.includes("WebSocket connection"))).toEqual([]);
+  }
+});
+
+test("holds and reservations come and go, and a break asks first", SLOW, async () => {
+  const rack = await startRack(BOARD, { settings: { holdCeilingMs: 240_000 } });
+  const page = await openView(rack, "board");
+  const [bus, client] = [card(page, "i2c1"), await rack.connect({ name: "flasher" })];
+  const owner = (text) =>
+    bus.getByRole("list", { name: "Holds and reservations" }).getByRole("listitem").filter({ hasText: text });
+  await bus.getByText("not held").waitFor();
+
+  const first = await client.lock("i2c1", { purpose: "new firmware", ...LONG_HOLD });
+  const second = client.requestLock("i2c1", { purpose: "next in line", ...LONG_HOLD });
+  await owner(/held.*flasher.*new firmware.*expires in [34] min/).waitFor();
+  await owner(/waiting.*next in line/).waitFor();
+  await first.release();
+  await button(owner(/held.*next in line/), "Break…").click();
+  expect((await client.locks())[0].holder.grantId).toBe(second.grantId);
+  await button(page.getByRole("dialog"), "Break").click();
+  await bus.getByText("not held").waitFor();
+  expect(second.signal.reason).toMatchObject({ holdEnding: "broken" });
+
+  const reservation = await client.reserve("riser", { purpose: "soak test" });
+  await owner(/reserved.*0x49.*soak test.*expires in/).waitFor();
+  await bus.getByRole("link", { name: /riser.*reserved/ }).waitFor();
+  await reservation.release();
+  await owner("soak test").waitFor({ state: "detached" });
+  await client.addDevice("i2c1/0/0x70/1/0x49", { part: "lm75", label: "newcomer" });
+  await bus.getByRole("link", { name: /newcomer/ }).waitFor();
+});
+
+test("registers are read only when asked, and written only after confirming", SLOW, async () => {
+  const rack = await startRack(BOARD);
+  const page = await openView(rack, "device/cpld");
+  const [read, write] = ["Read", "Write"].map((name) => page.getByRole("form", { name, exact: true }));
+  // Health looks for the chip too, but names no register.
+  const sent = () => rack.wire().filter((transfer) => /^w@0x30:\w/.test(transfer));
+  await write.getByLabel("Register").fill("0x01");
+  await write.getByLabel("Value").fill("0x15a");
+  await button(write, "Write…").click();
+  expect(await page.getByRole("dialog").count()).toBe(0);
+  await write.getByLabel("Value").fill("0x5a");
+  await page.keyboard.press("Enter");
+  await page.getByRole("dialog").getByText("cpld at i2c1/0/0x30").waitFor();
+  await page.keyboard.press("Enter");
+  await page.getByRole("dialog").waitFor({ state: "detached" });
+  await read.getByLabel("Count").fill("2");
+  await button(read, "Read").click();
+  await rowsOf(page, "Values").filter({ hasText: "c10d" }).waitFor();
+  expect(sent()).toEqual(["w@0x30:00 r@0x30:1", "w@0x30:01 r@0x30:1"]);
+
+  await button(write, "Write…").click();
+  await button(page.getByRole("dialog"), "Write").click();
+  await write.getByText("Wrote 0x5a to 0x01").waitFor();
+  expect(sent()).toEqual(["w@0x30:015a"]);
+
+  await follow(page, "Trace it");
+  await page.getByText("No traffic yet").or(rowsOf(page, "Transfers").first()).waitFor();
+  await (await rack.connect()).device("cpld").readByte(0x01);
+  await rowsOf(page, "Transfers").getByText("w 01 · r 5a").waitFor();
+});
+
+test("a scan tells a chip that answers from one that does not", SLOW, async () => {
+  const rack = await startRack(BOARD);
+  rack.chip("i2c1/0/0x70/0/0x49").fault = "nack";
+  const page = await openView(rack, "port/i2c1/0/0x70/0");
+  await button(page, "Scan…").click();
+  await button(page.getByRole("dialog"), "Scan").click();
+  await page.getByRole("cell", { name: "0x48, inlet, upstream, answered" }).waitFor();
+  await page.getByRole("cell", { name: "0x49, riser, on this port, is declared, but did not answer" }).waitFor();
+});
+
+test("what the tenant may not do is not offered", SLOW, async () => {
+  const access = accessOf({
+    viewer: [
+      { path: "i2c1", allow: ["read", "lock"] },
+      { path: "cpld", allow: ["write"], registers: [2] },
+    ],
+  });
+  const rack = await startRack(BOARD, {
+    access: scratchFile("access.json", access),
+    settings: { holdCeilingMs: 240_000, maxHoldMs: 240_000 },
+  });
+  const page = await openView(rack, "device/inlet", ["--token", "viewer"]);
+  await card(page, "Controls").waitFor();
+  await card(page, "Registers").waitFor();
+  expect(new Set(await page.getByRole("main").getByRole("button").allInnerTexts())).toEqual(new Set(["Read"]));
+
+  await follow(page, "Board");
+  const hold = await (await rack.connect({ token: "viewer" })).lock("i2c1", { purpose: "its own", ...LONG_HOLD });
+  await page.getByText(/for ([2-9]|\d\d) s · expires/).waitFor();
+  expect(await button(page, "Break…").count()).toBe(0);
+  await hold.release();
+
+  await card(page, "i2c1").getByRole("link", { name: /cpld/ }).click();
+  await button(page, "Write…").waitFor();
+  expect(await page.getByRole("form", { name: "Write" }).getByRole("option").allInnerTexts()).toEqual(["0x02"]);
+});
+
+test("the page survives a restart of the server, and says what it may have missed", SLOW, async () => {
+  const rack = await startRack(BOARD);
+  const page = await openView(rack, "events");
+  const state = (text) => page.getByRole("banner").getByText(text, { exact: true });
+  await page.getByText("Nothing has happened yet").waitFor();
+  await follow(page, "Sensors");
+  await rowsOf(page, "Sensors")
+    .filter({ hasText: /inlet.*30 °C.*ok/ })
+    .waitFor();
+
+  await rack.server.close();
+  await state("unreachable").waitFor();
+  await page.getByText("Disconnected").waitFor();
+  await rowsOf(page, "Sensors")
+    .filter({ hasText: /inlet.*30 °C.*stale/ })
+    .waitFor();
+
+  const hot = structuredClone(BOARD);
+  hot.devices["i2c1/0/0x48"].sim.celsius = 45;
+  await startRack(hot, { listen: rack.address });
+  await state("warning").waitFor();
+  await rowsOf(page, "Sensors")
+    .filter({ hasText: /inlet.*45 °C.*warning/ })
+    .waitFor();
+  expect(await page.getByText("Disconnected").count()).toBe(0);
+  await follow(page, "Events");
+  await rowsOf(page, "Events").getByText("The server restarted").waitFor();
+  await rowsOf(page, "Events")
+    .filter({ hasText: /warning.*inlet/ })
+    .waitFor();
+});
+
+test("HTML in a label, a purpose, a client's name or a chip's text is shown as text", SLOW, async () => {
+  const html = (mark) => `<img src=x onerror=alert(1)><b>${mark}`;
+  const supply = { part: "pmbus", label: "psu", sim: { serial: "<b>serial</b><hr>" } };
+  const rack = await startRack(boardOf({ "i2c1/0/0x58": supply }), { settings: { holdCeilingMs: 240_000 } });
+  // No board file may have such a label, but the page must not depend on a server's manners.
+  rack.server.board.tree.labels.get("psu").spec.label = html("label");
+  const page = await openView(rack, "board");
+  const expectText = async (text) => {
+    await page.getByText(text).first().waitFor();
+    expect(await page.locator("main :is(img, b, hr)").count()).toBe(0);
+  };
+  const hold = await (await rack.connect({ name: html("name") })).lock("i2c1", {
+    purpose: `${html("purpose")}\u202e`,
+    ...LONG_HOLD,
+  });
+  for (const text of [html("label"), html("name"), `${html("purpose")}\\u202e`]) await expectText(text);
+  await hold.release();
+  await follow(page, "Sensors");
+  await rowsOf(page, "Sensors").first().waitFor();
+  await expectText(html("label"));
+  await follow(page, "Inventory");
+  await expectText("<b>serial</b><hr>");
+});
+
+test("of 5,000 sensors only a page is drawn, and any one can be found", SLOW, async () => {
+  const page = await openView(await startRack(largeBoard()), "sensors");
+  await page.getByText("1 to 100 of 5000").waitFor();
+  expect(await rowsOf(page, "Sensors").count()).toBe(100);
+  await page.getByLabel("Filter").fill("chip-1249 remote3");
+  await page.getByText("1 of 5000 sensors").waitFor();
+  await page.getByRole("figure", { name: "remote3 of chip-1249" }).waitFor();
+});
