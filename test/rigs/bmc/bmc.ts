@@ -13,19 +13,22 @@ import { BOOT_BMC } from "./stage.js";
 export type { ShellResult } from "./shell.js";
 export { stageApp } from "./stage.js";
 
-const GUEST_PORT = 50151;
+const SERVER_PORT = 50151;
+const SSH_PORT = 22;
 
 export interface BmcOptions {
   /** A folder that appears as /app, where commands start. */
   readonly app?: string;
   /** The BMC runs until this shell command ends. Without one, it runs until it is stopped. */
   readonly command?: string;
+  /** A file of public keys. With it, the guest has no Node, and runs an ssh server. */
+  readonly authorizedKeys?: string;
   /** Called with each line of the console. */
   readonly onLine?: (line: string) => void;
 }
 
 export interface Bmc {
-  /** `127.0.0.1:PORT`, which reaches whatever listens on 0.0.0.0:50151 in the guest. */
+  /** `127.0.0.1:PORT`, which reaches whatever listens on 0.0.0.0:50151 in the guest, or else its ssh server. */
   readonly address: string;
   /** The console so far. */
   readonly lines: readonly string[];
@@ -36,6 +39,8 @@ export interface Bmc {
   /** Reads a property of a QEMU device, named by its id (`temp-a`) or its whole path (`/machine/soc/gpio`). */
   get(device: string, property: string): Promise<unknown>;
   set(device: string, property: string, value: number | boolean | string): Promise<void>;
+  /** While it is out, every packet to or from the guest is dropped, those of `shell` too. */
+  plugNetwork(isIn: boolean): Promise<void>;
   /** Runs a shell command in the guest, beside the main one. */
   shell(command: string): Promise<ShellResult>;
   stop(): Promise<void>;
@@ -56,12 +61,13 @@ function qomPath(device: string): string {
 }
 
 /** Resolves once the guest is up and its command is about to start. */
-export async function bootBmc({ app, command = "sleep 2147483647", onLine }: BmcOptions = {}): Promise<Bmc> {
+export async function bootBmc({ app, command = "sleep 2147483647", authorizedKeys, onLine }: BmcOptions = {}): Promise<Bmc> {
   const [port, shellPort] = await twoFreePorts();
   const folder = await mkdtemp(join(tmpdir(), "bmc-"));
   const socket = join(folder, "qmp");
-  const flags = ["--forward", `${port}:${GUEST_PORT}`, "--shell", String(shellPort), "--qmp", socket];
+  const flags = ["--forward", `${port}:${authorizedKeys ? SSH_PORT : SERVER_PORT}`, "--shell", String(shellPort), "--qmp", socket];
   if (app !== undefined) flags.push("--app", app);
+  if (authorizedKeys) flags.push("--ssh", authorizedKeys);
   const child = spawn(BOOT_BMC, [...flags, "--", command], { stdio: ["ignore", "pipe", "pipe"] });
   const terminate = (): void => void child.kill("SIGTERM");
   process.once("exit", terminate);
@@ -100,6 +106,9 @@ export async function bootBmc({ app, command = "sleep 2147483647", onLine }: Bmc
     get: (device, property) => qmp(socket, "qom-get", { path: qomPath(device), property }),
     async set(device, property, value) {
       await qmp(socket, "qom-set", { path: qomPath(device), property, value });
+    },
+    async plugNetwork(up) {
+      await qmp(socket, "set_link", { name: "network", up });
     },
     shell: (line) => runInGuest(shellPort, line),
     async stop() {
