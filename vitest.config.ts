@@ -16,6 +16,8 @@ const LINUX_ONLY =
         "test/soak/**",
       ];
 
+const ON_BMC = { fileParallelism: false, testTimeout: 300_000, hookTimeout: 900_000 };
+
 export default defineConfig({
   resolve: { alias: [{ find: /^busway$/, replacement: source("client/index.ts") }] },
   test: {
@@ -33,14 +35,16 @@ export default defineConfig({
           exclude: ["test/bmc/**", "test/containers/**", ...LINUX_ONLY],
         },
       },
+      { extends: true, test: { ...ON_BMC, name: "bmc", include: ["test/bmc/*.test.ts"] } },
       {
         extends: true,
         test: {
-          name: "bmc",
-          include: ["test/bmc/*.test.ts"],
-          fileParallelism: false,
-          testTimeout: 300_000,
-          hookTimeout: 900_000,
+          ...ON_BMC,
+          name: "bmc-relay",
+          include: ["test/bmc/**/*.test.ts"],
+          // It boots nothing.
+          exclude: ["test/bmc/import.test.ts"],
+          env: { BMC_THROUGH_RELAY: "yes" },
         },
       },
       {

@@ -9,6 +9,7 @@ import type { Reloader } from "./access/file-watcher.js";
 import { type Handshake, loadAccess, loadTls } from "./access/load.js";
 import { Tenants } from "./access/tenants.js";
 import type { TlsFiles } from "./access/tls.js";
+import type { Machine } from "./backends/linux/machine.js";
 import type { Board } from "./board/board.js";
 import { startDpios, stopDpios } from "./board/dpios.js";
 import { loadBoard } from "./board/load.js";
@@ -28,6 +29,8 @@ export interface ServerOptions {
   readonly simulate: boolean;
   /** Let simulated readings move a little with time. */
   readonly drift?: boolean | undefined;
+  /** A shell command that starts a relay on the machine that has the hardware. Without one, that is this machine. */
+  readonly relay?: string | undefined;
   readonly listen: string;
   readonly stateDirectory?: string | undefined;
   /** A folder of files that describe parts. */
@@ -91,6 +94,20 @@ async function boardDocument({ board, simulate }: ServerOptions): Promise<Docume
   );
 }
 
+async function openBoard(options: ServerOptions, settings: Settings): Promise<Board> {
+  const { simulate, drift, relay, stateDirectory, partsDirectory, log: warn } = options;
+  const document = await boardDocument(options);
+  const load = (relayed?: Machine): Promise<Board> =>
+    loadBoard(document, { simulate, drift, relayed, stateDirectory, partsDirectory, limits: settings, warn });
+  if (relay === undefined) return load();
+  const { openRelay } = await import("./backends/linux/relay/machine.js");
+  const relayed = await openRelay(relay, { keepaliveMs: settings.keepaliveMs, warn });
+  return load(relayed).catch(async (error: unknown) => {
+    await relayed.close();
+    throw error;
+  });
+}
+
 function checkedEndpoint(address: string, { tls, access, insecure }: ServerOptions): Endpoint {
   const endpoint = parseEndpoint(address);
   const missing = [tls ? [] : "TLS (--tls-cert and --tls-key)", access ? [] : "an access file (--access)"].flat();
@@ -101,7 +118,7 @@ function checkedEndpoint(address: string, { tls, access, insecure }: ServerOptio
 }
 
 export async function startServer(options: ServerOptions): Promise<Server> {
-  const { simulate, stateDirectory, access, log } = options;
+  const { access, log } = options;
   const settings = { ...DEFAULT_SETTINGS, ...options.settings };
   const endpoint = checkedEndpoint(options.listen, options);
   const metricsEndpoint = options.metrics === undefined ? undefined : checkedEndpoint(options.metrics, options);
@@ -110,14 +127,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
       ? undefined
       : await AuditLog.open(options.auditLog, options.auditBytes ?? DEFAULT_AUDIT_BYTES, log);
 
-  const board = await loadBoard(await boardDocument(options), {
-    simulate,
-    drift: options.drift,
-    stateDirectory,
-    partsDirectory: options.partsDirectory,
-    limits: settings,
-    warn: log,
-  });
+  const board = await openBoard(options, settings);
   audit?.follow(board.tree);
   const tenants = new Tenants(board.tree, settings);
   const desk = new LazyDesk(board);

@@ -113,7 +113,7 @@ test("a scan behind two muxes finds the sensor there, and tells it from what is 
 
 test("a killed holder's bus passes on", async () => {
   await setTemperatures();
-  const holder = startCli(["--server", guest.bmc.address, "lock", "i2c1", "--", "sh", "-c", "echo held; read line"]);
+  const holder = startCli(["--server", guest.address, "lock", "i2c1", "--", "sh", "-c", "echo held; read line"]);
   await holder.printed(/held/);
   const hold = await guest.client.lock("i2c1", { onQueued: () => holder.child.kill("SIGKILL") });
   holder.child.stdin.end();

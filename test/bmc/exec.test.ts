@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { boardOf } from "../support/rack.js";
-import { serveOnBmc } from "./setup.js";
+import { serveOnBmc, THROUGH_RELAY } from "./setup.js";
 
 const guest = serveOnBmc(
   boardOf(
@@ -40,6 +40,8 @@ test("from the host, i2cdetect shows what the BMC's own does of an address that 
   expect(await guest.cli(["exec", "--", ...detect])).toEqual({ status: 0, stdout: output, stderr: "" });
 });
 
+// It needs Node there.
+if (!THROUGH_RELAY) {
 test("on the BMC, the bundle's exec serves 32-bit ARM programs", async () => {
   await setSensors();
   const script = [
@@ -55,3 +57,4 @@ test("on the BMC, the bundle's exec serves 32-bit ARM programs", async () => {
     output: "character special file 59:28\n0x802a\n0x2a 0x80\ni2c-40\n",
   });
 });
+}

@@ -46,7 +46,7 @@ test("a chip can be declared by its label or by its number", async () => {
 
 test("edges made from outside reach dpio watch on the host", async () => {
   await succeed("dpio define soc/8 button --read");
-  const watch = startCli(["--timeout=120s", "dpio", "watch", "button", "--json"], { BUSWAY_SERVER: guest.bmc.address });
+  const watch = startCli(["--timeout=120s", "dpio", "watch", "button", "--json"], { BUSWAY_SERVER: guest.address });
   await watch.printed(/^.+\n/);
   await guest.bmc.set(SOC, "gpioB0", true);
   await watch.printed(/^(.+\n){2}/);
@@ -102,7 +102,7 @@ test("killing an exclusive owner puts the line at its safe value", async () => {
     console.log("in reset");
     process.stdin.resume();`;
   const sdk = new URL("../client/index.js", `file://${CLI}`).href;
-  const owner = start(process.execPath, ["--input-type=module", "-e", script, sdk, guest.bmc.address]);
+  const owner = start(process.execPath, ["--input-type=module", "-e", script, sdk, guest.address]);
   await owner.printed(/in reset/);
   expect(await guest.bmc.get(SOC, "gpioB6")).toBe(false);
   owner.child.kill("SIGKILL");

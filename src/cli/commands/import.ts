@@ -3,10 +3,12 @@ import { invalid } from "../../common/errors.js";
 import { readLimited } from "../../common/files.js";
 import { LIMITS } from "../../common/limits.js";
 import { printable, quote } from "../../common/text.js";
+import type { Machine } from "../../server/backends/linux/machine.js";
 import type { Setting } from "../../server/board/entity-manager/read.js";
+import { DEFAULT_SETTINGS } from "../../server/settings.js";
 import { define } from "../command.js";
 import type { GlobalOptions } from "../input/global-options.js";
-import { UsageError } from "../input/operands.js";
+import { parseCommand, UsageError } from "../input/operands.js";
 import { print, toJson, warn } from "../output/terminal.js";
 
 interface Result {
@@ -42,10 +44,16 @@ async function fromFiles(names: readonly string[], settings: readonly Setting[])
   return { board, warnings: warnings.map(({ text }) => text), comments };
 }
 
-async function fromSysfs(): Promise<Result> {
+async function openMachine(relay: string | undefined): Promise<Machine> {
+  if (relay === undefined) return (await import("../../server/backends/linux/local/machine.js")).LOCAL_MACHINE;
+  const { openRelay } = await import("../../server/backends/linux/relay/machine.js");
+  return openRelay(relay, { keepaliveMs: DEFAULT_SETTINGS.keepaliveMs, warn });
+}
+
+async function fromSysfs(relay: string | undefined): Promise<Result> {
   const { discoverBoard } = await import("../../server/board/discover.js");
-  const { LOCAL_MACHINE } = await import("../../server/backends/linux/local/machine.js");
-  return { ...(await discoverBoard(LOCAL_MACHINE)), comments: [] };
+  const machine = await openMachine(relay);
+  return { ...(await discoverBoard(machine).finally(() => machine.close())), comments: [] };
 }
 
 export function importCommand(program: Command): void {
@@ -58,17 +66,19 @@ export function importCommand(program: Command): void {
   ];
   const command = define(program, "import [file...]", description, examples);
   command.option("--live", "read this machine's sysfs in place of a file");
+  command.option("--relay <command>", "with --live, read the machine on which this shell command starts a relay", parseCommand);
   command.option(
     "--set <name=value>",
     "fill in a template such as $bus, or with BOARD:NAME=VALUE, one board's; repeat it for several",
     parseSetting,
   );
   command.action(async (files: string[]) => {
-    const { live, json, set = [] } = command.optsWithGlobals<GlobalOptions & { live?: true; set?: Setting[] }>();
+    const { live, relay, json, set = [] } = command.optsWithGlobals<GlobalOptions & { live?: true; relay?: string; set?: Setting[] }>();
+    if (relay !== undefined && !live) throw new UsageError("--relay needs --live");
     if ((files.length === 0) === (live === undefined))
       throw new UsageError("give either a .dtb file, .json files or --live");
     if (live && set.length > 0) throw new UsageError("--set is for entity-manager's JSON, and not for --live");
-    const { board, warnings, comments } = await (live ? fromSysfs() : fromFiles(files, set));
+    const { board, warnings, comments } = await (live ? fromSysfs(relay) : fromFiles(files, set));
     const text = json
       ? toJson(board, 2)
       : (await import("../../server/board/devicetree/to-yaml.js")).toYaml(board, comments);

@@ -6,7 +6,7 @@ import { DEFAULT_AUDIT_BYTES, DEFAULT_SETTINGS } from "../../server/settings.js"
 import { define } from "../command.js";
 import type { GlobalOptions } from "../input/global-options.js";
 import { type ChosenLimits, LIMITS_HELP, parseLimit } from "../input/limits.js";
-import { parseNumber, parsePeriod, UsageError } from "../input/operands.js";
+import { parseCommand, parseNumber, parsePeriod, UsageError } from "../input/operands.js";
 import { print, toJson, warn } from "../output/terminal.js";
 import { allowSomeYoungSpace, limitHeapGrowth, optimizeSooner, withoutOptimizer } from "../start/v8-flags.js";
 
@@ -15,6 +15,7 @@ interface Options extends GlobalOptions {
   readonly parts?: string;
   readonly simulate?: true;
   readonly drift?: true;
+  readonly relay?: string;
   readonly listen: string;
   readonly stateDir?: string;
   readonly access?: string;
@@ -55,6 +56,7 @@ function tlsOf({
 async function serve(options: Options): Promise<void> {
   const { board, simulate = false, listen, insecure, access, auditLog, metrics } = options;
   if (options.drift && !simulate) throw new UsageError("--drift needs --simulate");
+  if (options.relay !== undefined && simulate) throw new UsageError("give either --relay or --simulate");
   const { idleMs, maxHoldMs, holdCeilingMs, keepaliveMs } = DEFAULT_SETTINGS;
   const settings = {
     idleMs: options.idle ?? idleMs,
@@ -77,6 +79,7 @@ async function serve(options: Options): Promise<void> {
     metrics,
     settings,
     drift: options.drift,
+    relay: options.relay,
     stateDirectory: options.stateDir,
     partsDirectory: options.parts,
     tls: tlsOf(options),
@@ -99,12 +102,13 @@ export function serveCommand(program: Command): void {
     program,
     "serve",
     "Run the server. With no board file, it serves what sysfs shows of this machine.",
-    ["serve --simulate", "serve --board board.yaml --listen unix:/run/busway.sock"],
+    ["serve --simulate", "serve --board board.yaml --listen unix:/run/busway.sock", "serve --relay 'ssh root@bmc7 ./busway-relay'"],
   )
     .option("--board <file>", "the board file, in YAML or JSON")
     .option("--parts <directory>", "a folder of YAML or JSON files that describe parts")
     .option("--simulate", "run the board on the simulator; with no board file, serve the demo rack")
     .option("--drift", "with --simulate, let the readings move a little with time")
+    .option("--relay <command>", "use the buses and pins of the machine on which this shell command starts a relay", parseCommand)
     .option("--listen <address>", "HOST:PORT or unix:PATH; port 0 picks a free one", DEFAULT_ADDRESS)
     .option("--state-dir <directory>", "keep changes made at run time here, across restarts")
     .option("--access <file>", "the tenants and their grants; reloaded when it changes")
@@ -133,7 +137,7 @@ export function serveCommand(program: Command): void {
     )
     .option(
       "--keepalive <time>",
-      `drop a frozen or cut-off client within this long ${seconds(DEFAULT_SETTINGS.keepaliveMs)}`,
+      `drop a frozen or cut-off client, or relay, within this long ${seconds(DEFAULT_SETTINGS.keepaliveMs)}`,
       parsePeriod,
     )
     .option("--limit <name=value>", `change a limit; repeat it for several. ${LIMITS_HELP}`, parseLimit);

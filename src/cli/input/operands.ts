@@ -83,3 +83,9 @@ export async function takeDevice(
     throw new UsageError(`${quote(first)} is a port; add the device's address, as in ${port}/0x48`);
   return [`${port}/${/^0[0-7]+$/.test(address) ? hex(Number.parseInt(address, 8)) : address}`, others];
 }
+
+/** A line for the shell. An empty one is most often a variable that was not set. */
+export function parseCommand(text: string): string {
+  if (text.trim() === "") throw new UsageError("the command is empty");
+  return text;
+}

@@ -118,6 +118,9 @@ export async function discover(machine: Machine, names: ReadonlyMap<number, stri
     walk.visit(bus, bus, `${name}/0`);
   }
   const gpio = Object.fromEntries((await machine.gpioChips()).map((chip) => [`gpiochip${chip}`, { linux: chip }]));
+  // What could not be read would be left out without a word.
+  const failure = machine.link?.failure;
+  if (failure !== undefined) throw new BuswayError("CONTROLLER_UNAVAILABLE", failure);
   return { controllers, gpio, devices: walk.devices, warnings: walk.warnings };
 }
 
