@@ -69,21 +69,21 @@ test("drivers that are unbound and bound while the server runs are noticed", asy
 });
 
 if (THROUGH_RELAY) {
-test("the BMC has no Node, and the relay takes under 2 MB with all its 16 controllers", async () => {
-  expect((await guest.bmc.shell("find / -xdev -name node")).output).toBe("");
-  const { controllers } = await guest.client.tree();
-  expect(controllers).toHaveLength(16);
-  for (const { name } of controllers) await guest.client.scan(`${name}/0`, { first: 0x30, last: 0x30 });
-  const { output } = await guest.bmc.shell("grep VmRSS /proc/$(pidof busway-relay)/status");
-  console.log(output);
-  expect(Number(/(\d+) kB/.exec(output)?.[1])).toBeLessThan(2000);
-});
+  test("the BMC has no Node, and the relay takes under 2 MB with all its 16 controllers", async () => {
+    expect((await guest.bmc.shell("find / -xdev -name node")).output).toBe("");
+    const { controllers } = await guest.client.tree();
+    expect(controllers).toHaveLength(16);
+    for (const { name } of controllers) await guest.client.scan(`${name}/0`, { first: 0x30, last: 0x30 });
+    const { output } = await guest.bmc.shell("grep VmRSS /proc/$(pidof busway-relay)/status");
+    console.log(output);
+    expect(Number(/(\d+) kB/.exec(output)?.[1])).toBeLessThan(2000);
+  });
 } else {
-test("the bundle uses its addon, and its memory is printed for the docs", async () => {
-  const { output } = await guest.bmc.shell(
-    "cd /proc/$(pidof node); grep VmRSS status; grep -m1 -o 'i2c-runner.*' maps",
-  );
-  console.log(output);
-  expect(output).toContain("i2c-runner-arm.node");
-});
+  test("the bundle uses its addon, and its memory is printed for the docs", async () => {
+    const { output } = await guest.bmc.shell(
+      "cd /proc/$(pidof node); grep VmRSS status; grep -m1 -o 'i2c-runner.*' maps",
+    );
+    console.log(output);
+    expect(output).toContain("i2c-runner-arm.node");
+  });
 }

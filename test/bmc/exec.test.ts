@@ -42,19 +42,19 @@ test("from the host, i2cdetect shows what the BMC's own does of an address that 
 
 // It needs Node there.
 if (!THROUGH_RELAY) {
-test("on the BMC, the bundle's exec serves 32-bit ARM programs", async () => {
-  await setSensors();
-  const script = [
-    "stat -c '%F %t:%T' /dev/i2c-40",
-    "cd /dev && test -w i2c-40 && test ! -e i2c-1",
-    `${TOOLS}/i2cget -y 40 0x48 0 w`,
-    `${TOOLS}/i2ctransfer -y 40 w1@0x48 0 r2`,
-    `${TOOLS}/i2cdetect -l | cut -f1`,
-  ];
-  const exec = "node busway.js --timeout 120s --ping-interval 120s exec --bus 40=i2c1/0/0x73/1";
-  expect(await guest.bmc.shell(`cd /app && ${exec} -- sh -ec "${script.join("; ")}"`)).toEqual({
-    status: 0,
-    output: "character special file 59:28\n0x802a\n0x2a 0x80\ni2c-40\n",
+  test("on the BMC, the bundle's exec serves 32-bit ARM programs", async () => {
+    await setSensors();
+    const script = [
+      "stat -c '%F %t:%T' /dev/i2c-40",
+      "cd /dev && test -w i2c-40 && test ! -e i2c-1",
+      `${TOOLS}/i2cget -y 40 0x48 0 w`,
+      `${TOOLS}/i2ctransfer -y 40 w1@0x48 0 r2`,
+      `${TOOLS}/i2cdetect -l | cut -f1`,
+    ];
+    const exec = "node busway.js --timeout 120s --ping-interval 120s exec --bus 40=i2c1/0/0x73/1";
+    expect(await guest.bmc.shell(`cd /app && ${exec} -- sh -ec "${script.join("; ")}"`)).toEqual({
+      status: 0,
+      output: "character special file 59:28\n0x802a\n0x2a 0x80\ni2c-40\n",
+    });
   });
-});
 }

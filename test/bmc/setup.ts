@@ -64,7 +64,10 @@ export function serveOnBmc(
     bmc = relayed.bmc;
     if (before) expect(await bmc.shell(`cd /app && ${before}`)).toMatchObject({ status: 0 });
     const own = ["--listen", "127.0.0.1:0", "--relay", relayed.command, "--keepalive", `${TIMEOUT_S}s`];
-    const child = spawn(process.execPath, [CLI, ...serve, ...own, ...args], { cwd, stdio: ["ignore", "pipe", "inherit"] });
+    const child = spawn(process.execPath, [CLI, ...serve, ...own, ...args], {
+      cwd,
+      stdio: ["ignore", "pipe", "inherit"],
+    });
     onHost = child;
     for await (const line of createInterface(child.stdout)) return line.replace("listening on ", "");
     throw new Error("the server did not start");

@@ -11,7 +11,7 @@ const [PAGE, READ_VOUT] = [0x00, 0x8b];
 const [LEVELS, GPIO1, GPIO2] = [1, 0x20, 0x10];
 const SOON = { timeout: 30_000, interval: 20 };
 /** Long enough that a busy machine is not taken for a silent link. */
-const SHORT_KEEPALIVE = ["--keepalive", "3s"];
+const SHORT_KEEPALIVE = ["--keepalive", "5s"];
 const UNAVAILABLE = { reason: "CONTROLLER_UNAVAILABLE" };
 
 const BOARD = {
@@ -35,7 +35,9 @@ async function rig(board: object = BOARD, args: readonly string[] = [], options 
   const server = await link.serve(board, args);
   const register = (address: number, number: number) => wire.transfer(address, { write: [number], read: 1 })[0];
   const writes = (start: string) =>
-    wire.transfers().flatMap(({ messages }) => (messages.length === 1 && messages[0].startsWith(start) ? messages : []));
+    wire
+      .transfers()
+      .flatMap(({ messages }) => (messages.length === 1 && messages[0].startsWith(start) ? messages : []));
   const isHigh = (bit: number) => (register(LTC, LEVELS) & bit) !== 0;
   return { wire, link, server, client: server.client, register, writes, isHigh };
 }
@@ -88,7 +90,11 @@ test.each([
   expect(hold.signal.reason).toMatchObject({ reason: "HOLD_LOST", holdEnding: "revoked" });
   expect(await waiter).toMatchObject(UNAVAILABLE);
   expectTidy(all);
-  for (const call of [() => client.device("inlet").readWord(0), () => client.dpio("reset").write("low"), () => client.lock("i2c1")])
+  for (const call of [
+    () => client.device("inlet").readWord(0),
+    () => client.dpio("reset").write("low"),
+    () => client.lock("i2c1"),
+  ])
     await expect(call()).rejects.toMatchObject({ ...UNAVAILABLE, wireTouched: false });
 
   wire.transfer(0x73, { write: [0x01] });
@@ -107,7 +113,14 @@ test("writes whose answers are lost are reported as possibly done, and are not s
   link.drop("answers");
   link.mend();
   const pages = [1, 2, 3];
-  const outcomes = await Promise.all(pages.map((page) => client.device("regulator").writeByte(PAGE, page).catch((error) => error)));
+  const outcomes = await Promise.all(
+    pages.map((page) =>
+      client
+        .device("regulator")
+        .writeByte(PAGE, page)
+        .catch((error) => error),
+    ),
+  );
   await all.server.isUpAgain();
   expect(await celsius(all, "inlet")).toBe(14.5);
   expect(outcomes).toMatchObject(pages.map(() => ({ ...UNAVAILABLE, wireTouched: true })));
@@ -118,7 +131,10 @@ test("a write inside a hold is reported as possibly done too", async () => {
   const { client, link, writes } = await rig();
   const hold = await client.lock("i2c1");
   link.drop("answers");
-  const outcome = hold.device("regulator").writeByte(PAGE, 3).catch((error) => error);
+  const outcome = hold
+    .device("regulator")
+    .writeByte(PAGE, 3)
+    .catch((error) => error);
   await expect.poll(() => writes("w2@60:00"), SOON).toHaveLength(1);
   link.cut();
   link.relay().kill();
@@ -127,7 +143,10 @@ test("a write inside a hold is reported as possibly done too", async () => {
 
 test("a clean-up that was released, or that the server has run, is not the relay's to run", async () => {
   const { client, link, writes } = await rig();
-  for (const [page, end] of [[1, "release"], [2, "abandon"]] as const) {
+  for (const [page, end] of [
+    [1, "release"],
+    [2, "abandon"],
+  ] as const) {
     const hold = await client.lock("i2c1");
     await hold.setCleanup([hold.device("regulator").steps.writeByte(PAGE, page)]);
     await hold[end]();
@@ -139,7 +158,10 @@ test("a clean-up that was released, or that the server has run, is not the relay
 });
 
 test("a clean-up behind a mux goes to its own device, or to none if a neighbour cannot be closed", async () => {
-  for (const [deaf, expected] of [[0, ["ok"]], [0x73, []]] as const) {
+  for (const [deaf, expected] of [
+    [0, ["ok"]],
+    [0x73, []],
+  ] as const) {
     const { client, link, wire } = await rig();
     const hold = await client.lock("i2c1");
     await hold.setCleanup([hold.device("inlet").steps.writeByte(1, 0x60)]);
@@ -150,7 +172,8 @@ test("a clean-up behind a mux goes to its own device, or to none if a neighbour 
     const transfers = wire.transfers();
     const at = transfers.findIndex(({ messages }) => messages[0] === "w2@48:0160");
     expect(at < 0 ? [] : [transfers[at].outcome]).toEqual(expected);
-    if (at >= 0) expect(transfers.slice(at - 2, at).map(({ messages }) => messages[0])).toEqual(["w1@73:00", "w1@72:02"]);
+    if (at >= 0)
+      expect(transfers.slice(at - 2, at).map(({ messages }) => messages[0])).toEqual(["w1@73:00", "w1@72:02"]);
   }
 });
 
@@ -176,21 +199,27 @@ test("the orders follow DPIOs as they are defined and undefined", async () => {
   expect([isHigh(GPIO1), isHigh(GPIO2)]).toEqual([false, true]);
 });
 
-test.each(["SIGKILL", "SIGSTOP"] as const)("the relay ends a pulse on time after the server gets %s", async (signal) => {
-  const { client, server, wire, writes } = await rig(BOARD, ["--keepalive", "10m"]);
-  await client.dpio("button").write("high");
-  const levels = () => wire.transfers().filter(({ messages }) => messages[0].startsWith("w2@44:01"));
-  const before = levels().length;
-  client.dpio("button").pulse("low", 2000).catch(() => {});
-  await expect.poll(() => writes("w2@44:01").length, SOON).toBeGreaterThan(before);
-  server.child.kill(signal);
-  await expect.poll(() => levels().length, SOON).toBeGreaterThan(before + 1);
-  const [start, end] = levels().slice(before);
-  const isHighAfter = ({ messages }) => (Number.parseInt(messages[0].slice(-2), 16) & GPIO2) !== 0;
-  expect([isHighAfter(start), isHighAfter(end)]).toEqual([false, true]);
-  expect(end.startUs - start.startUs).toBeGreaterThanOrEqual(2_000_000);
-  server.child.kill("SIGKILL");
-});
+test.each(["SIGKILL", "SIGSTOP"] as const)(
+  "the relay ends a pulse on time after the server gets %s",
+  async (signal) => {
+    const { client, server, wire, writes } = await rig(BOARD, ["--keepalive", "10m"]);
+    await client.dpio("button").write("high");
+    const levels = () => wire.transfers().filter(({ messages }) => messages[0].startsWith("w2@44:01"));
+    const before = levels().length;
+    client
+      .dpio("button")
+      .pulse("low", 2000)
+      .catch(() => {});
+    await expect.poll(() => writes("w2@44:01").length, SOON).toBeGreaterThan(before);
+    server.child.kill(signal);
+    await expect.poll(() => levels().length, SOON).toBeGreaterThan(before + 1);
+    const [start, end] = levels().slice(before);
+    const isHighAfter = ({ messages }) => (Number.parseInt(messages[0].slice(-2), 16) & GPIO2) !== 0;
+    expect([isHighAfter(start), isHighAfter(end)]).toEqual([false, true]);
+    expect(end.startUs - start.startUs).toBeGreaterThanOrEqual(2_000_000);
+    server.child.kill("SIGKILL");
+  },
+);
 
 test("after a relay is killed outright, the server sets the safe value, and the exclusive owner is told", async () => {
   const { client, link, isHigh } = await rig();

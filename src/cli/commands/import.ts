@@ -11,6 +11,12 @@ import type { GlobalOptions } from "../input/global-options.js";
 import { parseCommand, UsageError } from "../input/operands.js";
 import { print, toJson, warn } from "../output/terminal.js";
 
+interface Options extends GlobalOptions {
+  readonly live?: true;
+  readonly relay?: string;
+  readonly set?: Setting[];
+}
+
 interface Result {
   readonly board: object;
   readonly warnings: readonly string[];
@@ -56,6 +62,14 @@ async function fromSysfs(relay: string | undefined): Promise<Result> {
   return { ...(await discoverBoard(machine).finally(() => machine.close())), comments: [] };
 }
 
+function fromSource(files: readonly string[], { live, relay, set = [] }: Options): Promise<Result> {
+  if (relay !== undefined && !live) throw new UsageError("--relay needs --live");
+  if ((files.length === 0) === (live === undefined))
+    throw new UsageError("give either a .dtb file, .json files or --live");
+  if (live && set.length > 0) throw new UsageError("--set is for entity-manager's JSON, and not for --live");
+  return live ? fromSysfs(relay) : fromFiles(files, set);
+}
+
 export function importCommand(program: Command): void {
   const description =
     "Write a board file from a compiled device tree, from entity-manager's JSON configurations, or from this machine. It needs no server, and warns of whatever the file cannot say.";
@@ -66,20 +80,20 @@ export function importCommand(program: Command): void {
   ];
   const command = define(program, "import [file...]", description, examples);
   command.option("--live", "read this machine's sysfs in place of a file");
-  command.option("--relay <command>", "with --live, read the machine on which this shell command starts a relay", parseCommand);
+  command.option(
+    "--relay <command>",
+    "with --live, read the machine on which this shell command starts a relay",
+    parseCommand,
+  );
   command.option(
     "--set <name=value>",
     "fill in a template such as $bus, or with BOARD:NAME=VALUE, one board's; repeat it for several",
     parseSetting,
   );
   command.action(async (files: string[]) => {
-    const { live, relay, json, set = [] } = command.optsWithGlobals<GlobalOptions & { live?: true; relay?: string; set?: Setting[] }>();
-    if (relay !== undefined && !live) throw new UsageError("--relay needs --live");
-    if ((files.length === 0) === (live === undefined))
-      throw new UsageError("give either a .dtb file, .json files or --live");
-    if (live && set.length > 0) throw new UsageError("--set is for entity-manager's JSON, and not for --live");
-    const { board, warnings, comments } = await (live ? fromSysfs(relay) : fromFiles(files, set));
-    const text = json
+    const options = command.optsWithGlobals<Options>();
+    const { board, warnings, comments } = await fromSource(files, options);
+    const text = options.json
       ? toJson(board, 2)
       : (await import("../../server/board/devicetree/to-yaml.js")).toYaml(board, comments);
     if (Buffer.byteLength(text) >= LIMITS.fileBytes)

@@ -102,13 +102,21 @@ export function serveCommand(program: Command): void {
     program,
     "serve",
     "Run the server. With no board file, it serves what sysfs shows of this machine.",
-    ["serve --simulate", "serve --board board.yaml --listen unix:/run/busway.sock", "serve --relay 'ssh root@bmc7 ./busway-relay'"],
+    [
+      "serve --simulate",
+      "serve --board board.yaml --listen unix:/run/busway.sock",
+      "serve --relay 'ssh root@bmc7 ./busway-relay'",
+    ],
   )
     .option("--board <file>", "the board file, in YAML or JSON")
     .option("--parts <directory>", "a folder of YAML or JSON files that describe parts")
     .option("--simulate", "run the board on the simulator; with no board file, serve the demo rack")
     .option("--drift", "with --simulate, let the readings move a little with time")
-    .option("--relay <command>", "use the buses and pins of the machine on which this shell command starts a relay", parseCommand)
+    .option(
+      "--relay <command>",
+      "use the buses and pins of the machine on which this shell command starts a relay",
+      parseCommand,
+    )
     .option("--listen <address>", "HOST:PORT or unix:PATH; port 0 picks a free one", DEFAULT_ADDRESS)
     .option("--state-dir <directory>", "keep changes made at run time here, across restarts")
     .option("--access <file>", "the tenants and their grants; reloaded when it changes")

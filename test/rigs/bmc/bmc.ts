@@ -61,11 +61,23 @@ function qomPath(device: string): string {
 }
 
 /** Resolves once the guest is up and its command is about to start. */
-export async function bootBmc({ app, command = "sleep 2147483647", authorizedKeys, onLine }: BmcOptions = {}): Promise<Bmc> {
+export async function bootBmc({
+  app,
+  command = "sleep 2147483647",
+  authorizedKeys,
+  onLine,
+}: BmcOptions = {}): Promise<Bmc> {
   const [port, shellPort] = await twoFreePorts();
   const folder = await mkdtemp(join(tmpdir(), "bmc-"));
   const socket = join(folder, "qmp");
-  const flags = ["--forward", `${port}:${authorizedKeys ? SSH_PORT : SERVER_PORT}`, "--shell", String(shellPort), "--qmp", socket];
+  const flags = [
+    "--forward",
+    `${port}:${authorizedKeys ? SSH_PORT : SERVER_PORT}`,
+    "--shell",
+    String(shellPort),
+    "--qmp",
+    socket,
+  ];
   if (app !== undefined) flags.push("--app", app);
   if (authorizedKeys) flags.push("--ssh", authorizedKeys);
   const child = spawn(BOOT_BMC, [...flags, "--", command], { stdio: ["ignore", "pipe", "pipe"] });

@@ -3,10 +3,10 @@ import { execFile } from "node:child_process";
 import { copyFile, mkdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { buildStaticRelay } from "../../../scripts/relay.js";
 import { PROJECT } from "../../../scripts/project.js";
-import { BOOT_BMC } from "./stage.js";
+import { buildStaticRelay } from "../../../scripts/relay.js";
 import { type Bmc, bootBmc } from "./bmc.js";
+import { BOOT_BMC } from "./stage.js";
 
 export interface RelayedBmc {
   readonly bmc: Bmc;

@@ -68,6 +68,7 @@ export class Recovery {
   readonly #trouble = new Map<Mux, Trouble>();
   readonly #pulsed = new Set<ResetLine>();
   #timeouts = 0;
+  #hasLooked = false;
   #repeats = { item: 0, count: 0 };
 
   constructor(
@@ -125,7 +126,13 @@ export class Recovery {
     }
   }
 
-  blocked(job: Job, blockage: Blockage): void {
+  async blocked(job: Job, blockage: Blockage): Promise<void> {
+    // What we know of another machine's kernel may be old, so the job is planned once more after a look.
+    const { link } = this.controller.backend;
+    if (link && blockage.mux.spec.switch.kind === "kernel" && !this.#hasLooked) {
+      this.#hasLooked = true;
+      return link.look();
+    }
     job.finish(this.#hopError(blockage.mux, describe(blockage), job.path));
   }
 
