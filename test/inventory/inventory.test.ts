@@ -121,9 +121,13 @@ test("a device that is off is listed as that, and gets no traffic", async () => 
   expect(rack.wire()).toEqual([]);
 });
 
-test("everything in the demo rack says what it is", async () => {
+test("the demo rack has every kind, and only its blank EEPROMs have no serial number", async () => {
   const items = await (await (await startRack()).connect()).inventory();
-  expect(items.filter(({ result, serial }) => result !== "identified" || !serial)).toEqual([]);
+  const blank = ["riser0-fru", "riser1-fru", "psu0-fru", "psu1-fru"].map((label) => ({
+    label,
+    result: "unidentified",
+  }));
+  expect(items.filter(({ result, serial }) => result !== "identified" || !serial)).toMatchObject(blank);
   expect(new Set(items.map(({ kind }) => kind)).size).toBe(4);
 });
 
@@ -149,7 +153,8 @@ test("works inside a hold, names what another has reserved, and refuses a device
   await other.reserve("riser0-fru");
   expect(await client.inventory("riser-mux")).toMatchObject([
     { label: "riser0-fru", result: "failed", error: { reason: "RESERVED" } },
-    { label: "riser1-fru", result: "identified" },
+    { label: "riser1-fru", result: "unidentified" },
+    { label: "backplane-fru", result: "identified" },
   ]);
   await expect(client.inventory("inlet")).rejects.toMatchObject({ reason: "UNSUPPORTED" });
 });

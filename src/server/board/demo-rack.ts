@@ -1,7 +1,10 @@
-import { DDR4, DDR5, FRU, PSU0_FRU, PSU1_FRU, RISER0_FRU, RISER1_FRU } from "./demo-images.js";
+import { BACKPLANE_FRU, DDR4, DDR5, FAN_FRU, FRU, NIC_FRU, PANEL_FRU } from "./demo-images.js";
 import { SENSORS } from "./demo-sensors.js";
 
-/** What `busway serve --simulate` serves when it is given no board file. */
+/**
+ * What `busway serve --simulate` serves when it is given no board file. Users' tests rely on it, so it only grows:
+ * every value stays, and so does every blank EEPROM.
+ */
 export const DEMO_RACK = {
   version: 1,
   controllers: {
@@ -33,9 +36,10 @@ export const DEMO_RACK = {
     "i2c1/0/0x54": { part: "at24c32", label: "fru", sim: { data: FRU } },
     "i2c1/0/0x72": { part: "pca9548", label: "riser-mux", reset: "MUX_RESET_N" },
     "i2c1/0/0x72/0/0x48": { part: "lm75", label: "riser0", sim: { celsius: 34.5 } },
-    "i2c1/0/0x72/0/0x50": { part: "at24c02", label: "riser0-fru", sim: { data: RISER0_FRU } },
+    "i2c1/0/0x72/0/0x50": { part: "at24c02", label: "riser0-fru" },
     "i2c1/0/0x72/1/0x48": { part: "tmp105", label: "riser1", sim: { celsius: 36.25 } },
-    "i2c1/0/0x72/1/0x50": { part: "at24c04", label: "riser1-fru", sim: { data: RISER1_FRU } },
+    "i2c1/0/0x72/1/0x50": { part: "at24c04", label: "riser1-fru" },
+    "i2c1/0/0x72/2/0x50": { part: "at24c02", label: "backplane-fru", sim: { data: BACKPLANE_FRU } },
     "i2c1/0/0x72/2/0x74": { part: "pca9546", label: "drive-mux" },
     "i2c1/0/0x72/2/0x74/0/0x48": { part: "tmp75", label: "drive0", sim: { celsius: 41 } },
     "i2c1/0/0x72/2/0x74/3/0x48": { part: "tmp75", label: "drive3", sim: { celsius: 43.5 } },
@@ -49,6 +53,7 @@ export const DEMO_RACK = {
     "i2c1/0/0x73/0/0x20": { part: "pca9555", label: "panel", pins: { 0: "POWER_BUTTON_N", 8: "FAULT_LED" } },
     "i2c1/0/0x73/0/0x61": { part: "pca9552", label: "drive-leds" },
     "i2c1/0/0x73/0/0x48": { part: "lm75", label: "outlet", sensors: SENSORS.outlet, sim: { celsius: 45 } },
+    "i2c1/0/0x73/0/0x50": { part: "at24c02", label: "panel-fru", sim: { data: PANEL_FRU } },
     "i2c1/0/0x73/1/0x48": { part: "tmp112", label: "chiller", sim: { celsius: -7.25 } },
     "i2c1/0/0x73/2/0x4c": {
       part: "tmp422",
@@ -57,6 +62,7 @@ export const DEMO_RACK = {
       sim: { celsius: 48, remote: [67.25, 71] },
     },
     "i2c1/0/0x73/3/0x49": { part: "lm77", label: "fan-wall", sim: { celsius: 29 } },
+    "i2c1/0/0x73/3/0x50": { part: "at24c02", label: "fan-fru", sim: { data: FAN_FRU } },
 
     // Power.
     "i2c2/0/0x10": {
@@ -81,7 +87,7 @@ export const DEMO_RACK = {
     },
     "i2c2/0/0x60": { part: "isl69260", label: "regulator", sensors: SENSORS.regulator, sim: { iout: [95, 22] } },
     "i2c2/0/0x44": { part: "ltc4306", label: "psu-mux" },
-    "i2c2/0/0x44/1/0x50": { part: "at24c02", label: "psu0-fru", "read-only": true, sim: { data: PSU0_FRU } },
+    "i2c2/0/0x44/1/0x50": { part: "at24c02", label: "psu0-fru", "read-only": true },
     "i2c2/0/0x44/1/0x58": {
       part: "pmbus",
       label: "psu0",
@@ -90,14 +96,15 @@ export const DEMO_RACK = {
       sensors: SENSORS.psu0,
       sim: { vin: 230, vout: [12, 5], iout: [40, 2], fans: [7200] },
     },
-    "i2c2/0/0x44/2/0x50": { part: "at24c02", label: "psu1-fru", sim: { data: PSU1_FRU } },
+    "i2c2/0/0x44/2/0x50": { part: "at24c02", label: "psu1-fru" },
     "i2c2/0/0x30": { part: "board-cpld", label: "cpld", sim: { registers: { "0x00": [0xc1, 0x0d, 0x03] } } },
 
     // Two network cards, behind a mux that is selected by pins.
     "i2c2/0/nic": { part: "gpio-mux", select: ["NIC_SELECT"], enable: "NIC_ENABLE" },
     "i2c2/0/nic/0/0x4c": { part: "tmp421", label: "nic0", sensors: SENSORS.nic0, sim: { celsius: 52, remote: [78] } },
-    "i2c2/0/nic/0/0x50": { part: "sfp", label: "nic0-optic" },
+    "i2c2/0/nic/0/0x50": { part: "qsfp", label: "nic0-optic" },
     "i2c2/0/nic/1/0x4c": { part: "tmp421", label: "nic1", sim: { celsius: 50, remote: [74.5] } },
+    "i2c2/0/nic/1/0x50": { part: "at24c02", label: "nic1-fru", sim: { data: NIC_FRU } },
 
     // Memory.
     "smb0/0/0x18": { part: "jc42", label: "dimm-a0-temp", sim: { celsius: 39.75 } },
