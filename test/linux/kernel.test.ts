@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 import { connect } from "busway";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { buildDynamicRelay } from "../../scripts/relay.js";
+import { SAMPLE_FRU } from "../decode/images.js";
 import { parseWireLog, wireEnv } from "../rigs/wire/wire.js";
 import { busway, scratch, scratchFile, serve } from "../support/process.js";
 
@@ -215,5 +216,28 @@ describe.each(["locally", "through a relay"])("%s", (way) => {
     expect(await client.readSensors()).toMatchObject([{ name: "fan1", error: { reason: "KERNEL_DRIVER_FAILED" } }]);
     bind("1-002f", "acme");
     expect(await client.readSensors()).toMatchObject([{ name: "fan1", value: 4800 }]);
+  });
+
+  test("a board from entity-manager serves behind the kernel's mux, with its keys on the kernel's readings", async () => {
+    const { bind, put, start } = machine();
+    const files = { in2_label: "vout1", in2_input: "900", in3_label: "vout2", in3_input: "3000" };
+    for (const [file, value] of Object.entries(files)) put(`3-0060/hwmon/hwmon3/${file}`, `${value}\n`);
+    put("3-0050/eeprom", SAMPLE_FRU);
+    bind("3-0060", "pmbus");
+    bind("3-0050", "at24");
+    const Exposes = [
+      { Type: "pmbus", Name: "PSU", Bus: 3, Address: "0x60", Labels: ["vout2"], vout2_Name: "P12V", vout2_Scale: 250 },
+      { Type: "EEPROM", Name: "FRU", Bus: 3, Address: "0x50" },
+    ];
+    const imported = await busway("", ["import", "--json", scratchFile("psu.json", { Name: "PSU", Exposes })]);
+    const { client } = await start(JSON.parse(imported.stdout), 0x60);
+    expect(await client.readSensors("PSU")).toMatchObject([
+      { path: "i2c1/0/0x70/1/0x60", name: "vout1", value: 0.9 },
+      { name: "vout2", alias: "P12V", value: 12 },
+    ]);
+    expect(await client.inventory()).toMatchObject([
+      { label: "FRU", result: "identified", serial: "PS0099" },
+      { label: "PSU", kind: "supply", result: "failed", error: { reason: "KERNEL_OWNED" } },
+    ]);
   });
 });
