@@ -9,7 +9,7 @@ const LINUX_ONLY =
   process.platform === "linux"
     ? []
     : [
-        "test/{linux,exec}/**",
+        "test/{linux,exec,relay}/**",
         "test/cli/{terminal,i2c-tools,lock}*.test.ts",
         "test/install/unit.test.ts",
         "test/reservations/command.test.ts",

@@ -23,6 +23,10 @@ const TOOLS = {
   graphviz: "command -v dot",
   systemd: "command -v systemd-analyze",
   zsh: "command -v zsh",
+  clang: "command -v clang",
+  "libclang-rt-dev": 'ls "$(clang -print-resource-dir)"/lib/*/libclang_rt.fuzzer*',
+  "gcc-arm-linux-gnueabi": "command -v arm-linux-gnueabi-gcc",
+  "qemu-user": "command -v qemu-arm",
 };
 
 /** @type {(command: string, stdio?: "ignore" | "inherit") => boolean} */

@@ -45,8 +45,8 @@ export function relayArchOf(name: string): RelayArch {
 /** Gives the program's path. It is compiled again only if the command, or any of the C, has changed. */
 export async function compileRelay(compiler: string, args: readonly string[]): Promise<string> {
   const hash = createHash("sha256").update([compiler, ...args].join("\0"));
-  const headers = [NATIVE, join(NATIVE, "relay")].flatMap((folder) => filesIn(folder, /\.h$/));
-  for (const file of [...headers, ...args.filter((arg) => arg.endsWith(".c"))]) hash.update(readFileSync(file));
+  const own = [NATIVE, join(NATIVE, "relay")].flatMap((folder) => filesIn(folder, /\.[ch]$/));
+  for (const file of [...own, ...args.filter((arg) => arg.endsWith(".c"))]) hash.update(readFileSync(file));
   const folder = await cached(`relay-${hash.digest("hex").slice(0, 12)}`, async (work) => {
     process.stderr.write((await run(compiler, [...args, "-o", join(work, "busway-relay")])).stderr);
   });

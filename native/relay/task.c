@@ -4,32 +4,18 @@
 #include <errno.h>
 #include <stdlib.h>
 
-static size_t kept_bytes, tasks;
-
-void *keep(size_t size)
-{
-	void *memory = size <= MOST_KEPT_BYTES - kept_bytes ? calloc(1, size) : NULL;
-	if (memory)
-		kept_bytes += size;
-	else
-		end_session("the server asked for more at once than there is room for");
-	return memory;
-}
-
-void let_go(void *memory, size_t size)
-{
-	kept_bytes -= size;
-	free(memory);
-}
+static size_t kept_bytes;
 
 void *new_task(size_t size, struct task task)
 {
-	struct task *made = keep(size);
-	if (!made)
+	struct task *made = size <= MOST_KEPT_BYTES - kept_bytes ? calloc(1, size) : NULL;
+	if (!made) {
+		end_session("the server asked for more at once than there is room for");
 		return NULL;
+	}
 	*made = task;
 	made->size = size;
-	tasks++;
+	kept_bytes += size;
 	return made;
 }
 
@@ -46,11 +32,11 @@ void finish_task(struct task *task)
 	if (task->id != 0)
 		send_frame(REPLY, task->id, task->result, &task->reply);
 	free_bytes(&task->reply);
-	let_go(task, task->size);
-	tasks--;
+	kept_bytes -= task->size;
+	free(task);
 }
 
 bool has_tasks(void)
 {
-	return tasks > 0;
+	return kept_bytes > 0;
 }

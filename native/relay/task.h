@@ -21,11 +21,10 @@ struct task {
 	struct task *next;
 };
 
-/* Zeroed memory that counts against MOST_KEPT_BYTES. If there is none, this ends the session and gives NULL. */
-void *keep(size_t size);
-void let_go(void *memory, size_t size);
-
-/* `size` bytes that begin with a copy of `task`. NULL as for `keep`. */
+/*
+ * `size` bytes that begin with a copy of `task`, and are otherwise zero. They count against MOST_KEPT_BYTES.
+ * If there is no room, this ends the session and gives NULL.
+ */
 void *new_task(size_t size, struct task task);
 /* On the worker's thread. */
 void perform_task(struct task *task);
