@@ -1,5 +1,5 @@
 #include "orders.h"
-#include "errands.h"
+#include "chores.h"
 #include "output.h"
 #include "requests.h"
 #include "session.h"

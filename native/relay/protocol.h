@@ -24,7 +24,7 @@ enum request_type {
 };
 
 enum message_type { REPLY = 0x80, EDGES };
-enum step_type { STEP_ERRAND, STEP_REQUEST, STEP_LINE };
+enum step_type { STEP_CHORE, STEP_REQUEST, STEP_LINE };
 enum entry_type { ENTRY_FILE, ENTRY_FOLDER, ENTRY_LINK };
 
 enum {

@@ -42,7 +42,7 @@ test.each(Object.keys(ENDINGS))("the latest standing orders are carried out, onc
   ]);
 });
 
-test("an errand stops at a failure unless that is allowed, keeps the bits that are not its own, and may set pins", async () => {
+test("a chore stops at a failure unless that is allowed, keeps the bits that are not its own, and may set pins", async () => {
   const bmc = await modelledBmc();
   const { machine, warnings } = await connectTo(bmc.command);
   const [adapter, select] = [await adapterOf(machine), await lineOf(machine, 3)];

@@ -28,6 +28,6 @@ export function transfer(address, written, length) {
   };
 }
 
-/** A step of an errand. */
+/** A step of a chore. */
 export const step = (request, more = {}) =>
   ({ kind: "request", request, mayFail: false, keepBits: 0, delayMs: 0, ...more }) as const;

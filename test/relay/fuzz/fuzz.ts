@@ -9,7 +9,7 @@ import { GPIO_BYTES, GPIO_IOCTL, packConfig } from "../../../src/server/backends
 import { Writer } from "../../../src/server/backends/linux/relay/bytes.js";
 import { toFrame } from "../../../src/server/backends/linux/relay/frames.js";
 import { writeRequest } from "../../../src/server/backends/linux/relay/lists.js";
-import { writeErrands } from "../../../src/server/backends/linux/relay/orders.js";
+import { writeChores } from "../../../src/server/backends/linux/relay/orders.js";
 import { REQUEST, type RequestName } from "../../../src/server/backends/linux/relay/protocol.js";
 import { readWord, sendByte, step, transfer, writeByte } from "../requests.js";
 import { EEPROM, makeSysfs, NODE } from "../sysfs.js";
@@ -48,9 +48,9 @@ function seeds(): Request[][] {
   ])
     writeRequest(list, request);
   const config = packConfig("low");
-  const errands = (body: Writer): Writer => {
+  const chores = (body: Writer): Writer => {
     const first = [step(writeByte(0x20, 1, 2), { keepBits: 0xfd }), { kind: "line", fd: LINE, config } as const];
-    writeErrands(body, [first, [step(transfer(0x33, [0], 1), { mayFail: true, delayMs: 5 })]], (fd) => fd);
+    writeChores(body, [first, [step(transfer(0x33, [0], 1), { mayFail: true, delayMs: 5 })]], (fd) => fd);
     return body;
   };
   const adapter: Request[] = [["openAdapter", word(1)]];
@@ -58,7 +58,7 @@ function seeds(): Request[][] {
   return [
     [...adapter, ["runList", list], ["interrupt", word(ADAPTER)], ["runList", list], ["close", word(ADAPTER)]],
     [...adapter, ["setTimeout", word(ADAPTER).u32(5)], ["findOwned", word(1)], ["ping", new Writer()]],
-    [...line, ["leaveOrder", errands(word(ADAPTER))], ["timeOrder", errands(word(ADAPTER).u32(3))], ["runList", list]],
+    [...line, ["leaveOrder", chores(word(ADAPTER))], ["timeOrder", chores(word(ADAPTER).u32(3))], ["runList", list]],
     [
       ...line,
       ["timeOrder", word(LINE).u32(50).bytes(new Uint8Array(config))],

@@ -46,7 +46,7 @@ export type AdapterRefusal =
 export interface Adapter {
   readonly runner: Runner;
   /** Undefined on this machine. */
-  readonly orders: Orders<readonly Errand[]> | undefined;
+  readonly orders: Orders<readonly KernelChore[]> | undefined;
   /**
    * Whether it has been unplugged, or its driver is being unbound. Over a link, this is as of the last list that had a
    * fault, and about a second old at most.
@@ -58,14 +58,14 @@ export interface Adapter {
   close(): Promise<void>;
 }
 
-/** Steps that are run until one fails. The next errand is run either way. */
-export type Errand = readonly ErrandStep[];
+/** Steps that are run until one fails. The next chore is run either way. */
+export type KernelChore = readonly KernelChoreStep[];
 
-export type ErrandStep =
+export type KernelChoreStep =
   | {
       readonly kind: "request";
       readonly request: KernelRequest;
-      /** The errand goes on even if this fails. */
+      /** The chore goes on even if this fails. */
       readonly mayFail: boolean;
       /** Unless zero, the request is an SMBus write-byte, and these bits come from a read-byte of the same register. */
       readonly keepBits: number;

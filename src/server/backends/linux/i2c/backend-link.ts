@@ -1,7 +1,7 @@
 /** What a controller has besides when its adapter is at the far end of a link. */
 import { isDeepStrictEqual } from "node:util";
 import type { Chore, ControllerLink, Orders } from "../../../i2c/protocol/orders.js";
-import type { Errand, ErrandStep, Link } from "../machine.js";
+import type { KernelChore, KernelChoreStep, Link } from "../machine.js";
 import { hasAdapter } from "../sysfs/devices.js";
 import type { Sysfs } from "../sysfs/sysfs.js";
 import type { Attachment } from "./attachment.js";
@@ -9,8 +9,8 @@ import { isFailure } from "./plan.js";
 import type { Presence } from "./presence.js";
 
 /** Empty if the adapter cannot do one of its steps. */
-function toErrand(attachment: Attachment, chore: Chore): Errand {
-  const steps: ErrandStep[] = [];
+function toKernelChore(attachment: Attachment, chore: Chore): KernelChore {
+  const steps: KernelChoreStep[] = [];
   for (const one of chore) {
     if (one.kind === "line") {
       steps.push(one);
@@ -24,9 +24,9 @@ function toErrand(attachment: Attachment, chore: Chore): Errand {
   return steps;
 }
 
-function toErrands(attachment: Attachment, chores: readonly Chore[] | undefined): Errand[] | undefined {
-  const errands = (chores ?? []).map((chore) => toErrand(attachment, chore)).filter(({ length }) => length > 0);
-  return errands.length > 0 ? errands : undefined;
+function toKernelChores(attachment: Attachment, chores: readonly Chore[] | undefined): KernelChore[] | undefined {
+  const planned = (chores ?? []).map((chore) => toKernelChore(attachment, chore)).filter(({ length }) => length > 0);
+  return planned.length > 0 ? planned : undefined;
 }
 
 export class BackendLink implements ControllerLink {
@@ -40,7 +40,7 @@ export class BackendLink implements ControllerLink {
     },
     time: async (chores, afterMs) => {
       const { attachment } = this.presence;
-      await attachment?.adapter.orders?.time(toErrands(attachment, chores), afterMs);
+      await attachment?.adapter.orders?.time(toKernelChores(attachment, chores), afterMs);
     },
   };
   #standing: readonly Chore[] | undefined;
@@ -59,7 +59,7 @@ export class BackendLink implements ControllerLink {
   /** Also for an adapter that has just been opened, before its first list. */
   leaveStandingOrder(): void {
     const { attachment } = this.presence;
-    this.#leaving = attachment?.adapter.orders?.leave(toErrands(attachment, this.#standing));
+    this.#leaving = attachment?.adapter.orders?.leave(toKernelChores(attachment, this.#standing));
   }
 
   async look(): Promise<void> {

@@ -1,11 +1,11 @@
 /** A /dev/i2c-N that a relay has open. */
 import { ERRNO, errnoName, isLinkErrno } from "../errno.js";
 import type { KernelFault, KernelRequest, ListResult, Runner } from "../i2c/runner.js";
-import type { Adapter, AdapterOptions, AdapterRefusal, Errand, Orders } from "../machine.js";
+import type { Adapter, AdapterOptions, AdapterRefusal, KernelChore, Orders } from "../machine.js";
 import { demand, type Reader, Writer } from "./bytes.js";
 import { type Connection, resultOf } from "./connection.js";
 import { readResults, writeRequest } from "./lists.js";
-import { ordersOf, writeErrands } from "./orders.js";
+import { ordersOf, writeChores } from "./orders.js";
 
 const NO_HOLDER = -1;
 const MOST_ADDRESS = 0x7f;
@@ -61,7 +61,7 @@ class RelayRunner implements Runner {
 
 class RelayAdapter implements Adapter {
   readonly runner: RelayRunner;
-  readonly orders: Orders<readonly Errand[]>;
+  readonly orders: Orders<readonly KernelChore[]>;
 
   constructor(
     private readonly connection: Connection,
@@ -70,7 +70,7 @@ class RelayAdapter implements Adapter {
     handleOfLine: (fd: number) => number,
   ) {
     this.runner = new RelayRunner(connection, handle, funcs);
-    this.orders = ordersOf(connection, handle, (writer, errands) => writeErrands(writer, errands, handleOfLine));
+    this.orders = ordersOf(connection, handle, (writer, chores) => writeChores(writer, chores, handleOfLine));
   }
 
   hasGone(): boolean {

@@ -1,11 +1,11 @@
-/** Orders as the relay takes them. native/relay/errands.c is the other side. */
-import type { Errand, Orders } from "../machine.js";
+/** Orders as the relay takes them. native/relay/chores.c is the other side. */
+import type { KernelChore, Orders } from "../machine.js";
 import { Writer } from "./bytes.js";
 import { type Connection, resultOf } from "./connection.js";
 import { writeRequest } from "./lists.js";
 import { MOST_DELAY_MS, STEP } from "./protocol.js";
 
-/** No handle has this number, so a step that names it fails, and ends its errand. */
+/** No handle has this number, so a step that names it fails, and ends its chore. */
 export const NO_HANDLE = 0;
 
 export function ordersOf<Order>(
@@ -23,10 +23,14 @@ export function ordersOf<Order>(
   };
 }
 
-export function writeErrands(writer: Writer, errands: readonly Errand[], handleOfLine: (fd: number) => number): void {
-  for (const errand of errands) {
-    writer.u8(STEP.errand);
-    for (const step of errand) {
+export function writeChores(
+  writer: Writer,
+  chores: readonly KernelChore[],
+  handleOfLine: (fd: number) => number,
+): void {
+  for (const chore of chores) {
+    writer.u8(STEP.chore);
+    for (const step of chore) {
       if (step.kind === "line") {
         writer.u8(STEP.line).u32(handleOfLine(step.fd)).bytes(new Uint8Array(step.config));
         continue;

@@ -23,7 +23,7 @@ export const REQUEST = {
 export type RequestName = keyof typeof REQUEST;
 
 export const MESSAGE = { reply: 0x80, edges: 0x81 } as const;
-export const STEP = { errand: 0, request: 1, line: 2 } as const;
+export const STEP = { chore: 0, request: 1, line: 2 } as const;
 export const ENTRY_KINDS = ["file", "folder", "link"] as const;
 
 export const MOST_FRAME_BYTES = 4 << 20;

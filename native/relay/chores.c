@@ -1,4 +1,4 @@
-#include "errands.h"
+#include "chores.h"
 #include "gpio.h"
 #include "lists.h"
 #include "protocol.h"
@@ -94,8 +94,8 @@ bool carry_out(struct reader order, struct handle *handle)
 	bool all_went_well = true, is_going_well = true;
 	while (order.left > 0) {
 		struct step step = take_step(&order);
-		/* After a mux that could not be set, the rest of an errand might reach another device. */
-		if (step.type == STEP_ERRAND)
+		/* After a mux that could not be set, the rest of a chore might reach another device. */
+		if (step.type == STEP_CHORE)
 			is_going_well = true;
 		else if (is_going_well)
 			is_going_well = step.type == STEP_REQUEST ? run_request(&handle->adapter, &step) : set_line(&step);
