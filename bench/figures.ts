@@ -20,7 +20,7 @@ export interface Figure extends Measurement {
   readonly highest: number;
 }
 
-const DECIMALS: Record<Unit, number> = { ratio: 2, percent: 1, megabytes: 1 };
+const DECIMALS: Record<Unit, number> = { ratio: 2, percent: 1, megabytes: 1, resident: 2 };
 
 /** Of an even number of runs, the worse of the two in the middle is taken. */
 export function figureOf(row: Row, runs: readonly Measurement[]): Figure {
@@ -59,6 +59,8 @@ export function formatValue(value: number, unit: Unit): string {
       return `${digits}%`;
     case "megabytes":
       return `${value < 0 ? "" : "+"}${digits} MB`;
+    case "resident":
+      return `${digits} MB`;
   }
 }
 

@@ -16,11 +16,17 @@ export async function outputOf([program, ...args]: Command, env: NodeJS.ProcessE
   return (await promisify(execFile)(program, args, { env })).stdout.trim();
 }
 
+/** Resident now, and the most that it has been. */
+export function memoryMbOf(pid: number): { now: number; peak: number } {
+  const status = readFileSync(`/proc/${pid}/status`, "utf8");
+  const megabytes = (key: string): number => Number(new RegExp(`${key}:\\s+(\\d+)`).exec(status)?.[1]) / 1024;
+  return { now: megabytes("VmRSS"), peak: megabytes("VmHWM") };
+}
+
 export interface Listener {
   readonly address: string;
   /** From being started to saying where it listens. */
   readonly startUs: number;
-  /** Resident now, and the most that it has been. */
   memoryMb(): { now: number; peak: number };
   /** How long its main thread has run. */
   mainCpuUs(): number;
@@ -36,8 +42,7 @@ export function listen([program, ...args]: Command, env: NodeJS.ProcessEnv): Pro
   const exited = new Promise<void>((resolve) => child.on("close", () => resolve()));
   void exited.then(() => process.off("exit", kill));
 
-  const proc = (file: string): string => readFileSync(`/proc/${child.pid}/${file}`, "utf8");
-  const megabytes = (key: string): number => Number(new RegExp(`${key}:\\s+(\\d+)`).exec(proc("status"))?.[1]) / 1024;
+  const pid = child.pid ?? 0;
   return new Promise((resolve, reject) => {
     child.on("error", reject);
     void exited.then(() => reject(new Error(`this exited without listening: ${program} ${args.join(" ")}`)));
@@ -45,8 +50,8 @@ export function listen([program, ...args]: Command, env: NodeJS.ProcessEnv): Pro
       resolve({
         address: line.replace("listening on ", ""),
         startUs: (performance.now() - began) * 1000,
-        memoryMb: () => ({ now: megabytes("VmRSS"), peak: megabytes("VmHWM") }),
-        mainCpuUs: () => Number.parseInt(proc(`task/${child.pid}/schedstat`), 10) / 1000,
+        memoryMb: () => memoryMbOf(pid),
+        mainCpuUs: () => Number.parseInt(readFileSync(`/proc/${pid}/task/${pid}/schedstat`, "utf8"), 10) / 1000,
         stop() {
           child.kill("SIGTERM");
           return exited;

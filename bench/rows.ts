@@ -1,6 +1,7 @@
 /** Every row that the benchmark reports, in the order shown, with its target. */
 
-export type Unit = "ratio" | "percent" | "megabytes";
+/** `megabytes` are over the baseline's, and `resident` ones are all that a program has. */
+export type Unit = "ratio" | "percent" | "megabytes" | "resident";
 export type Target = { readonly atMost: number } | { readonly atLeast: number };
 
 export interface Row {
@@ -42,6 +43,7 @@ const headline = (row: Row): Row => ({ ...row, headline: true });
 export const ROWS = {
   sweep: headline(elapsed("Sweep of 64 sensors behind two muxes", LOCAL_C, 1.1)),
   sweepOverLink: headline(elapsed("That sweep over a link with a 1 ms round trip", LOCAL_C, 1.22)),
+  sweepThroughRelay: headline(elapsed("That sweep with the link between server and relay", LOCAL_C, 1.3)),
   sweepCpu: ratio("Main-thread CPU for a sweep", FLOOR, { atMost: 3 }),
   parallel: headline(ratio("Rate of 16 controllers swept at once", "one controller", { atLeast: 10 })),
   together: elapsed("200 word reads issued together in a hold", LOCAL_C, 1.1),
@@ -55,6 +57,12 @@ export const ROWS = {
   stuck: ratio("One word while eight other controllers time out", "none timing out", { atMost: 1.2 }),
   idleMemory: headline(memory("Memory when idle, with 16 controllers", 15)),
   peakMemory: memory("Memory at its peak", 45),
+  relayMemory: {
+    title: "The relay's memory, with 16 controllers",
+    against: "nothing",
+    unit: "resident",
+    target: { atMost: 2 },
+  },
   start: elapsed("Start to `listening`, with 500 devices", BARE, 1.5),
   get: elapsed("`busway get`, start to exit", BARE, 1.25),
   scaleStart: ratio("Start with 5,000 devices", "500 devices", { atMost: 11 }),

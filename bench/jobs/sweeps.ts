@@ -9,11 +9,11 @@ import { localC, type Rig, serveArguments } from "../rig.js";
 import { compareDurations, compareTimings, type Timing, timed } from "../timing.js";
 import { readWord, WARM_UP_WORDS } from "./words.js";
 
-const ONE_BUS = wireSensors();
-const EVERY_BUS = BUSES.flatMap((bus) => wireSensors(bus));
+export const ONE_BUS = wireSensors();
+export const EVERY_BUS = BUSES.flatMap((bus) => wireSensors(bus));
 const ROM = Uint8Array.from({ length: 4096 }, (_, index) => index + (index >> 8));
 
-async function readSensors(client: Client, under: string, expected: readonly WireSensor[]): Promise<void> {
+export async function readSensors(client: Client, under: string, expected: readonly WireSensor[]): Promise<void> {
   const readings = await client.readSensors(under);
   equal(readings.length, expected.length);
   readings.forEach(({ path, value }, index) => {

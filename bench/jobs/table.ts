@@ -4,6 +4,7 @@ import type { Rig } from "../rig.js";
 import { exec } from "./exec.js";
 import { idle, peak } from "./memory.js";
 import { clients, stuck } from "./neighbours.js";
+import { relay } from "./relay.js";
 import { scale } from "./scale.js";
 import { get, start } from "./starts.js";
 import { eeprom, joined, link, parallel, sweep } from "./sweeps.js";
@@ -14,7 +15,7 @@ export type Job = (rig: Rig) => Promise<Measurements>;
 /** The jobs that load the shared server. Its peak memory means nothing without them. */
 const LOADS = { sweep, link, together, word, trip, eeprom, clients, parallel };
 /** In the order that they run: `idle` needs the shared server unused. */
-const JOBS: Record<string, Job> = { idle, ...LOADS, peak, joined, exec, get, start, stuck, scale };
+const JOBS: Record<string, Job> = { idle, ...LOADS, peak, joined, relay, exec, get, start, stuck, scale };
 
 /** All of them, if none is named. */
 export function jobsNamed(names: readonly string[]): [name: string, job: Job][] {

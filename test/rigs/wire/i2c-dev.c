@@ -111,7 +111,10 @@ int open(const char *path, int flags, ...)
 	files[fd] = (struct file){ .bus = bus, .plug = plug, .device = st.st_dev, .inode = st.st_ino };
 	return fd;
 }
+/* In musl the name is only a macro. */
+#ifdef __GLIBC__
 int open64(const char *path, int flags, ...) __attribute__((alias("open")));
+#endif
 
 int access(const char *path, int mode)
 {
@@ -162,7 +165,8 @@ ssize_t write(int fd, const void *bytes, size_t count)
 	return f ? plain(f, 0, (void *)bytes, count) : syscall(SYS_write, fd, bytes, count);
 }
 
-/* i2c-dev ignores the offset. The i2c-bus package reads and writes this way. */
+/* i2c-dev ignores the offset. The i2c-bus package, which is never linked with musl, reads and writes this way. */
+#ifdef __GLIBC__
 ssize_t pread64(int fd, void *bytes, size_t count, off64_t offset)
 {
 	return ours(fd) ? read(fd, bytes, count) : syscall(SYS_pread64, fd, bytes, count, offset);
@@ -172,3 +176,4 @@ ssize_t pwrite64(int fd, const void *bytes, size_t count, off64_t offset)
 {
 	return ours(fd) ? write(fd, bytes, count) : syscall(SYS_pwrite64, fd, bytes, count, offset);
 }
+#endif
