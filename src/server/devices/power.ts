@@ -13,7 +13,7 @@ import { type Supply, suppliesOf } from "../i2c/tree/supply.js";
 import type { Device } from "../i2c/tree/tree.js";
 import { isExcusedAbsence } from "./absence.js";
 import { judge } from "./gauges.js";
-import { inspect } from "./inspect.js";
+import { inspect } from "../drivers/inspect.js";
 
 /** It is looked up at each use, since a client may remove it or declare it again. */
 export type Source = { readonly name: string } & (

@@ -1,6 +1,7 @@
 /** What one look at a device found. */
-import type { BuswayError, Reason } from "../../common/errors.js";
+import type { BuswayError } from "../../common/errors.js";
 import type { HealthState } from "../../common/names.js";
+import { isKeptOut } from "../drivers/device-io.js";
 import type { Alarm } from "../drivers/driver.js";
 import type { Device } from "../i2c/tree/tree.js";
 import type { Judged } from "./gauges.js";
@@ -24,20 +25,6 @@ export function stateOf(measurement: Judged): HealthState {
   return "error" in measurement ? "unknown" : (measurement.breach?.state ?? "ok");
 }
 
-const REFUSALS: readonly Reason[] = [
-  "LOCK_BUSY",
-  "RESERVED",
-  "HOLD_LOST",
-  "NOT_FOUND",
-  "PERMISSION_DENIED",
-  "UNAUTHENTICATED",
-  "LIMIT_EXCEEDED",
-  "CANCELLED",
-  "DEADLINE_EXCEEDED",
-  "UNAVAILABLE",
-];
-
-/** Whether the reader was kept from the device, or left. That says nothing of the device. */
 export function wasKeptOut({ failure }: Sample): boolean {
-  return failure !== undefined && REFUSALS.includes(failure.reason);
+  return failure !== undefined && isKeptOut(failure);
 }

@@ -11,7 +11,7 @@ import { type Admitted, cyclesPerMs } from "../i2c/wire/admit.js";
 import type { Outcome } from "../i2c/wire/job.js";
 import { lostPower, presenceAfter, staysSilent } from "./absence.js";
 import { judge } from "./gauges.js";
-import { inspect, measure } from "./inspect.js";
+import { inspect, measure } from "../drivers/inspect.js";
 import { Findings, type RoundCaller } from "./power.js";
 import type { Presence, Sample } from "./sample.js";
 import type { ListSensors, SweepPlans } from "./sweep-plans.js";

@@ -1,7 +1,7 @@
 /** How a driver reaches its device, inside a transaction. It cannot tell a shared bus from its own. */
 import type { Address } from "../../common/address.js";
 import { concat, NO_BYTES, toBytes, toNumber } from "../../common/bytes.js";
-import { BuswayError } from "../../common/errors.js";
+import { BuswayError, type Reason } from "../../common/errors.js";
 import type { SmbusProtocol } from "../../common/names.js";
 import { checkLayout, type RegisterLayout } from "../../common/register-layout.js";
 import type { Capabilities, SmbusTransfer, Transfer } from "../i2c/protocol/backend.js";
@@ -155,4 +155,22 @@ export function wasRefused(error: unknown): error is BuswayError {
 /** Whether the controller cannot make the transfer. An adapter with a limit on length says so only when it is tried. */
 export function isUnsupported(error: unknown): error is BuswayError {
   return error instanceof BuswayError && error.hop === undefined && error.reason === "UNSUPPORTED";
+}
+
+const REFUSALS: readonly Reason[] = [
+  "LOCK_BUSY",
+  "RESERVED",
+  "HOLD_LOST",
+  "NOT_FOUND",
+  "PERMISSION_DENIED",
+  "UNAUTHENTICATED",
+  "LIMIT_EXCEEDED",
+  "CANCELLED",
+  "DEADLINE_EXCEEDED",
+  "UNAVAILABLE",
+];
+
+/** Whether the reader was kept from the device, or left. That says nothing of the device. */
+export function isKeptOut({ reason }: BuswayError): boolean {
+  return REFUSALS.includes(reason);
 }

@@ -1,7 +1,8 @@
 /** The LM75 and the sensors that follow its register map. */
 import { BuswayError } from "../../common/errors.js";
-import type { Conversion, PartDescription } from "./described/description.js";
+import type { Conversion, PartDescription, SensorDescription } from "./described/description.js";
 import { describedDriver } from "./described/driver.js";
+import type { LimitRegisters } from "./described/limits.js";
 import { anySet, family, word } from "./described/phrases.js";
 import type { DeviceIo } from "./device-io.js";
 import type { Control } from "./driver.js";
@@ -100,8 +101,18 @@ function controls(part: Part): Control[] {
   ];
 }
 
+function field({ shift, step }: Format): Conversion {
+  return { bits: [15, shift], scale: step };
+}
+
+function limitRegistersOf({ limits: { low, high, critical }, extended }: Part): LimitRegisters {
+  // Only the temperature's own register shows the format.
+  const cases = extended && [{ when: anySet(0x0001, word(0)), ...field(extended) }];
+  const at = (register: number): Partial<SensorDescription> => ({ register, cases });
+  return { temp: { ...(low && { lowWarning: at(low) }), ...(high && { highWarning: at(high) }), ...(critical && { highCritical: at(critical) }) } };
+}
+
 function describe(part: Part): PartDescription {
-  const field = ({ shift, step }: Format): Conversion => ({ bits: [15, shift], scale: step });
   const cases = part.extended && [{ when: anySet(0x0001), ...field(part.extended) }];
   return {
     description: "Temperature sensor",
@@ -111,4 +122,7 @@ function describe(part: Part): PartDescription {
   };
 }
 
-export const lm75 = describedDriver("lm75", family(PARTS, describe), (name) => controls(PARTS[name] as Part));
+export const lm75 = describedDriver("lm75", family(PARTS, describe), {
+  controls: (name) => controls(PARTS[name] as Part),
+  limits: (name) => limitRegistersOf(PARTS[name] as Part),
+});

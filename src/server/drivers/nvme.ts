@@ -3,7 +3,7 @@ import { toNumber } from "../../common/bytes.js";
 import { BuswayError } from "../../common/errors.js";
 import { hex } from "../../common/text.js";
 import type { DeviceIo } from "./device-io.js";
-import { type Control, defineDriver, type Measurement } from "./driver.js";
+import { type Alarm, type Control, defineDriver, type Inspection, type Measurement } from "./driver.js";
 import { chipText } from "./identification.js";
 import { faulty, measured, signed, TEMP } from "./sensor-registers.js";
 
@@ -39,6 +39,21 @@ function temperature([flags = 0, , code = 0]: Uint8Array): Measurement {
   return measured(TEMP, signed(code, 8));
 }
 
+function warningsIn(byte: number): string[] {
+  return WARNINGS.filter((_, bit) => !(byte & (1 << bit)));
+}
+
+function inspection(block: Uint8Array): Inspection {
+  const [flags = 0, warnings = 0] = block;
+  const alarms = warningsIn(warnings).map((name): Alarm => {
+    const state = name === "spare-capacity" || name === "temperature" ? "warning" : "critical";
+    return { name: `smart-${name}`, state, message: `SMART warning: ${name}` };
+  });
+  if (!(flags & FUNCTIONAL)) alarms.push({ name: "failed", state: "critical", message: "the drive says that it has failed" });
+  // Until it is ready, the rest of the block means nothing.
+  return { measurements: [temperature(block)], alarms: flags & NOT_READY ? [] : alarms };
+}
+
 function controls(): Control[] {
   return [
     {
@@ -54,7 +69,7 @@ function controls(): Control[] {
           flags: hex(flags),
           ready: true,
           functional: (flags & FUNCTIONAL) !== 0,
-          warnings: WARNINGS.filter((_, bit) => !(warnings & (1 << bit))),
+          warnings: warningsIn(warnings),
           "life-used-percent": lifeUsed,
         };
       },
@@ -79,7 +94,7 @@ export const nvme = defineDriver({
   readings: () => [TEMP],
   bind: () => ({
     writeSpan: 256,
-    sensors: { failureName: TEMP, read: async (io) => [temperature(await readBlock(io, STATUS))] },
+    sensors: { failureName: TEMP, read: async (io) => [temperature(await readBlock(io, STATUS))], inspect: async (io) => inspection(await readBlock(io, STATUS)) },
     controls: controls(),
     probe: (io) => io.readBlock(STATUS.command),
   }),

@@ -3,8 +3,10 @@ import * as v from "valibot";
 import { toNumber } from "../../common/bytes.js";
 import { BuswayError } from "../../common/errors.js";
 import { hex } from "../../common/text.js";
+import { alarmsOr, alarmsPast } from "./alarms.js";
+import { DDR5_LIMITS } from "./ts511x.js";
 import { type DeviceIo, wasRefused } from "./device-io.js";
-import { defineDriver, type Measurement } from "./driver.js";
+import { defineDriver, type Inspection, type Measurement } from "./driver.js";
 import { type Identification, identified } from "./identification.js";
 import {
   MEMORY_SETTINGS,
@@ -93,6 +95,19 @@ async function measure(io: DeviceIo, settings: MemorySettings): Promise<Measurem
   return measured(TEMP, value);
 }
 
+async function inspect(io: DeviceIo, settings: MemorySettings): Promise<Inspection> {
+  const page = await readPage(io);
+  const measurement = await measure(io, settings);
+  const alarms = await alarmsOr("limits", "its own limits", async () => {
+    const limits: Record<string, number> = {};
+    for (const [key, command] of Object.entries(DDR5_LIMITS))
+      limits[key] = toCelsius(await io.smbus("read-word", { command }));
+    return alarmsPast(measurement, limits);
+  });
+  if ((await readPage(io)) !== page) await writePage(io.toTheEnd(), page);
+  return { measurements: [measurement], alarms };
+}
+
 async function identify(io: DeviceIo, settings: MemorySettings): Promise<Identification | undefined> {
   const type = await deviceType(io);
   if (type !== 0 || ((await readPage(io)) & 0x07) === 0) return identified(type, [HUB]);
@@ -129,6 +144,7 @@ export const spd5118 = defineDriver({
       sensors: {
         failureName: TEMP,
         read: async (io) => (unused.includes(TEMP.name) ? [] : [await measure(io, settings)]),
+        inspect: unused.includes(TEMP.name) ? undefined : (io) => inspect(io, settings),
       },
       identify: (io) => identify(io, settings),
     };

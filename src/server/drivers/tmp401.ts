@@ -1,6 +1,7 @@
 /** Sensors with remote diodes that keep their configuration at 0x03: TI's TMP401 family, and Microchip's EMC1403. */
 import type { Conversion, PartDescription, SensorDescription } from "./described/description.js";
 import { describedDriver } from "./described/driver.js";
+import type { LimitRegisters } from "./described/limits.js";
 import { anySet, channels, diodeName, openDiode, stopped, word } from "./described/phrases.js";
 
 const CONFIGURATION = { register: 0x03 };
@@ -20,6 +21,22 @@ function diodes(inputs: readonly Conversion[], status: number, openBit: (channel
     description: "Temperature sensor with remote diodes",
     faults: [stopped(anySet(SHUTDOWN, CONFIGURATION))],
     sensors: channels(inputs.length, (channel) => [diodeName(channel), sensor(channel)]),
+  };
+}
+
+/** Each channel's low, high and THERM limits, in whole degrees. */
+function limits(): LimitRegisters {
+  const degrees = (register: number): Conversion => ({ register, bytes: 1, bits: [7, 0], scale: 1 });
+  const channel = (low: number, high: number, therm: number): LimitRegisters[string] => ({
+    lowWarning: degrees(low),
+    highWarning: degrees(high),
+    highCritical: degrees(therm),
+  });
+  return {
+    local: channel(0x06, 0x05, 0x20),
+    remote1: channel(0x08, 0x07, 0x19),
+    remote2: channel(0x16, 0x15, 0x1a),
+    remote3: channel(0x2d, 0x2c, 0x30),
   };
 }
 
@@ -45,7 +62,7 @@ export const tmp401 = describedDriver("tmp401", {
   tmp431: () => ti(1, [0x31]),
   tmp432: () => ti(2, [0x32]),
   tmp435: () => ti(1, [0x35]),
-});
+}, { limits });
 
 function microchip(remotes: 2 | 3, product: number): PartDescription {
   const registers = [
@@ -71,4 +88,4 @@ export const emc1403 = describedDriver("emc1403", {
   emc1404: () => microchip(3, 0x25),
   emc1413: () => microchip(2, 0x21),
   emc1414: () => microchip(3, 0x25),
-});
+}, { limits });

@@ -1,6 +1,7 @@
 /** TI's TMP421 and TMP464 families: a local sensor, and remote diodes that can each be turned off. */
 import type { PartDescription, SensorDescription } from "./described/description.js";
 import { describedDriver } from "./described/driver.js";
+import type { LimitRegisters } from "./described/limits.js";
 import { anySet, channels, diodeName, noneSet, openDiode, stopped, turnedOff, word } from "./described/phrases.js";
 import { tiDiodeId } from "./tmp401.js";
 
@@ -65,4 +66,12 @@ function tmp46x(remotes: number, id: number): PartDescription {
   };
 }
 
-export const tmp464 = describedDriver("tmp464", { tmp464: () => tmp46x(4, 0x1468), tmp468: () => tmp46x(8, 0x0468) });
+/** Each channel's THERM and THERM2 limits. As in Linux, the second is the critical one. */
+function thermLimits(): LimitRegisters {
+  return channels(9, (channel) => {
+    const therm = channel === 0 ? 0x39 : 0x3a + 8 * channel;
+    return [diodeName(channel), { highWarning: word(therm), highCritical: word(therm + 1) }];
+  });
+}
+
+export const tmp464 = describedDriver("tmp464", { tmp464: () => tmp46x(4, 0x1468), tmp468: () => tmp46x(8, 0x0468) }, { limits: thermLimits });

@@ -3,6 +3,9 @@ import type { PartDescription } from "./described/description.js";
 import { describedDriver } from "./described/driver.js";
 import { family, word } from "./described/phrases.js";
 
+/** MR28 to MR35, in a sensor and in a hub alike. */
+export const DDR5_LIMITS = { highWarning: 0x1c, lowWarning: 0x1e, highCritical: 0x20, lowCritical: 0x22 };
+
 function describe(type: number): PartDescription {
   return {
     description: "Temperature sensor of a DDR5 module",
@@ -22,4 +25,5 @@ function describe(type: number): PartDescription {
 export const ts511x = describedDriver(
   "ts511x",
   family({ ts5110: 0x5110, ts5111: 0x5111, ts5210: 0x5210, ts5211: 0x5211 }, describe),
+  { limits: () => ({ temp: Object.fromEntries(Object.entries(DDR5_LIMITS).map(([key, at]) => [key, word(at)])) }) },
 );

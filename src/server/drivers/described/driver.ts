@@ -1,9 +1,10 @@
 /** The driver of parts that are data. */
 import type { Address } from "../../../common/address.js";
-import type { Binding, Control, Driver } from "../driver.js";
+import type { Binding, Control, Driver, Sensors } from "../driver.js";
 import { controlsOf } from "./controls.js";
 import type { PartDescription } from "./description.js";
 import { identify } from "./identify.js";
+import { inspector, type LimitRegisters } from "./limits.js";
 import type { PartSettings } from "./resolve.js";
 import { SensorPlan } from "./sensors.js";
 import { settingsOf } from "./settings.js";
@@ -16,20 +17,24 @@ function footprintOf({ sensors = {}, faults = [] }: PartDescription): number {
 
 export class DescribedPart {
   /** A board may have hundreds of one part, mostly with the same settings, so they share what they can. */
-  #last: { readonly key: string; readonly plan: SensorPlan; readonly rest: Binding } | undefined;
+  #last: { readonly key: string; readonly plan: SensorPlan; readonly inspect: Sensors["inspect"]; readonly rest: Binding } | undefined;
 
   /** @param coded Controls that take code. */
   constructor(
     readonly description: PartDescription,
     private readonly coded: readonly Control[] = [],
+    private readonly limits?: () => LimitRegisters,
   ) {}
 
   bind(address: Address, settings: PartSettings): Binding {
     const { description } = this;
     const key = JSON.stringify([...Object.keys(description.settings ?? {}), "unused"].map((name) => settings[name]));
-    if (this.#last?.key !== key)
-      this.#last = { key, plan: new SensorPlan(description, settings), rest: this.#allButSensors(settings) };
-    const sensors = this.#last.plan.at(address);
+    if (this.#last?.key !== key) {
+      const plan = new SensorPlan(description, settings);
+      const inspect = this.limits && inspector(description, settings, this.limits, plan);
+      this.#last = { key, plan, inspect, rest: this.#allButSensors(settings) };
+    }
+    const sensors = this.#last.plan.at(address, this.#last.inspect);
     return { ...this.#last.rest, ...(sensors && { sensors }) };
   }
 
@@ -50,15 +55,16 @@ export class DescribedPart {
 /**
  * @param parts Each is a function, so that a description takes no time or memory until a board names its part.
  * @param controls Those that take code, such as one with arguments.
+ * @param limits Where the part keeps limits of its own.
  */
 export function describedDriver(
   name: string,
   parts: Readonly<Record<string, () => PartDescription>>,
-  controls?: (part: string) => Control[],
+  { controls, limits }: { controls?(part: string): Control[]; limits?(part: string): LimitRegisters } = {},
 ): Driver {
   const loaded = new Map<string, DescribedPart>();
   const load = (part: string): DescribedPart => {
-    const known = loaded.get(part) ?? new DescribedPart(parts[part]?.() ?? {}, controls?.(part));
+    const known = loaded.get(part) ?? new DescribedPart(parts[part]?.() ?? {}, controls?.(part), limits && (() => limits(part)));
     loaded.set(part, known);
     return known;
   };

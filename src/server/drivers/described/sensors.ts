@@ -77,7 +77,7 @@ export class SensorPlan {
   }
 
   /** Undefined if the settings leave it no sensor. */
-  at(address: Address): Sensors | undefined {
+  at(address: Address, inspect?: Sensors["inspect"]): Sensors | undefined {
     const [first] = this.#sensors;
     if (!first) return undefined;
     return {
@@ -85,6 +85,7 @@ export class SensorPlan {
       transfers: [...this.#positions.keys()].flatMap((source) => readsOf(this.part, address, source)),
       needsStops: !this.part["join-reads"],
       decode: this.#decode,
+      inspect,
     };
   }
 

@@ -22,6 +22,7 @@ import { controlsOf } from "./controls.js";
 import { type DescribedChip, describedPart } from "./described/part.js";
 import { channelsOf, needsShunt, type PmbusDescription } from "./described/section.js";
 import { channelsOn, generic } from "./generic.js";
+import { inspect } from "./inspect.js";
 import { converse, PmbusHabits } from "./link.js";
 import { max34451, max34451Readings } from "./max34451.js";
 import { readNameplate } from "./nameplate.js";
@@ -111,7 +112,7 @@ function bind(part: Part, unused: readonly string[]): Binding {
   const { name, kind } = part.failureName(0);
   const { identify, supply } = part;
   return {
-    sensors: { failureName: { name, kind }, read: (io) => readSensors(io, unit) },
+    sensors: { failureName: { name, kind }, read: (io) => readSensors(io, unit), inspect: (io) => inspect(io, unit) },
     controls: controlsOf(unit),
     pmbus: unit,
     ...(supply && { inventory: { kind: "supply", read: (io) => readNameplate(io, habits, supply) } }),

@@ -37,6 +37,11 @@ export class Probe implements Inquiry {
     );
   }
 
+  /** For a part whose fault is raised, and is to stay so. */
+  static blind(link: Link): Probe {
+    return new Probe(link, true, new Map());
+  }
+
   /**
    * For one run of a control, which may be about to show the faults, and leaves them as it found them. The result
    * gives a probe for each try at the conversation. A fault that an earlier try raised is cleared.

@@ -64,8 +64,9 @@ function refusalOrMishap(error: unknown): NoValue {
 /** One try at a conversation with a device. */
 export class Link extends DeviceIo {
   hasAnswered = false;
-  /** The page that the device is known to be on. */
-  page: number | undefined;
+  /** The first page that the device was known to be on. */
+  firstPage: number | undefined;
+  #page: number | undefined;
   /** How many transfers have failed. The device may have been reset at any of them. */
   failures = 0;
   #needsRest = true;
@@ -76,6 +77,16 @@ export class Link extends DeviceIo {
     private readonly restMs: number,
   ) {
     super(io.wire, io.device, io.intent);
+  }
+
+  /** The page that the device is known to be on. */
+  get page(): number | undefined {
+    return this.#page;
+  }
+
+  set page(page: number | undefined) {
+    this.#page = page;
+    this.firstPage ??= page;
   }
 
   override toTheEnd(): Link {

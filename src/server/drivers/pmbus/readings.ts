@@ -12,13 +12,14 @@ import type { Channel, Objection, Page, PmbusLayout, Unit } from "./part.js";
 import type { Sweep } from "./repertoire.js";
 import type { Finding } from "./roster.js";
 
-export async function readSensors(io: DeviceIo, unit: Unit): Promise<Measurement[]> {
+/** @param find One try at the conversation. */
+export async function readSensors(io: DeviceIo, unit: Unit, find = (link: Link) => findAll(link, unit)): Promise<Measurement[]> {
   const { habits, roster, repertoire } = unit;
   const startedAt = performance.now();
   const lost = (name: string): BuswayError =>
     failure(io, "DEVICE_FAULT", `it is no longer set up to measure ${name}; ${UNUSED_ADVICE}`);
   try {
-    const measurements = roster.report(await converse(io, habits, (link) => findAll(link, unit)), startedAt, lost);
+    const measurements = roster.report(await converse(io, habits, find), startedAt, lost);
     if (measurements.length > 0) return measurements;
     throw failure(io, "DEVICE_FAULT", "it offers no readings; check the part and its configuration");
   } catch (error) {
@@ -29,10 +30,14 @@ export async function readSensors(io: DeviceIo, unit: Unit): Promise<Measurement
   }
 }
 
-/** Every reading that the device could have, with those that it lacks. */
-export function findAll(link: Link, unit: Unit): Promise<Finding[]> {
+/**
+ * Every reading that the device could have, with those that it lacks.
+ * @param keepsFault The invalid-command fault is raised, and must not be cleared.
+ */
+export function findAll(link: Link, unit: Unit, keepsFault = false): Promise<Finding[]> {
   const read = (sweep: Sweep): Promise<Finding[]> => new Reader(sweep, unit).readPages();
-  return unit.repertoire ? unit.repertoire.sweep(link, read) : read(plainInquiry(link));
+  if (!unit.repertoire) return read(plainInquiry(link));
+  return keepsFault ? read(unit.repertoire.blindly(link)) : unit.repertoire.sweep(link, read);
 }
 
 /** Reads channels of the selected page, and judges them as a sweep does. */

@@ -77,6 +77,20 @@ export class Repertoire {
     return this.#survey(link, read);
   }
 
+  /** A sweep that leaves a raised fault as it is. It cannot see what the part disowns, so nothing is learnt from it. */
+  blindly(link: Link): Sweep {
+    const missing = this.#isStale ? undefined : this.#last?.missing;
+    const probe = Probe.blind(link);
+    return {
+      link,
+      doubtsZero: () => (missing ? (this.#last?.doubtsZero ?? false) : probe.doubtsZero),
+      async ask(name, read) {
+        const error = missing?.get(name);
+        return error && !ALWAYS_ASKED.test(name) ? { kind: "refused", error } : probe.ask(name, read);
+      },
+    };
+  }
+
   async #survey<T>(link: Link, read: (sweep: Sweep) => Promise<T>): Promise<T> {
     const at = performance.now();
     const last = this.#last;

@@ -2,6 +2,7 @@
 import { hex } from "../../../common/text.js";
 import type { ControlValue } from "../driver.js";
 import { ALL_ONES, STATUS_BYTE, STATUS_WORD } from "./commands.js";
+import { Probe } from "./inquiry.js";
 import { failure, type Link } from "./link.js";
 
 const WORD_BITS =
@@ -59,4 +60,28 @@ export async function decodeStatus(link: Link, prefix: string, inverted = 0): Pr
     status[`${prefix}-${name}`] = isAnswered ? namesOf(byte.value, bits) : "no answer";
   }
   return status;
+}
+
+const NONE_OF_THE_ABOVE = 0x0001;
+
+/**
+ * What a status word and the registers behind it say, in the most exact words that the part has: `temperature
+ * ot-fault` if it has that register, and `temperature` if not. Asking for one that it lacks leaves no fault.
+ */
+export async function raisedFlags(link: Link, given: number, inverted = 0): Promise<string[]> {
+  const word = given ^ inverted;
+  const flags: string[] = [];
+  let unexplained = word;
+  let probe: Probe | undefined;
+  for (const [name, command, summaryMask, bits] of DETAILS) {
+    if (!(word & summaryMask)) continue;
+    probe ??= await Probe.discreetly()(link);
+    const byte = await probe.ask(name, () => link.readNumber(command, 1));
+    if (byte.kind !== "value" || byte.value === 0xff || byte.value === 0) continue;
+    flags.push(...namesOf(byte.value, bits).map((bit) => `${name} ${bit}`));
+    unexplained &= ~summaryMask;
+  }
+  // That bit only points from the low byte to the high one.
+  if (word & 0xff00) unexplained &= ~NONE_OF_THE_ABOVE;
+  return [...flags, ...namesOf(unexplained, WORD_BITS)];
 }

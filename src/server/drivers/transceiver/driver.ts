@@ -8,8 +8,10 @@ import { BuswayError } from "../../../common/errors.js";
 import { type Nameplate, nameplate } from "../../../common/inventory.js";
 import { described, type Fields, integer } from "../../../common/schema.js";
 import { hex } from "../../../common/text.js";
+import { alarmsOr } from "../alarms.js";
+import { readAlarms } from "./thresholds.js";
 import type { DeviceIo } from "../device-io.js";
-import { type Binding, defineDriver, type Location, type Memory, offsetAddress } from "../driver.js";
+import { type Binding, defineDriver, type Location, type Measurement, type Memory, offsetAddress } from "../driver.js";
 import type { Identification } from "../identification.js";
 import { MEMORY_SETTINGS, readOnlyRefusal } from "../memory-settings.js";
 import { TEMP } from "../sensor-registers.js";
@@ -80,6 +82,8 @@ function settings({ pages }: Cage): Fields {
 
 function bind(cage: Cage, address: Address, values: Readonly<Record<string, unknown>>): Binding {
   const [readOnly, unused] = [values["read-only"] === true, [values["unused"]].flat()];
+  const measure = async (module: Module): Promise<Measurement[]> =>
+    (await readMonitors(module)).filter(({ name }) => !unused.includes(name));
   const onlySelects = ([first = 0, ...data]: Uint8Array): boolean =>
     first >= BANK_SELECT && first + data.length <= PAGE_SELECT + 1;
   return {
@@ -90,8 +94,12 @@ function bind(cage: Cage, address: Address, values: Readonly<Record<string, unkn
     memory: memoryOf(cage, Number(values["pages"] ?? cage.pages), readOnly),
     sensors: {
       failureName: TEMP,
-      read: async (io) =>
-        (await readMonitors(await Module.open(io, cage.isSfp))).filter(({ name }) => !unused.includes(name)),
+      read: async (io) => measure(await Module.open(io, cage.isSfp)),
+      async inspect(io) {
+        const module = await Module.open(io, cage.isSfp);
+        const measurements = await measure(module);
+        return { measurements, alarms: await alarmsOr("limits", "its own limits", () => readAlarms(module, measurements)) };
+      },
     },
     controls: [
       {

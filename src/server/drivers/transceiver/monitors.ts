@@ -41,11 +41,18 @@ function notReady(): Measurement[] {
   return [{ ...TEMP, error: new BuswayError("NOT_READY", "the module has no values yet", { wireTouched: true }) }];
 }
 
+/** In an SFP's diagnostic type. */
+export const EXTERNALLY_CALIBRATED = 0x10;
+
+/** @param at Where its slope is. Its offset follows. */
+export function calibratedLine(constants: Buffer, counts: number, at: number): number {
+  return (counts * constants.readUInt16BE(at - 56)) / 256 + constants.readInt16BE(at - 54);
+}
+
 /** An externally calibrated SFP gives raw counts, with its constants in bytes 56 to 91. */
 function calibrated(raw: readonly number[], constants: Buffer): number[] {
   const [temp = 0, vcc = 0, bias = 0, tx = 0, rx = 0] = raw;
-  const line = (counts: number, at: number): number =>
-    (counts * constants.readUInt16BE(at - 56)) / 256 + constants.readInt16BE(at - 54);
+  const line = (counts: number, at: number): number => calibratedLine(constants, counts, at);
   // A polynomial of the fourth degree, with the highest power first.
   const received = [0, 4, 8, 12, 16].reduce((sum, at) => sum * rx + constants.readFloatBE(at), 0);
   return [line(temp, 84), line(vcc, 88), line(bias, 76), line(tx, 80), received];
@@ -57,7 +64,7 @@ async function sff8472(module: Module): Promise<Measurement[]> {
   const bytes = await module.read(96, 15);
   if (bytes.readUInt8(110 - 96) & 0x01) return notReady();
   const raw = [bytes.readInt16BE(0), ...[2, 4, 6, 8].map((at) => bytes.readUInt16BE(at))];
-  const [temp = 0, vcc = 0, bias = 0, tx = 0, rx = 0] = type & 0x10 ? calibrated(raw, await module.read(56, 36)) : raw;
+  const [temp = 0, vcc = 0, bias = 0, tx = 0, rx = 0] = type & EXTERNALLY_CALIBRATED ? calibrated(raw, await module.read(56, 36)) : raw;
   return [
     reading("temp", temp),
     reading("vcc", vcc),

@@ -103,6 +103,11 @@ export const remoteDiode = defineModel({
       );
     else bytes.set(0x0a, 0x04 | (((1 << channels.length) - 1) << 3));
 
+    // A TMP401 takes its limits at 0x0b to 0x0e, and gives them at 0x05 to 0x08.
+    const readAt = (register: number): number => {
+      if (register === 0x09) return configuration;
+      return open && register >= 0x0b && register <= 0x0e ? register - 6 : register;
+    };
     const word = (value: number | null): number => {
       if (value === null) return open ? 0 : 0x0001;
       if ((bytes.get(configuration) ?? 0) & 0x04) return Math.floor((value + 64) * 16) << 4;
@@ -115,7 +120,7 @@ export const remoteDiode = defineModel({
         return bigEndian(word(value === null ? null : drift("temperature", value)));
       },
       write(register, [value]) {
-        if (value !== undefined && register < 0xfe) bytes.set(register === 0x09 ? configuration : register, value);
+        if (value !== undefined && register < 0xfe) bytes.set(readAt(register), value);
       },
     });
   },

@@ -1,5 +1,5 @@
-import type { DeviceIo } from "../drivers/device-io.js";
-import type { Inspection, Sensors } from "../drivers/driver.js";
+import type { DeviceIo } from "./device-io.js";
+import type { Inspection, Sensors } from "./driver.js";
 
 /** A device's readings and its own alarms. A driver that cannot inspect its part has no alarms to give. */
 export async function inspect(io: DeviceIo, sensors: Sensors): Promise<Inspection> {
