@@ -127,3 +127,16 @@ test.each([
   const device = deviceWith({ "channel-0": "", "channel-1": "", ...files }, { name, driver });
   expect(device.disconnectsWhenIdle).toBe(disconnects);
 });
+
+test.each([
+  [{ temp1_max: 90000, temp1_min: 0, temp1_crit: 0, temp1_alarm: 0 }, []],
+  [{ temp1_max: 80000, temp1_alarm: 1 }, ["temp1-high warning"]],
+  [{ temp1_max: 80000, temp1_max_alarm: 1, temp1_crit_alarm: 1 }, ["temp1-high critical"]],
+  [{ temp1_lcrit: 86000, temp1_label: "CPU" }, ["CPU-low critical"]],
+  [{ temp1_alarm: 1 }, ["temp1-alarm warning"]],
+  [{ temp1_max: "errno 5", temp1_emergency_alarm: 1 }, ["temp1-high critical", "temp1-limits unknown"]],
+  [{ temp1_crit_alarm: "errno 5" }, ["temp1-alarms unknown"]],
+])("at 85 °C, %j gives the alarms %j", async (files, expected) => {
+  const { alarms } = await kernelSensors(deviceWith(inHwmon({ temp1_input: 85000, ...files }))).inspect();
+  expect(alarms.map(({ name, state }) => `${name} ${state}`)).toEqual(expected);
+});

@@ -61,7 +61,7 @@ test("a real Prometheus scrapes them with the configuration and rules that are s
   copyFileSync(join(ROOT, "monitoring/alerts.yaml"), join(folder, "alerts.yaml"));
   expect(await start("promtool", ["check", "config", config]).exited).toMatchObject({
     status: 0,
-    stdout: expect.stringContaining("7 rules found"),
+    stdout: expect.stringContaining("14 rules found"),
   });
 
   const prometheus = start("prometheus", [

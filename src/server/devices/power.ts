@@ -5,6 +5,7 @@ import { formatValue } from "../../common/readings.js";
 import { quote } from "../../common/text.js";
 import { DeviceIo } from "../drivers/device-io.js";
 import { bindingOf } from "../drivers/driver.js";
+import { inspect } from "../drivers/inspect.js";
 import type { Dpio } from "../gpio/dpio.js";
 import type { Caller } from "../i2c/lock/caller.js";
 import { withSecondTry } from "../i2c/transaction/second-try.js";
@@ -13,7 +14,6 @@ import { type Supply, suppliesOf } from "../i2c/tree/supply.js";
 import type { Device } from "../i2c/tree/tree.js";
 import { isExcusedAbsence } from "./absence.js";
 import { judge } from "./gauges.js";
-import { inspect } from "../drivers/inspect.js";
 
 /** It is looked up at each use, since a client may remove it or declare it again. */
 export type Source = { readonly name: string } & (

@@ -1,6 +1,7 @@
 /** Reads many devices' sensors, a few milliseconds' worth to a transaction, so that others get their turns in between. */
 import { asBuswayError, type BuswayError } from "../../common/errors.js";
 import { bindingOf, type Measurement, type Sensors } from "../drivers/driver.js";
+import { inspect, measure } from "../drivers/inspect.js";
 import type { Caller } from "../i2c/lock/caller.js";
 import { GRANTED_CYCLES } from "../i2c/lock/lock.js";
 import { deservesSecondTry } from "../i2c/transaction/second-try.js";
@@ -11,7 +12,6 @@ import { type Admitted, cyclesPerMs } from "../i2c/wire/admit.js";
 import type { Outcome } from "../i2c/wire/job.js";
 import { lostPower, presenceAfter, staysSilent } from "./absence.js";
 import { judge } from "./gauges.js";
-import { inspect, measure } from "../drivers/inspect.js";
 import { Findings, type RoundCaller } from "./power.js";
 import type { Presence, Sample } from "./sample.js";
 import type { ListSensors, SweepPlans } from "./sweep-plans.js";

@@ -29,7 +29,9 @@ export function alarmsPast(measurement: Measurement, limits: SensorLimits): Alar
     const limit = limits[key];
     if (!limit || (side === "high" ? value <= limit : value >= limit)) return [];
     const place = `${side === "high" ? "above" : "below"} its own ${state} limit of ${formatValue(limit, kind)}`;
-    return [{ name: `${name}-${side}`, state, sensor: name, message: `the chip reads ${formatValue(value, kind)}, ${place}` }];
+    return [
+      { name: `${name}-${side}`, state, sensor: name, message: `the chip reads ${formatValue(value, kind)}, ${place}` },
+    ];
   });
   const worst = past.find(({ state }) => state === "critical") ?? past[0];
   return worst ? [worst] : [];

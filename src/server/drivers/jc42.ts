@@ -13,6 +13,10 @@ function describe(): PartDescription {
   };
 }
 
-export const jc42 = describedDriver("jc42", { jc42: describe, "jc-42.4-temp": describe }, {
-  limits: () => ({ temp: { highWarning: word(2), lowWarning: word(3), highCritical: word(4) } }),
-});
+export const jc42 = describedDriver(
+  "jc42",
+  { jc42: describe, "jc-42.4-temp": describe },
+  {
+    limits: () => ({ temp: { highWarning: word(2), lowWarning: word(3), highCritical: word(4) } }),
+  },
+);

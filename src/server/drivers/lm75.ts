@@ -109,7 +109,13 @@ function limitRegistersOf({ limits: { low, high, critical }, extended }: Part): 
   // Only the temperature's own register shows the format.
   const cases = extended && [{ when: anySet(0x0001, word(0)), ...field(extended) }];
   const at = (register: number): Partial<SensorDescription> => ({ register, cases });
-  return { temp: { ...(low && { lowWarning: at(low) }), ...(high && { highWarning: at(high) }), ...(critical && { highCritical: at(critical) }) } };
+  return {
+    temp: {
+      ...(low && { lowWarning: at(low) }),
+      ...(high && { highWarning: at(high) }),
+      ...(critical && { highCritical: at(critical) }),
+    },
+  };
 }
 
 function describe(part: Part): PartDescription {

@@ -116,4 +116,4 @@ function dutyControls(): Control[] {
   ];
 }
 
-export const max31790 = describedDriver("max31790", { max31790: describe }, dutyControls);
+export const max31790 = describedDriver("max31790", { max31790: describe }, { controls: dutyControls });

@@ -49,7 +49,8 @@ function inspection(block: Uint8Array): Inspection {
     const state = name === "spare-capacity" || name === "temperature" ? "warning" : "critical";
     return { name: `smart-${name}`, state, message: `SMART warning: ${name}` };
   });
-  if (!(flags & FUNCTIONAL)) alarms.push({ name: "failed", state: "critical", message: "the drive says that it has failed" });
+  if (!(flags & FUNCTIONAL))
+    alarms.push({ name: "failed", state: "critical", message: "the drive says that it has failed" });
   // Until it is ready, the rest of the block means nothing.
   return { measurements: [temperature(block)], alarms: flags & NOT_READY ? [] : alarms };
 }
@@ -94,7 +95,11 @@ export const nvme = defineDriver({
   readings: () => [TEMP],
   bind: () => ({
     writeSpan: 256,
-    sensors: { failureName: TEMP, read: async (io) => [temperature(await readBlock(io, STATUS))], inspect: async (io) => inspection(await readBlock(io, STATUS)) },
+    sensors: {
+      failureName: TEMP,
+      read: async (io) => [temperature(await readBlock(io, STATUS))],
+      inspect: async (io) => inspection(await readBlock(io, STATUS)),
+    },
     controls: controls(),
     probe: (io) => io.readBlock(STATUS.command),
   }),

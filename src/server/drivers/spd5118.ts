@@ -4,7 +4,6 @@ import { toNumber } from "../../common/bytes.js";
 import { BuswayError } from "../../common/errors.js";
 import { hex } from "../../common/text.js";
 import { alarmsOr, alarmsPast } from "./alarms.js";
-import { DDR5_LIMITS } from "./ts511x.js";
 import { type DeviceIo, wasRefused } from "./device-io.js";
 import { defineDriver, type Inspection, type Measurement } from "./driver.js";
 import { type Identification, identified } from "./identification.js";
@@ -17,6 +16,7 @@ import {
   spares,
 } from "./memory-settings.js";
 import { faulty, measured, SHUT_DOWN, signed, TEMP } from "./sensor-registers.js";
+import { DDR5_LIMITS } from "./ts511x.js";
 import { UNUSED_ADVICE, unusedReadings } from "./unused-readings.js";
 
 const TEMPERATURE = 0x31;

@@ -56,13 +56,17 @@ function ti(remotes: 1 | 2, ids: readonly number[]): PartDescription {
   return { ...part, id: tiDiodeId(ids), increments: false, "join-reads": true };
 }
 
-export const tmp401 = describedDriver("tmp401", {
-  tmp401: () => ti(1, [0x11]),
-  tmp411: () => ti(1, [0x10, 0x12, 0x13]),
-  tmp431: () => ti(1, [0x31]),
-  tmp432: () => ti(2, [0x32]),
-  tmp435: () => ti(1, [0x35]),
-}, { limits });
+export const tmp401 = describedDriver(
+  "tmp401",
+  {
+    tmp401: () => ti(1, [0x11]),
+    tmp411: () => ti(1, [0x10, 0x12, 0x13]),
+    tmp431: () => ti(1, [0x31]),
+    tmp432: () => ti(2, [0x32]),
+    tmp435: () => ti(1, [0x35]),
+  },
+  { limits },
+);
 
 function microchip(remotes: 2 | 3, product: number): PartDescription {
   const registers = [
@@ -83,9 +87,13 @@ function microchip(remotes: 2 | 3, product: number): PartDescription {
   };
 }
 
-export const emc1403 = describedDriver("emc1403", {
-  emc1403: () => microchip(2, 0x21),
-  emc1404: () => microchip(3, 0x25),
-  emc1413: () => microchip(2, 0x21),
-  emc1414: () => microchip(3, 0x25),
-}, { limits });
+export const emc1403 = describedDriver(
+  "emc1403",
+  {
+    emc1403: () => microchip(2, 0x21),
+    emc1404: () => microchip(3, 0x25),
+    emc1413: () => microchip(2, 0x21),
+    emc1414: () => microchip(3, 0x25),
+  },
+  { limits },
+);

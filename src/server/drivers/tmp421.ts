@@ -74,4 +74,8 @@ function thermLimits(): LimitRegisters {
   });
 }
 
-export const tmp464 = describedDriver("tmp464", { tmp464: () => tmp46x(4, 0x1468), tmp468: () => tmp46x(8, 0x0468) }, { limits: thermLimits });
+export const tmp464 = describedDriver(
+  "tmp464",
+  { tmp464: () => tmp46x(4, 0x1468), tmp468: () => tmp46x(8, 0x0468) },
+  { limits: thermLimits },
+);

@@ -17,7 +17,9 @@ function footprintOf({ sensors = {}, faults = [] }: PartDescription): number {
 
 export class DescribedPart {
   /** A board may have hundreds of one part, mostly with the same settings, so they share what they can. */
-  #last: { readonly key: string; readonly plan: SensorPlan; readonly inspect: Sensors["inspect"]; readonly rest: Binding } | undefined;
+  #last:
+    | { readonly key: string; readonly plan: SensorPlan; readonly inspect: Sensors["inspect"]; readonly rest: Binding }
+    | undefined;
 
   /** @param coded Controls that take code. */
   constructor(
@@ -64,7 +66,8 @@ export function describedDriver(
 ): Driver {
   const loaded = new Map<string, DescribedPart>();
   const load = (part: string): DescribedPart => {
-    const known = loaded.get(part) ?? new DescribedPart(parts[part]?.() ?? {}, controls?.(part), limits && (() => limits(part)));
+    const known =
+      loaded.get(part) ?? new DescribedPart(parts[part]?.() ?? {}, controls?.(part), limits && (() => limits(part)));
     loaded.set(part, known);
     return known;
   };

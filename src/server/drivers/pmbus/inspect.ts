@@ -60,7 +60,8 @@ class Inspector {
       this.hasInvalidCommand ||= flags.includes(INVALID_COMMAND) || flags.includes("cml");
       // A rail that the board does not use is off by design.
       const isUnused = this.unit.unused.includes(`vout${page}`);
-      const matters = (flag: string): boolean => !HARMLESS.test(flag) && !(isUnused && /^(off|power-not-good)$/.test(flag));
+      const matters = (flag: string): boolean =>
+        !HARMLESS.test(flag) && !(isUnused && /^(off|power-not-good)$/.test(flag));
       this.alarms.push(...flags.filter(matters).map((flag) => alarmOf(page, part.pages, flag)));
     }
   }

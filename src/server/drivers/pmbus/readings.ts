@@ -13,7 +13,11 @@ import type { Sweep } from "./repertoire.js";
 import type { Finding } from "./roster.js";
 
 /** @param find One try at the conversation. */
-export async function readSensors(io: DeviceIo, unit: Unit, find = (link: Link) => findAll(link, unit)): Promise<Measurement[]> {
+export async function readSensors(
+  io: DeviceIo,
+  unit: Unit,
+  find = (link: Link) => findAll(link, unit),
+): Promise<Measurement[]> {
   const { habits, roster, repertoire } = unit;
   const startedAt = performance.now();
   const lost = (name: string): BuswayError =>

@@ -9,7 +9,6 @@ import { type Nameplate, nameplate } from "../../../common/inventory.js";
 import { described, type Fields, integer } from "../../../common/schema.js";
 import { hex } from "../../../common/text.js";
 import { alarmsOr } from "../alarms.js";
-import { readAlarms } from "./thresholds.js";
 import type { DeviceIo } from "../device-io.js";
 import { type Binding, defineDriver, type Location, type Measurement, type Memory, offsetAddress } from "../driver.js";
 import type { Identification } from "../identification.js";
@@ -18,6 +17,7 @@ import { TEMP } from "../sensor-registers.js";
 import { unusedReadings } from "../unused-readings.js";
 import { BANK_SELECT, describeType, Module, PAGE_SELECT } from "./module.js";
 import { monitorNames, readMonitors } from "./monitors.js";
+import { readAlarms } from "./thresholds.js";
 
 const HALF = 128;
 /** An SFP's first address has so many bytes, which come before those of its second. */
@@ -98,7 +98,10 @@ function bind(cage: Cage, address: Address, values: Readonly<Record<string, unkn
       async inspect(io) {
         const module = await Module.open(io, cage.isSfp);
         const measurements = await measure(module);
-        return { measurements, alarms: await alarmsOr("limits", "its own limits", () => readAlarms(module, measurements)) };
+        return {
+          measurements,
+          alarms: await alarmsOr("limits", "its own limits", () => readAlarms(module, measurements)),
+        };
       },
     },
     controls: [

@@ -64,7 +64,8 @@ async function sff8472(module: Module): Promise<Measurement[]> {
   const bytes = await module.read(96, 15);
   if (bytes.readUInt8(110 - 96) & 0x01) return notReady();
   const raw = [bytes.readInt16BE(0), ...[2, 4, 6, 8].map((at) => bytes.readUInt16BE(at))];
-  const [temp = 0, vcc = 0, bias = 0, tx = 0, rx = 0] = type & EXTERNALLY_CALIBRATED ? calibrated(raw, await module.read(56, 36)) : raw;
+  const [temp = 0, vcc = 0, bias = 0, tx = 0, rx = 0] =
+    type & EXTERNALLY_CALIBRATED ? calibrated(raw, await module.read(56, 36)) : raw;
   return [
     reading("temp", temp),
     reading("vcc", vcc),

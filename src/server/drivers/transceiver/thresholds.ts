@@ -26,7 +26,8 @@ async function readLimits(module: Module): Promise<Readonly<Record<string, Senso
   const bytes = await (page === undefined ? read() : module.paging(() => module.select(page).then(read)));
   const isRaw = page === undefined && ((await module.diagnostics()) ?? 0) & EXTERNALLY_CALIBRATED;
   const constants = isRaw ? await module.read(56, 36) : undefined;
-  const counts = (raw: number, at: number): number => (constants && raw !== 0 ? calibratedLine(constants, raw, at) : raw);
+  const counts = (raw: number, at: number): number =>
+    constants && raw !== 0 ? calibratedLine(constants, raw, at) : raw;
   return {
     temp: limitsOf((at) => counts(bytes.readInt16BE(at), 84) / 256),
     vcc: limitsOf((at) => counts(bytes.readUInt16BE(vcc - temp + at), 88) / 1e4),

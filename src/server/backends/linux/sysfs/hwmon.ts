@@ -1,12 +1,13 @@
 /** Sensors that a kernel driver owns, read through its hwmon files: Documentation/hwmon/sysfs-interface.rst. */
-import { basename, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { BuswayError } from "../../../../common/errors.js";
 import type { SensorKind } from "../../../../common/names.js";
 import { clip } from "../../../../common/text.js";
-import type { Measurement, SensorName, Sensors } from "../../../drivers/driver.js";
+import type { Alarm, Inspection, Measurement, SensorName, Sensors } from "../../../drivers/driver.js";
 import { ERRNO, errnoOf } from "../errno.js";
 import type { KernelDevice } from "./devices.js";
 import { fileFailure } from "./failure.js";
+import { channelAlarms } from "./hwmon-alarms.js";
 import type { Sysfs } from "./sysfs.js";
 
 /** hwmon's prefixes, and how many of its units make one of ours. */
@@ -68,20 +69,27 @@ async function readOptional(sysfs: Sysfs, file: string): Promise<string> {
   }
 }
 
-async function readValue({ sysfs, stem, valueFile, scale }: Channel): Promise<number> {
-  const fault = (why: string): BuswayError => new BuswayError("DEVICE_FAULT", why, { wireTouched: true });
-  if ((await readOptional(sysfs, `${stem}_fault`)) === "1") throw fault("the kernel's driver reports a fault");
-  const value = await sysfs.readText(valueFile).catch(async (error: unknown) => {
-    throw await fileFailure(sysfs, "hwmon", valueFile, error);
+function fault(why: string): BuswayError {
+  return new BuswayError("DEVICE_FAULT", why, { wireTouched: true });
+}
+
+async function readNumber(sysfs: Sysfs, file: string): Promise<number> {
+  const value = await sysfs.readText(file).catch(async (error: unknown) => {
+    throw await fileFailure(sysfs, "hwmon", file, error);
   });
   if (!/^-?\d+$/.test(value.trim())) throw fault("the kernel's driver gave no number");
-  return Number(value) / scale;
+  return Number(value);
+}
+
+async function readValue({ sysfs, stem, valueFile, scale }: Channel): Promise<number> {
+  if ((await readOptional(sysfs, `${stem}_fault`)) === "1") throw fault("the kernel's driver reports a fault");
+  return (await readNumber(sysfs, valueFile)) / scale;
 }
 
 /** @param hang The device's timeout on an earlier channel, which is not waited for again. */
 async function measure(channel: Channel, hang: BuswayError | undefined): Promise<Measurement | undefined> {
   const label = await readOptional(channel.sysfs, `${channel.stem}_label`).catch(() => "");
-  const sensor = { name: clip(label, 64) || channel.name, kind: channel.kind };
+  const sensor = { name: clip(label, 64) || channel.name, kind: channel.kind, channel: channel.name };
   if (hang) return { ...sensor, error: hang };
   // A channel that has been turned off is no sensor. If that cannot be told, its value will show what is wrong.
   if ((await readOptional(channel.sysfs, `${channel.stem}_enable`).catch(() => "")) === "0") return undefined;
@@ -96,13 +104,16 @@ async function measure(channel: Channel, hang: BuswayError | undefined): Promise
 const errorOf = (one: Measurement | undefined): BuswayError | undefined =>
   one && "error" in one ? one.error : undefined;
 
-async function readAll(channels: readonly Channel[]): Promise<Measurement[]> {
-  const measurements: Measurement[] = [];
+/** The measurements, and the channel that gave each. */
+async function readAll(channels: readonly Channel[]): Promise<[Measurement[], Channel[]]> {
+  const [measurements, sources]: [Measurement[], Channel[]] = [[], []];
   let hang: BuswayError | undefined;
   for (const channel of channels) {
     const measurement = await measure(channel, hang);
     if (errorOf(measurement)?.reason === "BUS_TIMEOUT") hang = errorOf(measurement);
-    if (measurement) measurements.push(measurement);
+    if (!measurement) continue;
+    measurements.push(measurement);
+    sources.push(channel);
   }
   if (measurements.length === 0) {
     const message = `every sensor is turned off, as by ${basename(channels[0]?.stem ?? "")}_enable in hwmon`;
@@ -114,13 +125,31 @@ async function readAll(channels: readonly Channel[]): Promise<Measurement[]> {
     first?.reason === "ADDRESS_NACK" || first?.reason === "BUS_TIMEOUT" || first?.reason === "CONTROLLER_UNAVAILABLE";
   if (isDead && measurements.every((one) => errorOf(one)?.reason === first.reason)) throw first;
   // Labels need not differ, but names must.
-  return measurements.map((one, index) =>
+  const named = measurements.map((one, index) =>
     measurements.findIndex(({ name }) => name === one.name) < index ? { ...one, name: `${one.name}.${index}` } : one,
   );
+  return [named, sources];
+}
+
+async function inspect(channels: readonly Channel[]): Promise<Inspection> {
+  const [measurements, sources] = await readAll(channels);
+  const alarms: Alarm[] = [];
+  for (const [index, { sysfs, stem, name, scale }] of sources.entries()) {
+    const [measurement, files] = [measurements[index], sysfs.listing(dirname(stem))];
+    const has = (ending: string): boolean => files.includes(`${name}_${ending}`);
+    const read = (ending: string): Promise<number> => readNumber(sysfs, `${stem}_${ending}`);
+    if (measurement) alarms.push(...(await channelAlarms(measurement, { channel: name, scale, has, read })));
+  }
+  return { measurements, alarms };
 }
 
 export function kernelSensors(device: KernelDevice): Sensors | undefined {
   const channels = channelsOf(device);
   const [first] = channels;
-  return first && { failureName: { name: first.name, kind: first.kind }, read: () => readAll(channels) };
+  if (!first) return undefined;
+  return {
+    failureName: { name: first.name, kind: first.kind },
+    read: async () => (await readAll(channels))[0],
+    inspect: () => inspect(channels),
+  };
 }
