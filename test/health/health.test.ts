@@ -49,24 +49,23 @@ test("the command exits 1 unless all is well, on each of several servers", async
   ]);
 });
 
-test("every built-in part's model has no alarm, and no reading that its list of names lacks", async () => {
-  const { client } = await startBoard({});
-  for (const driver of DRIVERS.filter(({ name }) => !/mux$/.test(name))) {
-    for (const part of driver.parts) {
-      const names = readingsOf({ driver, part }).map(({ name }) => name);
-      if (names.length === 0) continue;
-      await client.addDevice("i2c1/0/0x50", { part });
-      const { problems } = await client.health();
-      expect
-        .soft(
-          problems.filter(({ alarm }) => alarm).map(({ message }) => message),
-          part,
-        )
-        .toEqual([]);
-      expect.soft(names, part).toEqual(expect.arrayContaining((await client.readSensors()).map(({ name }) => name)));
-      await client.removeDevice("i2c1/0/0x50");
-    }
-  }
+test("no built-in part's model has an alarm, or a reading that its list of names lacks", async () => {
+  const parts = DRIVERS.flatMap((driver) =>
+    driver.parts.map((part) => ({ part, names: readingsOf({ driver, part }) })),
+  );
+  const byPath = new Map(
+    parts.filter(({ names }) => names.length > 0).map((one, n) => [`bus${n >> 4}/${n & 15}/0x50`, one]),
+  );
+  const devices = Object.fromEntries([...byPath].map(([path, { part }]) => [path, part]));
+  const controllers = Object.fromEntries(
+    [...byPath.keys()].map((path) => [path.split("/")[0], { simulated: { ports: 16 } }]),
+  );
+  const { client } = await startBoard(devices, { controllers });
+  const health = await client.health();
+  expect(health.devices).toHaveLength(byPath.size);
+  expect(health.problems.filter(({ alarm, reading }) => alarm || !reading)).toEqual([]);
+  const isListed = ({ path, name }) => byPath.get(path).names.some((one) => one.name === name);
+  expect((await client.readSensors()).filter((reading) => !isListed(reading))).toEqual([]);
 });
 
 // Each writes a limit where the data sheet has it. The sensor reads 25 °C, and a module 35 °C.

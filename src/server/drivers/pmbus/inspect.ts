@@ -44,10 +44,11 @@ class Inspector {
     const { part, habits } = this.unit;
     this.#firstPage ??= this.#link?.firstPage;
     this.#link = link;
-    if (part.isGeneric && habits.statusCommand !== STATUS_BYTE) {
+    const asked = habits.statusCommand;
+    if (part.isGeneric && asked !== STATUS_BYTE) {
       // A part with only STATUS_BYTE is found out by asking for the word, which is a fault of our own making.
       await link.status();
-      if (habits.statusCommand === STATUS_BYTE) await clearInvalidCommandFault(link);
+      if (habits.statusCommand !== asked) await clearInvalidCommandFault(link);
     }
     const layout = await part.open(await this.#inquire(link));
     this.alarms = [];

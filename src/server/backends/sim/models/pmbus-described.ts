@@ -157,7 +157,7 @@ export function describedPmbusModel(name: string, part: PmbusDescription): Model
         pages.map((channels) =>
           new PageBuilder(part, channels, placement.settings, state).build(state.sensors ?? {}, drift),
         );
-      return modelOf(build, placement, state);
+      return modelOf(build, placement, state, part.pmbus["inverted-status"]);
     },
   });
 }

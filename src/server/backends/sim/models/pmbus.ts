@@ -223,6 +223,7 @@ export function modelOf(
   build: (drift: Drift) => ModelPage[],
   { address, pec, drift }: Placement,
   state: PmbusState,
+  invertedStatus = 0,
 ): Model {
   const pages = build(STILL);
   // A word that `commands` gives, or an output that a write has set, is no longer one of these, and stays put.
@@ -242,7 +243,9 @@ export function modelOf(
     return known;
   };
   const summary = (): number[] =>
-    littleEndian(SUMMARY_BITS.reduce((sum, bit, index) => sum | (held(STATUS_VOUT + index) ? 1 << bit : 0), 0));
+    littleEndian(
+      SUMMARY_BITS.reduce((sum, bit, index) => sum | (held(STATUS_VOUT + index) ? 1 << bit : 0), 0) ^ invertedStatus,
+    );
 
   const clearFaults = (): void => {
     for (const index of SUMMARY_BITS.keys()) current().set(STATUS_VOUT + index, [0]);
