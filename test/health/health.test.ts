@@ -101,6 +101,12 @@ test.each([
   expect(await client.device("i2c1/0/0x50").readByte(127)).toBe(0);
 });
 
+test("an LM75's pointer is left on its temperature", async () => {
+  const { client } = await startBoard({ "i2c1/0/0x48": "lm75" });
+  await client.health();
+  expect([...(await client.device("i2c1/0/0x48").transfer({ read: 1 }))]).toEqual([25]);
+});
+
 test("an NVMe drive's SMART warnings are problems", async () => {
   const { problems } = await startBoard({ "i2c1/0/0x6a": { part: "nvme", sim: { warnings: 0xf6 } } });
   expect(await problems()).toEqual([

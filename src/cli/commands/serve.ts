@@ -131,7 +131,11 @@ export function serveCommand(program: Command): void {
       (text) => parseNumber("the size", text, 32, 2 ** 21),
     )
     .option("--metrics <address>", "serve Prometheus metrics at HOST:PORT")
-    .option("--poll-sensors <time>", "read every sensor this often, for the metrics", parsePeriod)
+    .option(
+      "--poll-sensors <time>",
+      "look at every sensor and device this often, for the metrics and the events",
+      parsePeriod,
+    )
     .option(
       "--idle <time>",
       `end a hold in which nothing is done for this long ${seconds(DEFAULT_SETTINGS.idleMs)}`,

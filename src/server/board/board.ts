@@ -16,6 +16,7 @@ import { deviceSetOf } from "../devices/order.js";
 import type { Sample } from "../devices/sample.js";
 import { type Look, SensorFeed, type Watcher } from "../devices/sensor-feed.js";
 import { sweep } from "../devices/sweep.js";
+import { bindingOf } from "../drivers/driver.js";
 import { Gpio } from "../gpio/gpio.js";
 import { exactTarget } from "../gpio/pin-directory.js";
 import { type Caller, serverCaller } from "../i2c/lock/caller.js";
@@ -294,8 +295,10 @@ export class Board {
 
   /** Keeps every device's last sample fresh, until the board is closed. */
   pollSensors(intervalMs: number): void {
+    // A probe can upset a part that no driver knows, so such a one is left alone unless a client asks.
+    const isKnown = (device: Device): boolean => Boolean(device.spec.driver || bindingOf(device).sensors);
     const watcher: Watcher = {
-      devices: () => deviceSetOf([...this.tree.controllers.values()].flatMap(devicesUnder)),
+      devices: () => deviceSetOf([...this.tree.controllers.values()].flatMap(devicesUnder).filter(isKnown)),
       pace: (work) => Promise.resolve(work()),
       // The metrics and the events see each sample as it is taken.
       deliver: () => {},

@@ -9,8 +9,6 @@ import { SweepPlans } from "./sweep-plans.js";
 
 /** After this long behind a hold, the samples say who has the controller. */
 const PATIENCE_MS = 2000;
-/** For a controller that is busy, but not held. A round of a large board also waits behind its own turns. */
-const LONG_PATIENCE_MS = 20_000;
 
 /** A way to take samples of some of a controller's devices. It never rejects. */
 export type Look = (
@@ -75,11 +73,21 @@ export class SensorFeed {
     return samples;
   }
 
-  /** As `read`, but it does not wait for the end of a long hold. */
+  /** As `read`, but it does not wait for the end of a long hold. A round that is merely slow goes on. */
   readSoon(caller: Caller, controller: Controller, devices: readonly Device[]): Promise<Sample[]> {
-    const isHeld = Boolean(lockFor(caller, controller).holder?.grantId);
-    const waitUntil = performance.now() + (isHeld ? PATIENCE_MS : LONG_PATIENCE_MS);
-    return this.read({ ...withLifetime(caller, caller.lifetime), waitUntil }, controller, devices);
+    const lock = lockFor(caller, controller);
+    const lifetime = new Lifetime();
+    const forget = caller.lifetime.onEnd((reason) => lifetime.end(reason));
+    let lastHold = lock.holder?.grantId;
+    const timer = setInterval(() => {
+      const hold = lock.holder?.grantId;
+      if (hold && hold === lastHold) lifetime.end(lock.busy());
+      lastHold = hold;
+    }, PATIENCE_MS);
+    return this.read(withLifetime(caller, lifetime), controller, devices).finally(() => {
+      clearInterval(timer);
+      forget();
+    });
   }
 
   /** Delivers a round of samples each interval, but only as fast as they are taken. It rejects when the caller leaves. */

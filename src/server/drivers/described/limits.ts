@@ -36,6 +36,8 @@ export function inspector(
     const measurements = sensors ? await measure(io, sensors) : [];
     const alarms = await alarmsOr("limits", "its own limits", async () => {
       const found = limits ? await measure(io, limits) : [];
+      // Some software reads such a chip with no register address, so its pointer is left where a sweep leaves it.
+      if (sensors && "transfers" in sensors) await io.run(sensors.transfers.slice(-1));
       const values = new Map(found.map((one) => [one.name, "value" in one ? one.value : undefined]));
       return measurements.flatMap((one) =>
         alarmsPast(

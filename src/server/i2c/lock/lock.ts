@@ -140,7 +140,7 @@ export class Lock {
     if (this.#holders.has(entry)) return;
 
     if (!wasFree && caller.waitUntil !== undefined && caller.waitUntil <= now) {
-      this.#leave(entry, this.#busy());
+      this.#leave(entry, this.busy());
       return;
     }
     this.#wait(entry, !wasFree);
@@ -166,7 +166,8 @@ export class Lock {
     entry.waiter.refused(reason);
   }
 
-  #busy(): BuswayError {
+  /** The error for one who has waited long enough. */
+  busy(): BuswayError {
     const { path } = this;
     const holder = this.holder ?? this.waiters[0];
     const message = `${path} is held by ${holder ? describeOwner(holder) : "another client"}`;
@@ -187,7 +188,7 @@ export class Lock {
     for (const entry of this.#queue.inOrder()) {
       const { waitUntil } = entry.waiter.caller;
       if (waitUntil === undefined) continue;
-      if (waitUntil <= performance.now()) this.#leave(entry, this.#busy());
+      if (waitUntil <= performance.now()) this.#leave(entry, this.busy());
       else this.#wakeBy(waitUntil);
     }
   }
