@@ -139,7 +139,7 @@ describe("a chip that is not set up names its control, which sets it up", () => 
 test("the mp2971 is never left on its page of configuration, and its POWER_GOOD bit is put right", async () => {
   skipRests();
   const device = await deviceOf({ part: "mp2971" });
-  expect(await device.control("status", { page: 0 })).toMatchObject({ "page0-flags": ["power-not-good"] });
+  expect(await device.control("status", { page: 0 })).toEqual({ "page0-word": "0x0800", "page0-flags": [] });
   device.refuse(0x1d);
   await expect(device.read()).rejects.toThrow();
   expect(await device.use((io) => io.readByte(0))).toBe(0);

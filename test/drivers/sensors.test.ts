@@ -46,6 +46,7 @@ test("one dead sensor gives one error, and an optional one that is absent gives 
       name: "temp",
       kind: "temperature",
       value: 20,
+      state: "ok",
       unit: "°C",
       time: expect.any(Date),
     },
