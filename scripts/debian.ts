@@ -7,14 +7,14 @@ import { promisify } from "node:util";
 
 const run = promisify(execFile);
 
-/** Installs the package, unless the program is there already. That takes root, or sudo. */
-export function ensureProgram(program: string, debianPackage: string): void {
-  if (spawnSync(program, ["--version"]).status === 0) return;
+/** Installs the package, unless the shell command succeeds already. That takes root, or sudo. */
+export function ensurePackage(debianPackage: string, probe: string): void {
+  if (spawnSync("sh", ["-c", probe]).status === 0) return;
   const apt = `${process.getuid?.() === 0 ? "" : "sudo "}env DEBIAN_FRONTEND=noninteractive apt-get -qq`;
   console.error(`Installing ${debianPackage}`);
   const command = `${apt} update && ${apt} install -y --no-install-recommends ${debianPackage} >/dev/null`;
   if (spawnSync("sh", ["-c", command], { stdio: "inherit" }).status !== 0)
-    throw new Error(`${program} is missing, and apt could not install ${debianPackage}`);
+    throw new Error(`the build needs ${debianPackage}, and apt could not install it`);
 }
 
 /** Unpacks packages into a folder. apt checks them as usual, but with a state of its own, so this machine's stays. */

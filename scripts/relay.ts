@@ -1,7 +1,8 @@
 /**
  * `npm run relay -- --arch arm|arm64|x64` writes the relay as one static program.
  *
- * It is linked with Debian's musl. With glibc it would be ten times the size, and over the limit on x64.
+ * It is linked with musl, since with glibc it is several times the size, and over the limit on x64. Where apt has no
+ * musl for the target, as on Ubuntu, which has no armel, glibc has to do.
  */
 import { execFile } from "node:child_process";
 import { createHash } from "node:crypto";
@@ -9,7 +10,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { copyFile, rm, stat } from "node:fs/promises";
 import { join, relative } from "node:path";
 import { parseArgs, promisify } from "node:util";
-import { ensureProgram, unpackPackages } from "./debian.js";
+import { ensurePackage, unpackPackages } from "./debian.js";
 import { cached, PROJECT, runAsScript } from "./project.js";
 
 /** A BMC's flash is small. */
@@ -62,10 +63,20 @@ export function buildDynamicRelay(): Promise<string> {
 export async function buildStaticRelay(arch: RelayArch, more: readonly string[] = []): Promise<string> {
   const { debian, triplet, musl } = TARGETS[arch];
   const compiler = `${triplet}-gcc`;
-  ensureProgram(compiler, arch === process.arch ? "gcc" : `gcc-${triplet.replace("_", "-")}`);
-  const root = await cached(`musl-${debian}`, (folder) =>
-    unpackPackages(debian, ["musl-dev", "linux-libc-dev"], folder),
-  );
+  const isNative = arch === process.arch;
+  ensurePackage(isNative ? "gcc" : `gcc-${triplet.replace("_", "-")}`, `command -v ${compiler}`);
+  const flags = [...RELAY_FLAGS, ...RELEASE_FLAGS, "-static"];
+  const download = (folder: string): Promise<void> => unpackPackages(debian, ["musl-dev", "linux-libc-dev"], folder);
+  const root = await cached(`musl-${debian}`, download).catch((error: Error) => {
+    console.error(`Linking with glibc, which is larger: ${error.message}`);
+  });
+  if (!root) {
+    ensurePackage(
+      isNative ? "libc6-dev" : `libc6-dev-${debian}-cross`,
+      `${compiler} -print-file-name=libc.a | grep -q /`,
+    );
+    return compileRelay(compiler, [...flags, ...RELAY_SOURCES, ...more]);
+  }
   const own = (await run(compiler, ["-print-file-name=include"])).stdout.trim();
   const includes = [
     join(root, "usr/include", musl),
@@ -75,7 +86,7 @@ export async function buildStaticRelay(arch: RelayArch, more: readonly string[] 
   ];
   const library = (name: string): string => join(root, "usr/lib", musl, name);
   return compileRelay(compiler, [
-    ...[...RELAY_FLAGS, ...RELEASE_FLAGS, "-static", "-nostdinc", "-nostdlib"],
+    ...[...flags, "-nostdinc", "-nostdlib"],
     ...includes.flatMap((folder) => ["-isystem", folder]),
     ...[library("crt1.o"), library("crti.o"), ...RELAY_SOURCES, ...more],
     ...["-Wl,--start-group", library("libc.a"), "-lgcc", "-Wl,--end-group", library("crtn.o")],

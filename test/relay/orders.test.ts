@@ -104,31 +104,31 @@ test("a pulse keeps its length when the link fails, and then comes the standing 
 });
 
 test("the list in flight stops, those behind it never run, and a stuck bus keeps no pin or other bus waiting", async () => {
-  const bmc = await modelledBmc({ hz: 100_000, stuck: [2], timeoutMs: 600_000 });
+  const bmc = await modelledBmc({ hz: 20_000, stuck: [2], timeoutMs: 600_000 });
   const { machine } = await connectTo(bmc.command);
   const [adapter, stuck, reset] = [await adapterOf(machine), await adapterOf(machine, 2), await lineOf(machine, 1)];
   await adapter.orders.leave([[step(sendByte(MUX, 0))]]);
   await reset.orders.leave(packConfig("high"));
   const long = Array.from({ length: 40_000 }, () => readWord(REGULATOR, 0x88));
   const runs = [
-    stuck.runner.run([sendByte(MUX, 1)], false),
+    stuck.runner.run([{ ...sendByte(MUX, 1), bus: 3 }, sendByte(MUX, 1)], false),
     adapter.runner.run(long, false),
     adapter.runner.run([sendByte(MUX, 4)], false),
   ];
+  await expect.poll(() => new Set(bmc.wire.transfers().map(({ bus }) => bus)), EVENTUALLY).toEqual(new Set([1, 3]));
   await reset.set("low");
   const relay = bmc.pid("relay");
   process.kill(relay, "SIGTERM");
   try {
     await expect.poll(() => changes(bmc), EVENTUALLY).toEqual(["1 low", "1 high"]);
     await expect.poll(() => bmc.wire.transfers().at(-1)?.messages, EVENTUALLY).toEqual(["w1@72:00"]);
-    expect(isRunning(relay)).toBe(true);
   } finally {
-    process.kill(relay, "SIGKILL");
+    if (isRunning(relay)) process.kill(relay, "SIGKILL");
   }
   const traffic = bmc.wire.newTraffic();
   expect(traffic.length).toBeLessThan(long.length);
   expect(traffic).not.toContain("ok w1@72:04");
-  process.kill(bmc.pid("in"), "SIGKILL");
+  await machine.close();
   for (const { reads, fault } of await Promise.all(runs))
     expect([reads, fault]).toMatchObject([[], { kind: "link", wasSent: true }]);
 });

@@ -20,6 +20,11 @@ import { round, useDevice } from "./use.js";
 /** How many devices stand in the queue at once, and so the most that the same tenant's next request waits behind. */
 const WINDOW = 64;
 
+interface Target {
+  readonly device: Device;
+  readonly sensors: Sensors;
+}
+
 /** A device whose transfers are known beforehand. */
 interface Visit {
   readonly device: Device;
@@ -48,12 +53,10 @@ class Sweep {
   ) {}
 
   /** Queues the devices in this order, and resolves once each has its sample. */
-  async read(devices: readonly Device[]): Promise<void> {
+  async read(targets: readonly Target[]): Promise<void> {
     const turns: Promise<void>[] = [];
     let visits: Visit[] = [];
-    for (const device of devices) {
-      const { sensors } = bindingOf(device);
-      if (!sensors) continue;
+    for (const { device, sensors } of targets) {
       if ("transfers" in sensors && !this.#needsOwnTurn(device, sensors))
         visits.push({ device, sensors, hasBeenTried: false });
       else {
@@ -209,22 +212,39 @@ export function sweep(
   return round(outer, async (plain, note) => {
     const { hasSupplies } = controller.tree;
     const caller: RoundCaller = hasSupplies ? { ...plain, findings: new Findings() } : plain;
-    const one = new Sweep(caller, controller, plans, note, wantsAlarms);
+    const read = async (): Promise<Sample[]> => {
+      const one = new Sweep(caller, controller, plans, note, wantsAlarms);
+      for (const window of windowsOf(plans.order(controller, devices))) {
+        if (hasSupplies) await findPower(caller, window);
+        await one.read(window);
+      }
+      return one.samples;
+    };
     const { link } = controller.backend;
-    if (link) await link.look();
-    const order = plans.order(controller, devices);
-    for (let start = 0; start < order.length; start += WINDOW) {
-      const window = order.slice(start, start + WINDOW);
-      if (hasSupplies) await findPower(caller, window);
-      await one.read(window);
-    }
-    return one.samples;
+    if (!link) return read();
+    // A kernel driver's files are found by what we know of the far kernel, and an alarm may clear when it is read.
+    if (wantsAlarms || devices.some((device) => bindingOf(device).kernelDriver)) return link.look().then(read);
+    // Our own transfers are refused if a driver has just come, so they need not wait a round trip for the look.
+    const [samples, hasChanged] = await Promise.all([read(), link.look()]);
+    return hasChanged ? read() : samples;
   });
 }
 
+/** Only devices with sensors count, as each window costs a wait for the wire: over a link, a round trip. */
+function* windowsOf(devices: readonly Device[]): Generator<Target[]> {
+  let window: Target[] = [];
+  for (const device of devices) {
+    const { sensors } = bindingOf(device);
+    if (!sensors || window.push({ device, sensors }) < WINDOW) continue;
+    yield window;
+    window = [];
+  }
+  if (window.length > 0) yield window;
+}
+
 /** Reads the supplies before the devices queue, so that no turn is spent waiting for another controller. */
-async function findPower(caller: RoundCaller, devices: readonly Device[]): Promise<void> {
-  const supplies = new Set(devices.flatMap(suppliesOf));
+async function findPower(caller: RoundCaller, targets: readonly Target[]): Promise<void> {
+  const supplies = new Set(targets.flatMap(({ device }) => suppliesOf(device)));
   // Each device meets the refusal again in its own turn.
   for (const supply of supplies) await supply.check(caller).catch(() => {});
 }

@@ -42,6 +42,6 @@ export interface ControllerLink {
   readonly failure: string | undefined;
   /** The standing order outlasts the link, and is given to each new relay. */
   readonly orders: Orders<readonly Chore[]>;
-  /** Brings what is known of the kernel's drivers up to date. It never rejects. */
-  look(): Promise<void>;
+  /** Brings what is known of the kernel's drivers up to date, and says whether that has changed. It never rejects. */
+  look(): Promise<boolean>;
 }

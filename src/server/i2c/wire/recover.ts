@@ -131,7 +131,8 @@ export class Recovery {
     const { link } = this.controller.backend;
     if (link && blockage.mux.spec.switch.kind === "kernel" && !this.#hasLooked) {
       this.#hasLooked = true;
-      return link.look();
+      await link.look();
+      return;
     }
     job.finish(this.#hopError(blockage.mux, describe(blockage), job.path));
   }

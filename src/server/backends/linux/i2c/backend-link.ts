@@ -62,9 +62,10 @@ export class BackendLink implements ControllerLink {
     this.#leaving = attachment?.adapter.orders?.leave(toKernelChores(attachment, this.#standing));
   }
 
-  async look(): Promise<void> {
+  async look(): Promise<boolean> {
     const { attachment } = this.presence;
-    if (attachment && hasAdapter(this.sysfs, attachment.bus)) await this.sysfs.layout.look?.();
+    if (!attachment || !hasAdapter(this.sysfs, attachment.bus)) return false;
+    return !(await this.isSysfsAsItWas(this.sysfsVersion));
   }
 
   /** Whether our copy of sysfs is still true. If not, a channel's number may now be that of another mux's. */
