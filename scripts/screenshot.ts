@@ -22,10 +22,9 @@ async function start(children: ChildProcess[], ...args: string[]): Promise<strin
 
 async function sensors(page: Page): Promise<void> {
   await page.getByRole("link", { name: "Sensors" }).click();
-  await page
-    .getByRole("checkbox", { name: /^Chart/ })
-    .first()
-    .waitFor();
+  await page.getByRole("figure").first().waitFor();
+  const chart = ["i2c2/0/nic/0/0x4c:remote1", "i2c2/0/0x4e:vout0", "i2c2/0/0x60:vout0"].join(",");
+  await page.goto(`${page.url()}?chart=${chart}`);
   await page
     .getByRole("img", { name: `${CHART_READINGS} readings` })
     .first()

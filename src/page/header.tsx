@@ -35,7 +35,7 @@ function ServerBar({ server, view }: { server: string; view: string }) {
           </a>
         ))}
       </nav>
-      {tenant && <span class="muted optional">as {tenant}</span>}
+      {tenant && <span class="muted tenant">as {tenant}</span>}
     </>
   );
 }

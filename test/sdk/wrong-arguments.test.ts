@@ -41,6 +41,7 @@ const ignore = () => {};
 const SCOPE_CALLS = (scope) => ({
   batch: [[scope.device("cpld").steps.writeByte(0x10, 1)], OPTIONS],
   tree: ["i2c2", OPTIONS],
+  rights: ["i2c2", OPTIONS],
   watchTree: ["i2c2", OPTIONS],
   addDevice: ["i2c2/0/0x31", { part: "thing" }, OPTIONS],
   removeDevice: ["i2c2/0/0x31", OPTIONS],

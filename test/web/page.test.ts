@@ -150,6 +150,57 @@ test("registers are read only when asked, and written only after confirming", SL
   await rowsOf(page, "Transfers").getByText("w 01 · r 5a").waitFor();
 });
 
+test("a control that writes, and a write to memory, ask first too", SLOW, async () => {
+  const rack = await startRack(boardOf({ "i2c1/0/0x48": "lm75", "i2c1/0/0x54": "at24c32" }));
+  const client = await rack.connect();
+  const page = await openView(rack, "device/i2c1/0/0x48");
+  const control = page.getByRole("form", { name: "set-limit" });
+  await control.getByLabel("limit").selectOption("high");
+  await control.getByLabel("In °C").fill("61.5");
+  await button(control, "Run…").click();
+  await page.getByRole("dialog").getByText("61.5").waitFor();
+  expect(await client.runControl("i2c1/0/0x48", "limits")).toMatchObject({ high: 80 });
+  await button(page.getByRole("dialog"), "Run").click();
+  await control.getByText("Done").waitFor();
+  expect(await client.runControl("i2c1/0/0x48", "limits")).toMatchObject({ high: 61.5 });
+
+  await page.goto(page.url().replace("0x48", "0x54"));
+  await page.getByLabel("Offset").fill("0x123");
+  await page.getByLabel("Value").fill("65");
+  await button(page, "Write…").click();
+  await button(page.getByRole("dialog"), "Write").click();
+  await page.getByText("Wrote 0x41 to 0x123").waitFor();
+  expect([...(await client.eeprom("i2c1/0/0x54").read(0x122, 3))]).toEqual([0xff, 0x41, 0xff]);
+});
+
+test("a tab that is forgotten stops asking, and goes on when it is seen again", SLOW, async () => {
+  const page = await openView(await startRack(BOARD), "sensors");
+  const inlet = (state) => rowsOf(page, "Sensors").filter({ hasText: new RegExp(`inlet.*${state}`) });
+  await page.clock.install();
+  const sent = [];
+  page.on("websocket", (socket) => socket.on("framesent", ({ payload }) => sent.push(payload)));
+  await page.reload();
+  await inlet("ok").waitFor();
+  const setHidden = (hidden) =>
+    page.evaluate((value) => {
+      Object.defineProperty(document, "hidden", { value, configurable: true });
+      document.dispatchEvent(new Event("visibilitychange"));
+    }, hidden);
+  const idsOf = (kind) =>
+    sent
+      .slice(1)
+      .map((text) => JSON.parse(text))
+      .filter((request) => request.kind === kind)
+      .map(({ id }) => id)
+      .sort();
+  await setHidden(true);
+  await page.clock.fastForward("10:01");
+  await expect.poll(() => idsOf("stop"), PATIENCE).toEqual(idsOf("watch"));
+  await inlet("stale").waitFor();
+  await setHidden(false);
+  await inlet("ok").waitFor();
+});
+
 test("a scan tells a chip that answers from one that does not", SLOW, async () => {
   const rack = await startRack(BOARD);
   rack.chip("i2c1/0/0x70/0/0x49").fault = "nack";

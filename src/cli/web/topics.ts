@@ -55,12 +55,7 @@ export const TOPICS = {
     client.watchEvents("", { since, ...options }),
   ),
   health: handler({}, (client, _, options) => every(HEALTH_INTERVAL_MS, options, () => client.health("", options))),
-  info: handler({}, (client, _, options) =>
-    every(SLOW_INTERVAL_MS, options, async () => {
-      const { version, tenant, time } = await client.serverInfo(options);
-      return { version, tenant, clockAheadMs: time ? time.getTime() - Date.now() : 0 };
-    }),
-  ),
+  info: handler({}, (client, _, options) => every(SLOW_INTERVAL_MS, options, () => client.serverInfo(options))),
   locks: handler({}, (client, _, options) => every(LOCKS_INTERVAL_MS, options, () => client.locks("", options))),
   rights: handler({ path }, (client, input, options) =>
     every(SLOW_INTERVAL_MS, options, () => client.rights(input.path, options)),

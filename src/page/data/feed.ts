@@ -6,13 +6,15 @@ import type { Failure, TopicInput, TopicName, TopicValue } from "./types.js";
 const RETRY_MS = 2000;
 /** Going from one view to another does not start afresh the topics that both show. */
 const LINGER_MS = 1000;
+/** A burst of thousands of events or changes is drawn a few times, and not once for each. */
+const DRAW_MS = 40;
 /** A tab that is forgotten must not keep a BMC's buses busy for ever. */
 const HIDDEN_MS = 600_000;
 
 export interface Feed<State> {
   /** The last that was known. Absent until the first value. */
   readonly state?: State;
-  /** When the last value came. */
+  /** When the state was last known to be true. */
   readonly at?: Date;
   /** Why there are no values just now. */
   readonly failure?: Failure;
@@ -55,6 +57,9 @@ class Watcher<Name extends TopicName, State> {
   );
   #stop: (() => void) | undefined;
   #linger = 0;
+  /** What the signal is about to be given. */
+  #latest: Feed<State> = { isStale: false };
+  #drawing: number | undefined;
 
   constructor(
     private readonly kind: FeedKind<Name, State>,
@@ -62,26 +67,42 @@ class Watcher<Name extends TopicName, State> {
     private readonly path: string,
   ) {}
 
+  #publish(feed: Feed<State>): void {
+    this.#latest = feed;
+    this.#drawing ??= window.setTimeout(() => {
+      this.#drawing = undefined;
+      this.feed.value = this.#latest;
+    }, DRAW_MS);
+  }
+
+  #markStale(failure?: Failure): void {
+    // A topic that reports only changes was right until now.
+    const wasCurrent = this.kind.staleMs === undefined && this.#latest.at && !this.#latest.isStale;
+    this.#publish({
+      ...this.#latest,
+      isStale: true,
+      ...(failure && { failure }),
+      ...(wasCurrent && { at: new Date() }),
+    });
+  }
+
   /** Watches, and watches again after each failure, until the function that it returns is called. */
   #follow(): () => void {
-    const { kind, server, path, feed } = this;
+    const { kind, server, path } = this;
     let stopWatch = (): void => {};
     let timer = 0;
     const later = (ms: number | undefined, work: () => void): void => {
       clearTimeout(timer);
       if (ms !== undefined) timer = window.setTimeout(work, ms);
     };
-    const markStale = (more: { failure?: Failure } = {}): void => {
-      feed.value = { ...feed.peek(), isStale: true, ...more };
-    };
     const start = (): void => {
-      stopWatch = watch(server, kind.topic, kind.input(path, feed.peek().state), {
-        onValue(value) {
-          feed.value = { state: kind.reduce(feed.peek().state, value, server), at: new Date(), isStale: false };
-          later(kind.staleMs, markStale);
+      stopWatch = watch(server, kind.topic, kind.input(path, this.#latest.state), {
+        onValue: (value) => {
+          this.#publish({ state: kind.reduce(this.#latest.state, value, server), at: new Date(), isStale: false });
+          later(kind.staleMs, () => this.#markStale());
         },
-        onFailure(failure) {
-          markStale({ failure });
+        onFailure: (failure) => {
+          this.#markStale(failure);
           later(RETRY_MS, start);
         },
       });
@@ -90,7 +111,7 @@ class Watcher<Name extends TopicName, State> {
     return () => {
       clearTimeout(timer);
       stopWatch();
-      markStale();
+      this.#markStale();
     };
   }
 }

@@ -9,7 +9,6 @@ import type { Health, Reading, Rights, TopicValue } from "./types.js";
 /** What a round may take beyond its interval. A server waits two seconds for a bus that is held. */
 const GRACE_MS = 5000;
 
-const latest = <Value>(_: unknown, value: Value): Value => value;
 const whole = () => ({});
 const under = (path: string) => ({ path });
 
@@ -23,7 +22,14 @@ export const eventsOf = defineFeed({
   reduce: addEvent,
 });
 
-export const infoOf = defineFeed({ topic: "info", input: whole, reduce: latest<TopicValue<"info">> });
+export const infoOf = defineFeed({
+  topic: "info",
+  input: whole,
+  reduce: (_: unknown, info: TopicValue<"info">) => ({
+    ...info,
+    clockAheadMs: info.time ? Date.parse(info.time) - Date.now() : 0,
+  }),
+});
 
 export const healthOf = defineFeed({
   topic: "health",
@@ -38,7 +44,7 @@ export const healthOf = defineFeed({
 export const locksOf = defineFeed({
   topic: "locks",
   input: whole,
-  reduce: latest<TopicValue<"locks">>,
+  reduce: (_: unknown, locks: TopicValue<"locks">) => locks,
   staleMs: LOCKS_INTERVAL_MS + GRACE_MS,
 });
 

@@ -1,6 +1,10 @@
 /** The filter above a table. Its settings are in the address. */
 import type { ComponentChildren } from "preact";
+import { useEffect, useState } from "preact/hooks";
 import { route, setQuery } from "../route.js";
+
+/** Thousands of rows are filtered at a pause in the typing, and not at each key. */
+const PAUSE_MS = 150;
 
 /** The rows that have every word of the filter, and none of those written as `-word`. */
 export function filtered<Row>(
@@ -23,6 +27,15 @@ addEventListener("keydown", (event) => {
 });
 
 export function Toolbar({ hint, children }: { hint: string; children?: ComponentChildren }) {
+  const [typed, setTyped] = useState<string | undefined>(undefined);
+  useEffect(() => {
+    if (typed === undefined) return undefined;
+    const pause = setTimeout(() => {
+      setQuery({ filter: typed, page: "" });
+      setTyped((now) => (now === typed ? undefined : now));
+    }, PAUSE_MS);
+    return () => clearTimeout(pause);
+  }, [typed]);
   return (
     <div class="toolbar">
       <input
@@ -32,8 +45,8 @@ export function Toolbar({ hint, children }: { hint: string; children?: Component
         title="Every word must match. Write -word to leave rows out."
         placeholder={`Filter by ${hint}`}
         spellcheck={false}
-        value={route.value.query["filter"] ?? ""}
-        onInput={({ currentTarget }) => setQuery({ filter: currentTarget.value, page: "" })}
+        value={typed ?? route.value.query["filter"] ?? ""}
+        onInput={({ currentTarget }) => setTyped(currentTarget.value)}
       />
       {children}
     </div>

@@ -69,7 +69,7 @@ function Outdated({ feed: { failure, at } }: { feed: Feed<unknown> }) {
       <Icon name={failure ? "slash" : "clock"} />
       <span>
         <strong>{isDisconnected ? "Disconnected." : "Stale."}</strong> {at && `This is as of ${clockTime(at)}. `}
-        {failure ? `Trying again after: ${failure.message}` : "Waiting for the server."}
+        {failure ? `Trying again (${failure.message}).` : "Waiting for the server."}
       </span>
     </p>
   );
@@ -78,6 +78,7 @@ function Outdated({ feed: { failure, at } }: { feed: Feed<unknown> }) {
 /** Shows a feed's state, which is greyed and dated once it may no longer be true. */
 export function Live<State>({ feed, children }: { feed: Feed<State>; children: (state: State) => ComponentChildren }) {
   const { state, failure, isStale } = feed;
+  if (state === undefined && failure?.reason === "UNAVAILABLE") return <Outdated feed={feed} />;
   if (state === undefined) return failure ? <Failed failure={failure} /> : <Loading />;
   return (
     <>

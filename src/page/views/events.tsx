@@ -28,6 +28,7 @@ export function EventsView({ server }: { server: string }) {
     { title: "State", cell: (event) => <State state={event.kind === "lost" ? "unknown" : event.state} /> },
     {
       title: "Where",
+      class: "name",
       cell: (event) => event.kind !== "lost" && <PathLink server={server} path={event.path} label={event.label} />,
     },
     { title: "Kind", class: "optional muted", cell: ({ kind }) => kind },

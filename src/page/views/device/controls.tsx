@@ -12,17 +12,18 @@ import type { DeviceProps } from "./identity.js";
 
 function Argument({ argument }: { argument: Control["arguments"][number] }) {
   const { name, description, required } = argument;
-  const common = { name, required, title: description };
+  const common = { name, required };
+  const label = `${name}: ${description}${required ? "" : " (optional)"}`;
   if (argument.type === "number")
     return (
       <label class="field">
-        {name}
+        {label}
         <input {...common} type="number" step="any" min={argument.min} max={argument.max} />
       </label>
     );
   return (
     <label class="field">
-      {name}
+      {label}
       <select {...common}>
         {["", ...argument.choices].map((choice) => (
           <option key={choice}>{choice}</option>

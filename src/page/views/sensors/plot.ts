@@ -61,7 +61,7 @@ export function createPlot(
       ...size(),
       legend: { show: false },
       cursor: { y: false, drag: { x: false, y: false } },
-      padding: [8, 8, 0, 0],
+      padding: [8, 24, 0, 0],
       scales: {
         x: {
           range: ({ data: [times] }) => [

@@ -16,7 +16,7 @@ export interface Judged {
   readonly state: (typeof WORST_FIRST)[number];
 }
 
-/** The worst come first, and equals stay in the order of the tree. */
+/** The worst come first, and then those that have limits. Equals stay in the order of the tree. */
 export function judge(server: string, { state: readings = [], isStale, at }: Feed<readonly Reading[]>): Judged[] {
   const oldest = new Date(serverTime(server, at?.getTime()) - STALE_MS).toISOString();
   const stateOf = ({ state, error, time }: Reading): Judged["state"] => {
@@ -24,7 +24,8 @@ export function judge(server: string, { state: readings = [], isStale, at }: Fee
     return error?.reason === "POWERED_OFF" ? "off" : state;
   };
   const judged = readings.map((reading) => ({ reading, state: stateOf(reading) }));
-  judged.sort((a, b) => WORST_FIRST.indexOf(a.state) - WORST_FIRST.indexOf(b.state));
+  const rank = ({ state, reading }: Judged): number => 2 * WORST_FIRST.indexOf(state) + (reading.limits ? 0 : 1);
+  judged.sort((a, b) => rank(a) - rank(b));
   // The rows keep their places when the whole feed goes stale.
   return isStale ? judged.map(({ reading }) => ({ reading, state: "stale" })) : judged;
 }

@@ -8,8 +8,8 @@ import { route, setQuery } from "../../route.js";
 import { Chart } from "./chart.js";
 import { type Judged, type LimitLine, limitLines, sensorName, valueText } from "./readings.js";
 
-/** Until the user chooses, the first few rows are charted. */
-const DEFAULT_CHARTS = 3;
+/** Until the user chooses, the first few rows are charted: as many as fit side by side. */
+const DEFAULT_CHARTS = Math.max(1, Math.min(3, Math.floor(innerWidth / 380)));
 const MOST_CHARTS = 24;
 
 interface Props {

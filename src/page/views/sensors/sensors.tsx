@@ -1,3 +1,4 @@
+import { useMemo } from "preact/hooks";
 import { count } from "../../../common/text.js";
 import { sensorsOf } from "../../data/feeds.js";
 import { filtered, isOn, Switch, Toolbar } from "../../parts/filter.js";
@@ -7,7 +8,7 @@ import { SensorTable } from "./sensor-table.js";
 
 export function SensorsView({ server, path }: { server: string; path: string }) {
   const feed = sensorsOf(server, path);
-  const all = judge(server, feed);
+  const all = useMemo(() => judge(server, feed), [server, feed]);
   const wanted = isOn("problems") ? all.filter(({ state }) => state !== "ok" && state !== "off") : all;
   const rows = filtered(wanted, ({ reading: { path, label, name, alias, kind }, state }) => [
     path,
