@@ -1,13 +1,16 @@
 import { expect, test } from "vitest";
 import { follow } from "../health/support.js";
+import { twoFreePorts } from "../rigs/bmc/bmc.js";
 import { boardOf } from "../support/rack.js";
-import { serveOnBmc } from "./setup.js";
+import { serveOnBmc, THROUGH_RELAY } from "./setup.js";
 
 const [OURS, KERNELS] = ["i2c1/0/0x72/1/0x48", "i2c3/0/0x70/0/0x48"];
 const limited = (alias: string) => ({
   part: "tmp105",
   sensors: { temp: { alias, "high-warning": 50, "high-critical": 70 } },
 });
+
+const metrics = `127.0.0.1:${(await twoFreePorts())[0]}`;
 
 const guest = serveOnBmc(
   boardOf(
@@ -20,8 +23,15 @@ const guest = serveOnBmc(
     },
     { i2c1: { linux: 1 }, i2c2: { linux: 2 }, i2c3: { linux: 3 } },
   ),
-  { args: ["--metrics", "127.0.0.1:9151"], before: "echo tmp105 0x48 >/sys/bus/i2c/devices/i2c-16/new_device" },
+  { args: ["--metrics", metrics], before: "echo tmp105 0x48 >/sys/bus/i2c/devices/i2c-16/new_device" },
 );
+
+/** From the machine that the server is on. */
+async function scrape(): Promise<string> {
+  const url = `http://${metrics}/metrics`;
+  if (THROUGH_RELAY) return (await fetch(url)).text();
+  return (await guest.bmc.shell(`wget -qO- ${url} | grep ^busway_sensor`)).output;
+}
 
 test.each([
   { by: "our own driver", chip: "temp-a", path: OURS, sensor: "temp", alias: "OURS" },
@@ -43,7 +53,7 @@ test.each([
     { kind: "alarm", state: "warning", alarm: `${sensor}-high` },
   ]);
   const labels = `path="${path}",label="",sensor="${sensor}",alias="${alias}"`;
-  const { output } = await guest.bmc.shell("wget -qO- http://127.0.0.1:9151/metrics | grep ^busway_sensor");
+  const output = await scrape();
   expect(output).toContain(`busway_sensor_temperature_celsius{${labels}} 85`);
   expect(output).toContain(`busway_sensor_state{${labels},state="critical"} 1`);
 });

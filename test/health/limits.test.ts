@@ -76,7 +76,7 @@ test.each([
     { part: "lm75", sensors: { temp: { ...LIMITS, hysteresis: 40 } } },
     "hysteresis: it spans all from low-warning to high-warning",
   ],
-  [{ part: "lm75", sensors: { temp: { hysteresis: -1 } } }, "hysteresis: expected a number from 0"],
+  [{ part: "lm75", sensors: { temp: { hysteresis: -1 } } }, "hysteresis: it cannot be negative"],
   [{ part: "lm75", sensors: { temp: { scale: 0 } } }, "a scale cannot be 0"],
   [{ part: "lm75", sensors: { temp: { "high-warning": "80 C" } } }, 'not "80 C"'],
   [{ part: "lm75", sensors: { temp: { highWarning: 80 } } }, 'did you mean "high-warning"?'],
@@ -110,6 +110,13 @@ test("a board that is written with the kernel's names has the same limits on the
   expect(named).toEqual(["A remote1", "B vout0", "C vout1"]);
   const mixed = { part: "isl69260", sensors: { vout0: {}, vout2: {} } };
   await expect(client.addDevice("i2c1/0/0x61", mixed)).rejects.toThrow("use only one kind");
+});
+
+test("on a Linux bus, a name that may be a label is found wrong only by reading, but a slip is refused", async () => {
+  const options = { controllers: { i2c1: { linux: { name: "CP2112*" } } } };
+  const { client, problems } = await startBoard({ [INLET]: { part: "lm75", sensors: { CPU_DIE: {} } } }, options);
+  expect(await problems()).toEqual([expect.stringContaining('no sensor called "CPU_DIE" (sensors: temp)')]);
+  await expect(client.addDevice("i2c1/0/0x49", { part: "lm75", sensors: { tmp: {} } })).rejects.toThrow("did you mean");
 });
 
 test("sensors shows the alias and the state, takes an alias for a path, and does not fail for a limit", async () => {

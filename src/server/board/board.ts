@@ -62,6 +62,8 @@ export class Board {
   readonly gpio = new Gpio();
   readonly holds = new Holds();
   readonly eeproms = new Eeproms();
+  /** Those that are declared as Linux's, even while the simulator stands in for them. */
+  readonly linuxControllers = new Set<Controller>();
   readonly aliases = new Aliases();
   readonly events = new EventLog();
   readonly #changes = new Changes(this.events);

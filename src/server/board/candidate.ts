@@ -108,7 +108,8 @@ export function makeCandidate(
     supply: declaration.poweredBy === undefined ? undefined : new Power(`${port.path}/${name}`),
   };
   const device = new (declaration.sensors ? GaugedDevice : BoundDevice)(port, spec, binding, whileBound);
-  if (device instanceof GaugedDevice) device.gauges = makeGauges(device, declaration, at, problems);
+  if (device instanceof GaugedDevice)
+    device.gauges = makeGauges(declaration, board.linuxControllers.has(port.controller), at, problems);
   if (binding.expander) wiring.addExpander(device, binding.expander);
   const model = match ? [match, ...declaration.fallbacks] : bareName(part);
   const chip = board.simulation?.makeChip(device, model, settings, wiring.pins, [...at, "sim"], problems);

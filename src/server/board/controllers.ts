@@ -81,6 +81,7 @@ async function addController(board: Board, name: string, choice: Choice, declare
     trustMs: declared["trust-ms"] ?? (row.hardware ? DEFAULT_TRUST_MS : undefined),
   });
   if (row.isInKernel) board.kernel?.add(controller);
+  if (row.isInKernel || real?.row.isInKernel) board.linuxControllers.add(controller);
 }
 
 /** Adds an adapter that was discovered. */

@@ -1,12 +1,12 @@
 /** The keys by which a device's readings are named and judged, and its power is known. */
 import * as v from "valibot";
 import { SENSOR_LIMITS } from "../../common/readings.js";
-import { described, fields, matching, name, number, record } from "../../common/schema.js";
+import { described, fields, matching, name, record } from "../../common/schema.js";
+import { anyFigure } from "../drivers/described/settings.js";
 
-const LARGEST = 1e12;
 const MOST_SENSORS = 256;
 
-const figure = (description: string) => described(description, v.optional(number(-LARGEST, LARGEST)));
+const figure = (description: string) => described(description, v.optional(anyFigure()));
 
 const SENSOR_FIELDS = {
   alias: described("A name for it that is unique on the server, such as P12V.", v.optional(name)),
@@ -14,13 +14,16 @@ const SENSOR_FIELDS = {
     "What the chip's value is multiplied by, as for a voltage divider.",
     v.optional(
       v.pipe(
-        number(-LARGEST, LARGEST),
+        anyFigure(),
         v.check((scale) => scale !== 0, "a scale cannot be 0"),
       ),
     ),
   ),
   offset: figure("What is added after the scale."),
-  hysteresis: described("How far back inside a limit the value must come to leave it.", v.optional(number(0, LARGEST))),
+  hysteresis: described(
+    "How far back inside a limit the value must come to leave it.",
+    v.optional(v.pipe(anyFigure(), v.minValue(0, "it cannot be negative"))),
+  ),
   "low-critical": figure("At or below this, it is critical."),
   "low-warning": figure("At or below this, it is a warning."),
   "high-warning": figure("At or above this, it is a warning."),

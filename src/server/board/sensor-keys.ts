@@ -5,7 +5,6 @@ import type { KeyPath, Problem } from "../../common/schema.js";
 import { list, quote, suggestion } from "../../common/text.js";
 import { Gauge, type GaugeSettings } from "../devices/gauges.js";
 import { readingsOf } from "../drivers/about.js";
-import type { BoundDevice } from "../drivers/driver.js";
 import { hwmonName } from "../drivers/hwmon-names.js";
 import type { Declaration } from "./declaration.js";
 import { limitFault, type SensorKeys } from "./health-keys.js";
@@ -30,12 +29,11 @@ const HWMON_CHANNEL = /^(temp|in|cpu|curr|power|fan)\d+$/;
 class SensorNames {
   /** The part's sensors. */
   readonly #all: readonly Identity[];
-  readonly #isOnLinux: boolean;
   readonly #spelling: "own" | "kernel" | "either" = "either";
 
   constructor(
-    private readonly device: BoundDevice,
     private readonly declaration: Declaration,
+    private readonly isOnLinux: boolean,
   ) {
     const { match, settings, sensors = {} } = declaration;
     // A user's own part could be laid out in any way.
@@ -44,11 +42,9 @@ class SensorNames {
       names: { own: name, kernel: kernelName(name) },
       kind,
     }));
-    const { bus, backend } = device.port.controller;
-    this.#isOnLinux = bus !== undefined || backend.isOptionalAndAbsent === true;
     const keys = Object.keys(sensors);
     if (keys.some((key) => this.#called("own", key) && !this.#called("kernel", key))) this.#spelling = "own";
-    else if (this.#isOnLinux && keys.some((key) => !this.#called("own", key))) this.#spelling = "kernel";
+    else if (this.isOnLinux && keys.some((key) => !this.#called("own", key))) this.#spelling = "kernel";
   }
 
   /** Undefined if the device can have no such sensor. */
@@ -56,10 +52,16 @@ class SensorNames {
     const [own, kernels] = [this.#called("own", key), this.#called("kernel", key)];
     if (own && (this.#spelling === "own" || !kernels)) return own;
     if (own && this.#spelling === "either") return { names: { own: key, kernel: key }, kind: own.kind };
-    if (!this.#isOnLinux) return undefined;
+    if (!this.isOnLinux) return undefined;
     if (kernels) return this.#spelling === "own" ? undefined : kernels;
-    // A kernel driver may be bound later, and its labels are known only once it is read.
-    const mayBeKernels = HWMON_CHANNEL.test(key) || !this.declaration.match || this.device.binding.kernelDriver;
+    // A kernel driver's labels are known only once it is bound and read, and whether the server starts must not depend
+    // on that. So only what looks like a slip of one of our names is refused.
+    const mayBeKernels =
+      HWMON_CHANNEL.test(key) ||
+      !suggestion(
+        key,
+        this.#all.map(({ names }) => names.own),
+      );
     const [, kind = "temperature"] = KINDS.find(([pattern]) => pattern.test(key)) ?? [];
     return mayBeKernels ? { names: { own: key, kernel: key }, kind } : undefined;
   }
@@ -67,7 +69,7 @@ class SensorNames {
   whyNot(key: string): string {
     const { part, match } = this.declaration;
     const names = this.#all.map((one) => one.names.own);
-    if (this.#isOnLinux && this.#called("kernel", key))
+    if (this.isOnLinux && this.#called("kernel", key))
       return `this is the kernel's name, and other keys are busway's: use only one kind (busway's: ${list(names)})`;
     if (names.length === 0) return `${part} has no sensors${match ? "" : ", as it has no driver"}`;
     return `${part} has no such sensor (sensors: ${list(names)})${suggestion(key, names)}`;
@@ -86,8 +88,8 @@ function gaugeOf(key: string, identity: Identity, keys: SensorKeys): Gauge {
 }
 
 /** Adds any faults to `problems`, and leaves out the sensors that cannot be told. */
-export function makeGauges(device: BoundDevice, declaration: Declaration, at: KeyPath, problems: Problem[]): Gauge[] {
-  const names = new SensorNames(device, declaration);
+export function makeGauges(declaration: Declaration, isOnLinux: boolean, at: KeyPath, problems: Problem[]): Gauge[] {
+  const names = new SensorNames(declaration, isOnLinux);
   const unused = [declaration.settings["unused"]].flat();
   const gauges: Gauge[] = [];
   for (const [key, keys] of Object.entries(declaration.sensors ?? {})) {

@@ -47,7 +47,7 @@ export interface Bmc {
 }
 
 /** Both are held until both are known, so they differ. */
-async function twoFreePorts(): Promise<[number, number]> {
+export async function twoFreePorts(): Promise<[number, number]> {
   const servers = [createServer(), createServer()] as const;
   await Promise.all(servers.map((server) => once(server.listen(0, "127.0.0.1"), "listening")));
   const portOf = (index: 0 | 1): number => (servers[index].address() as AddressInfo).port;
