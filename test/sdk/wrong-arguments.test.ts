@@ -53,6 +53,8 @@ const SCOPE_CALLS = (scope) => ({
   scan: ["i2c2/0", OPTIONS],
   readSensors: ["fan-power", OPTIONS],
   watchSensors: ["fan-power", OPTIONS],
+  health: ["fan-power", OPTIONS],
+  watchEvents: ["fan-power", { ...OPTIONS, since: new Date(0), intervalMs: 1000 }],
   controls: ["psu0", OPTIONS],
   runControl: ["psu0", "clear-faults", {}, OPTIONS],
   check: ["cpld", OPTIONS],
