@@ -23,7 +23,11 @@ const guest = serveOnBmc(
     },
     { i2c1: { linux: 1 }, i2c2: { linux: 2 }, i2c3: { linux: 3 } },
   ),
-  { args: ["--metrics", metrics], before: "echo tmp105 0x48 >/sys/bus/i2c/devices/i2c-16/new_device" },
+  {
+    // On a busy host, the guest can take longer to load health's code than a ping may go unanswered.
+    args: ["--metrics", metrics, "--keepalive", "120s"],
+    before: "echo tmp105 0x48 >/sys/bus/i2c/devices/i2c-16/new_device",
+  },
 );
 
 /** From the machine that the server is on. */
