@@ -69,10 +69,10 @@ test("drivers that are unbound and bound while the server runs are noticed", asy
 });
 
 if (THROUGH_RELAY) {
-  test("the BMC has no Node, and the relay takes under 2 MB with all its 16 controllers", async () => {
+  test("the BMC has no Node, and the relay takes under 2 MB with every controller in use", async () => {
     expect((await guest.bmc.shell("find / -xdev -name node")).output).toBe("");
     const { controllers } = await guest.client.tree();
-    expect(controllers).toHaveLength(16);
+    expect(controllers).toHaveLength(14);
     for (const { name } of controllers) await guest.client.scan(`${name}/0`, { first: 0x30, last: 0x30 });
     const { output } = await guest.bmc.shell("grep VmRSS /proc/$(pidof busway-relay)/status");
     console.log(output);

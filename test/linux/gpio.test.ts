@@ -72,7 +72,7 @@ class ModelKernel implements GpioKernel {
   afterRead: (() => void) | undefined;
   private nextFd = 3;
 
-  constructor(private readonly labels = ["soc.gpio"]) {}
+  constructor(readonly labels = ["soc.gpio"]) {}
 
   get machine() {
     return { ...LOCAL_MACHINE, gpio: async () => this, gpioChips: async () => [...this.labels.keys()] };
@@ -414,4 +414,59 @@ test("a request may take the pad of a line that the device tree does not name, u
   expect(await mayTakePads("pinctrl-bcm2835")).toEqual([true, false]);
   expect(await mayTakePads("pinctrl-bcm2835", { allowUnnamed: true })).toEqual([false, false]);
   expect(await mayTakePads("1e780000.gpio")).toEqual([false, false]);
+});
+
+describe("over a link", () => {
+  async function linkedRig() {
+    const kernel = new ModelKernel();
+    let onChange = () => {};
+    const link = {
+      failure: undefined as string | undefined,
+      onChange(listener) {
+        onChange = listener;
+        return () => {};
+      },
+    };
+    const left: number[] = [];
+    Object.assign(kernel, { orders: (fd: number) => ({ leave: async () => left.push(fd) }) });
+    const gpio = await openLinuxGpio({ ...kernel.machine, link }, 0);
+    const setFailure = (failure: string | undefined) => {
+      link.failure = failure;
+      onChange();
+    };
+    const lose = async () => {
+      setFailure("ssh has died");
+      for (const fd of [...kernel.fds.keys()]) await kernel.close(fd);
+    };
+    return { kernel, gpio, left, lose, mend: () => setFailure(undefined) };
+  }
+
+  test("listeners are told of its loss, and a kept line is requested again as it is, with its order", async () => {
+    const { kernel, gpio, left, lose, mend } = await linkedRig();
+    const failures: unknown[] = [];
+    await gpio.listen(
+      1,
+      () => {},
+      (error) => failures.push(error),
+    );
+    await gpio.pins.apply(0, { output: "low" });
+    await gpio.link?.orders(0).leave("high");
+    await lose();
+    expect(failures).toMatchObject([{ reason: "CONTROLLER_UNAVAILABLE" }]);
+    await expect(gpio.pins.input(0)).rejects.toMatchObject({ reason: "CONTROLLER_UNAVAILABLE", wireTouched: false });
+    mend();
+    await gpio.link?.takeLinesAgain();
+    expect(kernel.lines.map(({ consumer }) => consumer)).toEqual(["busway", undefined]);
+    expect(kernel.line.history).toEqual(["low"]);
+    expect(left.map((fd) => kernel.fds.get(fd))).toEqual([undefined, kernel.line]);
+  });
+
+  test("a chip whose number has gone to another is not driven", async () => {
+    const { kernel, gpio, lose, mend } = await linkedRig();
+    await lose();
+    kernel.labels[0] = "expander";
+    mend();
+    await expect(gpio.pins.apply(0, { output: "low" })).rejects.toThrow(/was "soc.gpio".*is now "expander"/);
+    expect([kernel.line.history, kernel.fds.size]).toEqual([[], 0]);
+  });
 });

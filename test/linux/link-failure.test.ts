@@ -1,6 +1,6 @@
 /** What the server and the relay do when the link between them fails. The wire is watched from outside both. */
 import { once } from "node:events";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { relayLink } from "../rigs/wire/link.js";
 import { sharedWire } from "../rigs/wire/shared.js";
 import { busway } from "../support/process.js";
@@ -105,6 +105,30 @@ test.each([
   expect(next.previous).toMatchObject([{ ending: "revoked", cleanupFailed: true }]);
   expect(await next.device("regulator").readWord(READ_VOUT)).toBe(512);
   expect(all.writes("w2@60:00")).toEqual(["w2@60:0002", "w2@60:0000"]);
+});
+
+test("a write that comes as soon as the link is back is not undone by the safe value", async () => {
+  const { client, link, server, isHigh } = await rig();
+  link.cut();
+  await server.printed(/has failed/, "stderr");
+  link.mend();
+  const hold = await vi.waitFor(() => client.lock("i2c1"), { ...SOON, interval: 1 });
+  await hold.dpio("reset").write("low");
+  await hold.release();
+  await client.withLock("i2c1", async () => expect(isHigh(GPIO1)).toBe(false));
+});
+
+test("a mux that an expander's pin switches is closed too", async () => {
+  const devices = {
+    "i2c1/0/0x44": { part: "ltc4306", label: "pins" },
+    "i2c1/0/selector": { part: "gpio-mux", select: ["pins/0"], idle: 1 },
+  };
+  const { client, link, isHigh } = await rig({ devices });
+  await (await client.lock("i2c1")).device("i2c1/0/selector/0/0x60").readByte(PAGE);
+  expect(isHigh(GPIO1)).toBe(false);
+  link.cut();
+  await link.relayEnded();
+  expect(isHigh(GPIO1)).toBe(true);
 });
 
 test("writes whose answers are lost are reported as possibly done, and are not sent again", async () => {
@@ -228,7 +252,8 @@ test("after a relay is killed outright, the server sets the safe value, and the 
   link.relay().kill("SIGKILL");
   await expect.poll(() => isHigh(GPIO1), SOON).toBe(true);
   await expect(reset.write("low")).rejects.toThrow();
-  await expect.poll(() => client.dpio("reset").write("low"), SOON).toBeUndefined();
+  await client.dpio("reset").write("low");
+  expect(isHigh(GPIO1)).toBe(false);
   // The new relay has the orders too.
   link.cut();
   await link.relayEnded();

@@ -3,7 +3,7 @@
  *
  *   while the link is up    keeps the relay's standing orders up to date
  *   when it fails           ends what relied on the hardware's staying as it was left
- *   when it is back         takes the lines again, and sets the safe values before any client may write
+ *   when it is back         takes the lines again, and sets the safe values
  *
  * The backends see to their own descriptors, and the muxes become unknown with them.
  */
@@ -31,7 +31,7 @@ function isRelayed({
 }
 
 export class LinkKeeper {
-  /** The DPIOs that have been cut off, with the error that they give until they are back. */
+  /** The DPIOs that have been cut off, each with the error that it gives while the link is down, until they are safe again. */
   readonly #cutOff = new Map<Dpio, BuswayError>();
   readonly #returning = new Set<Dpio>();
   readonly #warned = new WeakSet<BuswayError>();
@@ -68,6 +68,7 @@ export class LinkKeeper {
   #onLinkChange(): void {
     const { failure } = this.link;
     if (failure === undefined) {
+      for (const [dpio, reason] of this.#cutOff) if (dpio.withdrawn === reason) dpio.withdrawn = undefined;
       void this.#round();
       return;
     }
@@ -76,7 +77,6 @@ export class LinkKeeper {
     for (const dpio of [...gpio.dpios.values()].filter(isRelayed)) {
       const message = `the DPIO ${dpio.name} has been cut off: ${failure}`;
       const reason = new BuswayError("CONTROLLER_UNAVAILABLE", message, { path: dpio.name });
-      if (dpio.withdrawn === this.#cutOff.get(dpio)) dpio.withdrawn = undefined;
       this.#cutOff.set(dpio, reason);
       dpio.cutOff(reason);
     }
@@ -94,7 +94,7 @@ export class LinkKeeper {
   /** The relay may have been killed before it could set the safe value, or its machine may have been booted again. */
   async #bringBack(dpio: Dpio, reason: BuswayError): Promise<void> {
     this.#returning.add(dpio);
-    const error = await dpio.makeSafe(undefined, 1).then(() => dpio.noteEdges(), asBuswayError);
+    const error = await dpio.makeSafeIfOwed().then(() => dpio.noteEdges(), asBuswayError);
     this.#returning.delete(dpio);
     // The link may have failed again meanwhile.
     if (this.#cutOff.get(dpio) !== reason) return;
@@ -102,7 +102,6 @@ export class LinkKeeper {
     this.#warned.add(reason);
     if (error && PASSING.includes(error.reason) && !dpio.lifetime.ended) return;
     this.#cutOff.delete(dpio);
-    if (dpio.withdrawn === reason) dpio.withdrawn = undefined;
   }
 
   async #leaveOrdersFor(dpio: Dpio): Promise<void> {

@@ -42,6 +42,11 @@ function trusted(caller: Caller): Caller {
   return { ...caller, authorize: undefined };
 }
 
+function safeCaller(owner?: Caller): Caller {
+  const hold = owner?.hold?.lifetime.ended ? undefined : owner?.hold;
+  return { ...serverCaller("setting a safe value"), hold, reservation: MASTER_PASS };
+}
+
 function touched(error: unknown): BuswayError {
   return asBuswayError(error).with({ wireTouched: true });
 }
@@ -62,6 +67,8 @@ export class Dpio {
   /** By token. One that is closing has none that works, but is still in the way of others. */
   readonly #opens = new Map<string, Open>();
   #pulse: { readonly over: Promise<unknown>; readonly cut: Lifetime } | undefined;
+  /** Its relay was lost, and may not have set the safe value. That is to be set before any other. */
+  #owedSafe: Output | undefined;
 
   /** @param isMadeForMuxes Nobody defined it, and it goes when the last of its users does. */
   constructor(
@@ -182,13 +189,8 @@ export class Dpio {
     if (!safe) return;
     await this.#pulse?.over;
     for (let attempt = 1; ; attempt++) {
-      const caller = {
-        ...serverCaller("setting a safe value"),
-        hold: owner?.hold?.lifetime.ended ? undefined : owner?.hold,
-        reservation: MASTER_PASS,
-      };
       try {
-        return await this.pin.use(caller, "write", async (_, pins) => {
+        return await this.pin.use(safeCaller(owner), "write", async (_, pins) => {
           // It may have been undefined during the wait, and its pin given another use.
           if (!this.lifetime.ended) await this.drive(pins, safe);
         });
@@ -210,6 +212,7 @@ export class Dpio {
   /** The link to its relay has failed, and the relay sets the safe value. An exclusive owner must not think otherwise. */
   cutOff(reason: BuswayError): void {
     this.withdrawn ??= reason;
+    this.#owedSafe = this.definition.safe;
     this.#pulse?.cut.end(reason);
     for (const [token, open] of this.#opens) {
       if (!open.exclusive) continue;
@@ -217,6 +220,17 @@ export class Dpio {
       this.#opens.delete(token);
       open.caller.lifetime.end(reason);
     }
+  }
+
+  /** Once there is a relay again: sets the safe value, unless a client's write has done that first. */
+  async makeSafeIfOwed(): Promise<void> {
+    await this.pulseOver;
+    if (this.#owedSafe) await this.pin.use(safeCaller(), "write", (_, pins) => this.#driveOwed(pins));
+  }
+
+  async #driveOwed(pins: Pins): Promise<void> {
+    if (this.#owedSafe && !this.lifetime.ended) await this.drive(pins, this.#owedSafe);
+    this.#owedSafe = undefined;
   }
 
   /** With no checks, for the server's own use. */
@@ -240,7 +254,8 @@ export class Dpio {
       if (this.#pulse) throw this.#busy("is in a pulse");
     };
     check();
-    return this.pin.use(trusted(caller), "write", (_, pins) => {
+    return this.pin.use(trusted(caller), "write", async (_, pins) => {
+      if (this.#owedSafe) await this.#driveOwed(pins);
       check();
       return work(pins);
     });

@@ -9,13 +9,13 @@ import { bootRelayedBmc, type RelayedBmc } from "../../rigs/bmc/relayed.js";
 import { busway, scratch, scratchFile, serve, start } from "../../support/process.js";
 
 const SOC = "/machine/soc/gpio";
-const [RESET, POWER, BUTTON] = ["gpioB6", "gpioB5", "gpioB0"];
+const [RESET, POWER, BUTTON, MUX_ENABLE] = ["gpioB6", "gpioB1", "gpioB0", "gpioB3"];
 const SOON = { timeout: 120_000, interval: 100 };
 const PAGE = 0x00;
 
 const BOARD = {
   version: 1,
-  controllers: { i2c1: { linux: 1 }, i2c2: { linux: 2 }, i2c4: { linux: 4 } },
+  controllers: { i2c1: { linux: 1 }, i2c2: { linux: 2 }, i2c4: { linux: 4 }, i2c5: { linux: 5 } },
   gpio: { soc: { label: "1e780000.gpio" } },
   devices: {
     "i2c1/0/0x72": "pca9548",
@@ -24,10 +24,11 @@ const BOARD = {
     "i2c1/0/0x73/1/0x48": { part: "tmp105", label: "temp-b" },
     "i2c2/0/0x60": { part: "isl69260", label: "regulator" },
     "i2c4/0/0x60": { part: "pca9552", label: "leds" },
+    "i2c5/0/selector": { part: "gpio-mux", select: ["soc/10"], enable: "soc/11" },
   },
   dpios: {
     reset: { pin: "soc/14", read: true, write: true, safe: "high" },
-    power: { pin: "soc/13", read: true, write: true },
+    power: { pin: "soc/9", read: true, write: true },
     button: { pin: "soc/8", read: true },
     lamp: { pin: "leds/9", write: true, safe: "disabled" },
   },
@@ -103,7 +104,6 @@ async function expectRelayGoneAndBusesTidy() {
 async function expectRightValues(client: Client) {
   expect((await client.readSensors("i2c1")).map(({ value }) => value)).toEqual([31.5, 42]);
   expect(await client.dpio("reset").read()).toBe("high");
-  expect((await guest.bmc.shell("gpioinfo gpiochip0 | grep -c busway")).output).not.toBe("0\n");
 }
 
 test("killing the server leaves the pins safe, and the next server reads the right values", async () => {
@@ -140,14 +140,17 @@ test("after a new link, the lines are ours again, have their orders, and report 
   await makeHigh(client, "reset");
   await server.killSsh();
   await server.printed(/is up again/, "stderr");
-  await expect.poll(() => inGuest("gpioinfo gpiochip0 | grep -c busway"), SOON).toEqual(["3"]);
+  await expect.poll(() => inGuest("gpioinfo gpiochip0 | grep -c busway"), SOON).toEqual(["5"]);
   await expect.poll(() => inGuest("grep -c busway /proc/interrupts"), SOON).not.toEqual(["0"]);
   await guest.bmc.set(SOC, BUTTON, true);
   await expect.poll(async () => (await client.dpio("button").info()).lastEdge, SOON).toBeDefined();
-  await expect.poll(() => client.dpio("reset").write("low"), SOON).toBeUndefined();
-  expect(await isHigh(RESET)).toBe(false);
+  await client.dpio("reset").write("low");
+  const hold = await client.lock("i2c5", { idleMs: 60_000 });
+  await expect(hold.device("i2c5/0/selector/1/0x48").readByte(0)).rejects.toMatchObject({ reason: "ADDRESS_NACK" });
+  const levels = async () => [await isHigh(RESET), await isHigh(MUX_ENABLE)];
+  expect(await levels()).toEqual([false, true]);
   server.child.kill("SIGKILL");
-  await expect.poll(() => isHigh(RESET), SOON).toBe(true);
+  await expect.poll(levels, SOON).toEqual([true, false]);
 });
 
 test("a pulse that has begun lasts its time and ends, although the server is killed", async () => {

@@ -14,6 +14,8 @@ export const ERRNO = {
   EBUSY: 16,
   ENODEV: 19,
   EINVAL: 22,
+  ENFILE: 23,
+  EMFILE: 24,
   EROFS: 30,
   ENODATA: 61,
   ENOLINK: 67,

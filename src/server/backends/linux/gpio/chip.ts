@@ -98,6 +98,13 @@ export class KeptChip {
     this.#open = undefined;
   }
 
+  /** Also for just after something has been opened, which must not be kept if it has died with the link meanwhile. */
+  checkLink(): void {
+    const failure = this.machine.link?.failure;
+    if (failure !== undefined)
+      throw new BuswayError("CONTROLLER_UNAVAILABLE", `cannot use ${this.first.file}: ${failure}`);
+  }
+
   /** One caller at a time. */
   async get(): Promise<GpioChip> {
     this.#open ??= await this.#openAgain();
@@ -111,9 +118,9 @@ export class KeptChip {
   /** The chips of a machine that has been booted again may have other numbers, and our levels must not go to another's pins. */
   async #openAgain(): Promise<GpioChip> {
     const { machine, first } = this;
-    const failure = machine.link?.failure;
-    if (failure !== undefined) throw new BuswayError("CONTROLLER_UNAVAILABLE", `cannot use ${first.file}: ${failure}`);
+    this.checkLink();
     const chip = await openChip(machine, this.declared);
+    this.checkLink();
     if (chip.label === first.label && chip.lines === first.lines) return chip;
     await chip.kernel.close(chip.fd);
     const [was, is] = [first, chip].map(({ label, lines }) => `${quote(label)} with ${lines} lines`);

@@ -118,6 +118,7 @@ export class GpioLine {
     return this.inTurn(async () => {
       if (!this.grant) {
         const request = await LineRequest.open(await this.chip.get(), this.number);
+        this.chip.checkLink();
         this.grant = { request, edges: new EdgeFeed(request, () => this.tidySoon()) };
         if (this.standingOutput) void this.orders.leave(this.standingOutput);
       }

@@ -6,7 +6,7 @@
  */
 import { posix } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { errnoOf, isLinkErrno } from "../errno.js";
+import { ERRNO, errnoOf, isLinkErrno } from "../errno.js";
 import type { FolderEntry, Link, SysfsFiles } from "../machine.js";
 import { type Layout, PAGE_BYTES, Sysfs } from "./sysfs.js";
 
@@ -21,22 +21,15 @@ const IDLE_STATE = "idle_state";
 const IDLE_STATE_MS = 100;
 const MOST_LINKS = 8;
 
-/** What is missing is undefined, but a failure of the link is no news of what is there. */
-function unlessLinkFailed(error: unknown): undefined {
-  const errno = errnoOf(error);
-  if (errno === undefined || isLinkErrno(errno)) throw error;
-  return undefined;
-}
-
-async function readSmall(files: SysfsFiles, file: string): Promise<Buffer | undefined> {
-  const bytes = await files.read(file, 0, PAGE_BYTES).catch(unlessLinkFailed);
-  return bytes && Buffer.from(bytes);
-}
+/** These say nothing of what is there. */
+const SHORTAGES: readonly number[] = [ERRNO.EAGAIN, ERRNO.ENOMEM, ERRNO.ENFILE, ERRNO.EMFILE];
 
 /** Folders and files by their real paths. */
 class Copy {
   readonly folders = new Map<string, ReadonlyMap<string, FolderEntry>>();
   readonly contents = new Map<string, Buffer | undefined>();
+  /** It lacks something for want of memory or descriptors there, and so is to be made again. */
+  hasGaps = false;
   readonly #listings = new Map<string, Promise<FolderEntry[]>>();
 
   constructor(private readonly files: SysfsFiles) {}
@@ -50,12 +43,24 @@ class Copy {
   }
 
   async read(file: string): Promise<void> {
-    this.contents.set(file, await readSmall(this.files, file));
+    this.contents.set(file, await this.bytesOf(file));
   }
+
+  async bytesOf(file: string): Promise<Buffer | undefined> {
+    const bytes = await this.files.read(file, 0, PAGE_BYTES).catch(this.#missing);
+    return bytes && Buffer.from(bytes);
+  }
+
+  readonly #missing = (error: unknown): undefined => {
+    const errno = errnoOf(error);
+    if (errno === undefined || isLinkErrno(errno)) throw error;
+    this.hasGaps ||= SHORTAGES.includes(errno);
+    return undefined;
+  };
 
   #list(folder: string): Promise<FolderEntry[]> {
     const list = async (): Promise<FolderEntry[]> => {
-      const entries = await this.files.list(folder).catch(unlessLinkFailed);
+      const entries = await this.files.list(folder).catch(this.#missing);
       if (entries) this.folders.set(folder, new Map(entries.map((entry) => [entry.name, entry])));
       return entries ?? [];
     };
@@ -180,10 +185,10 @@ class Mirror implements Layout {
 
   async #update(): Promise<void> {
     const [uevents] = await Promise.all([
-      readSmall(this.files, join(this.files.root, "kernel/uevent_seqnum")).then((bytes) => bytes?.toString()),
+      this.#copy.bytesOf(join(this.files.root, "kernel/uevent_seqnum")).then((bytes) => bytes?.toString()),
       this.#readIdleStates(),
     ]);
-    if (uevents !== undefined && uevents === this.#uevents) return;
+    if (uevents !== undefined && uevents === this.#uevents && !this.#copy.hasGaps) return;
     const copy = new Copy(this.files);
     await copy.fill();
     const { folders, contents } = this.#copy;
