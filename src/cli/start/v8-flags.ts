@@ -43,7 +43,8 @@ export function allowSomeYoungSpace(): void {
 
 /** A request passes through many small functions once each, which V8 would leave unoptimised for thousands of requests. */
 export function optimizeSooner(): void {
-  setFlags("--interrupt-budget=20000");
+  // The V8 of later versions has no such flag, and would say so on standard error.
+  if (process.versions.node.startsWith("20.")) setFlags("--interrupt-budget=20000");
 }
 
 /** Optimising code that runs only at the start, such as the YAML parser, costs more time and memory than it saves. */
