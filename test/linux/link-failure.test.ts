@@ -245,6 +245,32 @@ test.each(["SIGKILL", "SIGSTOP"] as const)(
   },
 );
 
+test("a pulse that is cut off fails at once, and the relay does not cut it short", async () => {
+  const { client, link, isHigh } = await rig();
+  await client.dpio("reset").write("high");
+  const outcome = client
+    .dpio("reset")
+    .pulse("low", 60_000)
+    .catch((error) => error);
+  await expect.poll(() => isHigh(GPIO1), SOON).toBe(false);
+  link.cut();
+  expect(await outcome).toMatchObject({ ...UNAVAILABLE, wireTouched: true });
+  expect(isHigh(GPIO1)).toBe(false);
+});
+
+test("a clean-up that is too long for the orders is warned of, and does not crowd out the safe values", async () => {
+  const muxes = [0x70, 0x71, 0x74, 0x75].map((address) => [`i2c1/0/${address}`, "pca9548"]);
+  const devices = { ...BOARD.devices, ...Object.fromEntries(muxes) };
+  const { client, link, server, isHigh } = await rig({ ...BOARD, devices });
+  const hold = await client.lock("i2c1", { idleMs: 60_000 });
+  await hold.setCleanup(Array(600).fill(hold.device("regulator").steps.writeByte(PAGE, 0)));
+  await server.printed(/i2c1: the clean-up would take the relay over 4096 transfers/, "stderr");
+  await hold.dpio("reset").write("low");
+  link.cut();
+  await link.relayEnded();
+  expect(isHigh(GPIO1)).toBe(true);
+});
+
 test("after a relay is killed outright, the server sets the safe value, and the exclusive owner is told", async () => {
   const { client, link, isHigh } = await rig();
   const reset = await client.dpio("reset").open({ exclusive: true });

@@ -12,13 +12,16 @@ import type { Link, Machine } from "../backends/linux/machine.js";
 import { expanderChore } from "../gpio/chores.js";
 import type { Dpio } from "../gpio/dpio.js";
 import type { Chore } from "../i2c/protocol/orders.js";
+import { muxesDeepestFirst } from "../i2c/tree/mux.js";
 import type { Controller } from "../i2c/tree/tree.js";
-import { accessChore, restingChores } from "../i2c/wire/chores.js";
+import { accessChore, restingChore } from "../i2c/wire/chores.js";
 import type { Board } from "./board.js";
 import { unsafeWarning } from "./dpios.js";
 
 /** Some things change with no word to us, such as the number of a kernel mux's channel, or who has a line. */
 const ROUND_MS = 1000;
+/** For each of the three parts of a controller's order. Clients can add muxes, and each lengthens every route beside it. */
+const MOST_STEPS = 4096;
 /** The last relay may not have let go yet, or a machine that has just booted may lack a driver for a while. */
 const PASSING: readonly Reason[] = ["CONTROLLER_UNAVAILABLE", "KERNEL_OWNED"];
 
@@ -30,11 +33,18 @@ function isRelayed({
   return (provider.kind === "local" ? provider : provider.device.port.controller.backend).link !== undefined;
 }
 
+function safeChore(controller: Controller, { pin, definition: { safe } }: Dpio): Chore | undefined {
+  const { provider } = pin.controller;
+  const isHere = provider.kind === "expander" && provider.device.port.controller === controller;
+  return isHere && safe ? expanderChore(provider, pin.number, safe) : undefined;
+}
+
 export class LinkKeeper {
   /** The DPIOs that have been cut off, each with the error that it gives while the link is down, until they are safe again. */
   readonly #cutOff = new Map<Dpio, BuswayError>();
   readonly #returning = new Set<Dpio>();
   readonly #warned = new WeakSet<BuswayError>();
+  readonly #overflows = new Set<string>();
   #stop = (): void => {};
 
   constructor(
@@ -122,28 +132,32 @@ export class LinkKeeper {
 
   /** The muxes come last, since all the rest moves them. */
   async #leaveOrders(controller: Controller): Promise<void> {
-    await controller.backend.link?.orders.leave([
-      ...this.#cleanupChores(controller),
-      ...this.#safeChores(controller),
-      ...restingChores(controller),
+    const { name, ports, backend } = controller;
+    if (!backend.link) return;
+    const { holds, gpio } = this.board;
+    // A hold that is inside another was opened after it, and is cleaned up before it.
+    const cleanups = holds.all.reverse().flatMap((hold) => hold.cleanupLeftOn(controller));
+    await backend.link.orders.leave([
+      ...this.#chores(`${name}: the clean-up`, cleanups, accessChore),
+      ...this.#chores(`${name}: the safe values`, gpio.dpios.values(), (dpio) => safeChore(controller, dpio)),
+      ...this.#chores(`${name}: closing the muxes`, muxesDeepestFirst(ports), restingChore),
     ]);
   }
 
-  /** A hold that is inside another was opened after it, and is cleaned up before it. */
-  #cleanupChores(controller: Controller): Chore[] {
-    return this.board.holds.all
-      .reverse()
-      .flatMap((hold) => hold.cleanupLeftOn(controller).map(accessChore))
-      .filter((chore) => chore !== undefined);
-  }
-
-  #safeChores(controller: Controller): Chore[] {
-    return [...this.board.gpio.dpios.values()]
-      .map(({ pin, definition: { safe } }) => {
-        const { provider } = pin.controller;
-        const isHere = provider.kind === "expander" && provider.device.port.controller === controller;
-        return isHere && safe ? expanderChore(provider, pin.number, safe) : undefined;
-      })
-      .filter((chore) => chore !== undefined);
+  /** As many as fit. */
+  #chores<T>(what: string, subjects: Iterable<T>, choreOf: (subject: T) => Chore | undefined): Chore[] {
+    const chores: Chore[] = [];
+    let steps = 0;
+    for (const subject of subjects) {
+      const chore = choreOf(subject);
+      steps += chore?.length ?? 0;
+      if (steps > MOST_STEPS) break;
+      if (chore) chores.push(chore);
+    }
+    if (steps > MOST_STEPS && !this.#overflows.has(what)) {
+      this.#overflows.add(what);
+      this.board.warn(`${what} would take the relay over ${MOST_STEPS} transfers, so it has orders for only a part`);
+    }
+    return chores;
   }
 }

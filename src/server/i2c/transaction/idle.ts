@@ -3,7 +3,7 @@
  * makes the parts behind it answer to whoever comes next, and lets a fault on its port hang the whole bus.
  */
 import { serverCaller } from "../lock/caller.js";
-import { type Mux, muxesUnder } from "../tree/mux.js";
+import { type Mux, muxesDeepestFirst, muxesUnder } from "../tree/mux.js";
 import type { Controller, Port, Tree } from "../tree/tree.js";
 import { type Transaction, transact } from "./transaction.js";
 
@@ -30,10 +30,7 @@ function needsMoving(mux: Mux, to: Port | undefined): boolean {
 /** Closes or parks every mux of a controller that needs it. A failure is in the trace, and there is nobody to tell. */
 export async function restMuxes(transaction: Transaction): Promise<void> {
   if (!transaction.controller.muxesCanMove) return;
-  // Deepest first, since reaching a mux moves those above it.
-  const moves = muxesUnder(transaction.controller.ports)
-    .map((mux) => ({ mux, to: restingPort(mux) }))
-    .sort((a, b) => b.mux.device.port.route.length - a.mux.device.port.route.length);
+  const moves = muxesDeepestFirst(transaction.controller.ports).map((mux) => ({ mux, to: restingPort(mux) }));
   for (const { mux, to } of moves) {
     if (!needsMoving(mux, to)) continue;
     const { error } = await transaction.setMux(mux, to);

@@ -125,6 +125,11 @@ export function muxesUnder(ports: readonly Port[]): Mux[] {
   return ports.flatMap(({ muxes }) => [...muxes].flatMap((mux) => [mux, ...muxesUnder(mux.ports)]));
 }
 
+/** The order in which to close or park them, since reaching a mux moves those above it. */
+export function muxesDeepestFirst(ports: readonly Port[]): Mux[] {
+  return muxesUnder(ports).sort((a, b) => b.device.port.route.length - a.device.port.route.length);
+}
+
 /** The muxes under a port that may have a port connected to it. */
 export function mayBeOpen(port: Port): Mux[] {
   return [...port.muxes].flatMap((mux) => {

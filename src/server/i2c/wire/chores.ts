@@ -5,8 +5,8 @@
 import type { Address } from "../../../common/address.js";
 import type { Step } from "../protocol/backend.js";
 import type { Chore, ChoreStep } from "../protocol/orders.js";
-import { type Mux, muxesUnder, UNKNOWN } from "../tree/mux.js";
-import type { Controller, Port } from "../tree/tree.js";
+import { type Mux, UNKNOWN } from "../tree/mux.js";
+import type { Port } from "../tree/tree.js";
 import type { Admitted } from "./admit.js";
 import { MuxSteps } from "./mux-steps.js";
 import { type MuxView, type MuxWrite, type Route, routeFor, routeTo } from "./route.js";
@@ -62,19 +62,12 @@ export function accessChore({ access, messages, step, slowDevices }: Admitted): 
   return whole([routeChore(access.port, addresses), [choreStep(step, delayMs)]]);
 }
 
-function restingChore(mux: Mux): Chore | undefined {
+/** Closes or parks a mux. */
+export function restingChore(mux: Mux): Chore | undefined {
   const { idle, alwaysOpen, switch: how } = mux.spec;
   // To reach a mux is to move those above it.
   const isKept = idle === "keep" || mux.device.port.route.some((port) => port.mux?.spec.idle === "keep");
   const to = typeof idle === "number" ? mux.ports[idle] : undefined;
   if (how.kind === "kernel" || isKept || (alwaysOpen && !to) || isQuarantined(to ?? mux.device.port)) return undefined;
   return stepsOf(routeFor({ mux, to }, NOTHING_KNOWN), []);
-}
-
-/** Closes or parks every mux of a controller, deepest first. */
-export function restingChores({ ports }: Controller): Chore[] {
-  return muxesUnder(ports)
-    .sort((a, b) => b.device.port.route.length - a.device.port.route.length)
-    .map(restingChore)
-    .filter((chore) => chore !== undefined);
 }
