@@ -5,6 +5,8 @@ import type { LimitLine } from "./readings.js";
 
 /** The time axis starts this wide, and grows with the history. */
 const LEAST_SPAN_S = 60;
+/** The first few readings are dots, since their line is too short to notice. */
+const DOTTED_READINGS = 5;
 const FONT_PX = 11;
 
 /** A canvas cannot use the style sheet's variables, so the browser is asked what one comes to. */
@@ -75,7 +77,14 @@ export function createPlot(
         { ...axis, size: 24, space: 80, values: "{HH}:{mm}:{ss}" },
         { ...axis, size: 48, space: 28, values: (_, ticks) => ticks.map(decimal) },
       ],
-      series: [{}, { stroke: line, width: 2, points: { size: 4, fill: line } }],
+      series: [
+        {},
+        {
+          stroke: line,
+          width: 2,
+          points: { show: ({ data }) => data[0].length <= DOTTED_READINGS, size: 6, fill: line },
+        },
+      ],
       hooks: {
         drawAxes: [
           (plot) => {
