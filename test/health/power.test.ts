@@ -52,6 +52,15 @@ test("force reaches a device that is off, and the commands do not fail for one",
   for (const result of results) expect(result).toMatchObject({ status: 0, stdout: expect.stringMatching(/ off\b/) });
 });
 
+test("operations on a device that is powered by something keep their order in a hold", async () => {
+  const { client, wire } = await startBoard({ ...powered("power"), "i2c1/0/0x49": "lm75" }, withPin());
+  await client.dpio("power").write("high");
+  await client.withLock("i2c1", (hold) =>
+    Promise.all(["0x49", "0x48", "0x49", "0x48"].map((at, n) => hold.device(`i2c1/0/${at}`).writeByte(1, n))),
+  );
+  expect(wire()).toEqual(["w@0x49:0100", "w@0x48:0101", "w@0x49:0102", "w@0x48:0103"]);
+});
+
 test("a DPIO may be low for on, and a device that has power and is silent is missing", async () => {
   const { chip, states } = await startBoard(powered({ dpio: "power", level: "low" }), withPin());
   chip(NIC).present = false;

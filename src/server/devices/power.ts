@@ -152,20 +152,22 @@ export class Power implements Supply {
   /** A source that cannot be read does not cut its devices off, unless it was off when it last could be. */
   async check(caller: RoundCaller, within?: Transaction): Promise<void> {
     const { source, path } = this;
-    this.isInDoubt = true;
-    if (!source || this.needsItself || disturbsHold(source, caller)) return;
+    if (!source || this.needsItself || disturbsHold(source, caller)) {
+      this.isInDoubt = true;
+      return;
+    }
     let finding = caller.findings?.recent(source);
     if (!finding) {
       finding = await find(source, caller, within);
       caller.findings?.keep(source, finding);
     }
+    this.isInDoubt = finding instanceof BuswayError;
     if (finding instanceof BuswayError) {
       if (!this.#wasOff || !source.find()) return;
       // The source may be another tenant's, so its error is not quoted.
       const message = `${path} was off, and ${source.name}, which powers it, cannot be read now (${finding.reason})`;
       throw new BuswayError(finding.reason === "LOCK_BUSY" ? "LOCK_BUSY" : "NOT_READY", message, { path });
     }
-    this.isInDoubt = false;
     this.#wasOff = !finding.isOn;
     if (!finding.isOn) throw new BuswayError("POWERED_OFF", `${path} is off, as ${finding.why}`, { path });
   }
