@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { readingsOf } from "../../src/server/drivers/about.js";
 import { DRIVERS } from "../../src/server/drivers/table.js";
+import { skippingClock } from "../support/clock.js";
 import { busway } from "../support/process.js";
 import { accessOf, ROOT_GRANTS } from "../support/tenants.js";
 import { LIMITS, startBoard } from "./support.js";
@@ -151,6 +152,22 @@ test.each([[{ part: "pmbus", pages: 3 }], [{ part: "isl69260" }], [{ part: "max3
     }
   },
 );
+
+test.each([0, 1])("the fault that a client raises on page %i outlasts health, but not a sweep", async (page) => {
+  const skip = skippingClock();
+  const { client, problems } = await startBoard({ [PSU]: { part: "pmbus", pages: 2 } });
+  expect(await problems()).toEqual([]);
+  await client.device(PSU).writeByte(0x00, page);
+  await expect(client.device(PSU).readWord(0xd0)).rejects.toThrow();
+  // The second look comes when the part is due to be asked again for all that it lacks.
+  for (const laterMs of [0, 6000]) {
+    skip(laterMs);
+    expect(await problems()).toEqual([`warning alarm ${PSU}: PMBus status of page ${page}: cml invalid-command`]);
+    expect(await client.device(PSU).readByte(0x7e)).toBe(0x80);
+  }
+  await client.readSensors();
+  expect(await problems()).toEqual([]);
+});
 
 test("a summary bit with no register behind it is still a problem", async () => {
   const { problems } = await startBoard({
