@@ -141,6 +141,36 @@ test("a shutdown's threshold is critical where there is no other, and the least 
   );
 });
 
+test.for([
+  ["a high warning past its critical limit", [above(90, 0), below(5, 0)], { "low-warning": 5 }, /90, is not imported/],
+  ["a low warning past its critical limit", [below(-5, 0), above(70, 0)], { "high-warning": 70 }, /-5, is not imp/],
+  ["too wide a hysteresis", [above(70, 0, { Hysteresis: 99 })], { "high-warning": 70 }, /without its hysteresis/],
+  ["warnings that cross", [above(10, 0), below(70, 0)], {}, /without its warning limits/],
+] as const)("%s does not cost a reading its other limits", async ([, more, kept, warning]) => {
+  const { devices, warnings } = await importOf([
+    at("0x48", "TMP75", { Thresholds: [below(0, 1), above(80, 1), ...more] }),
+  ]);
+  const temp = { alias: "Chip", "low-critical": 0, "high-critical": 80, ...kept };
+  expect(devices["i2c3/0/0x48"].sensors).toEqual({ temp });
+  expect(warnings).toEqual([expect.stringMatching(warning)]);
+});
+
+test("a thermometer of any type keeps its name and limits, and a humidity is not taken for a temperature", async () => {
+  const { devices, warnings } = await importOf([
+    at("0x48", "XYZ75", { Name: "New", Thresholds: [above(80, 1)] }),
+    at("0x10", "TS5111", { Name: "DIMM", Thresholds: [above(80, 1)] }),
+    at("0x40", "SI7020", { Name: "Air", Name1: "Humidity", Thresholds: [above(90, 1, { Index: 2 })] }),
+    at("0x41", "XYZ12", { Name: "Meter", Units: "Watts", Thresholds: [above(900, 1)] }),
+  ]);
+  expect(Object.values(devices).map(({ sensors }) => sensors)).toEqual([
+    { temp1: { alias: "New", "high-critical": 80 } },
+    { temp: { alias: "DIMM", "high-critical": 80 } },
+    { temp1: { alias: "Air" } },
+    undefined,
+  ]);
+  expect(warnings).toContainEqual(expect.stringMatching(/^"Air" .*humidity/));
+});
+
 test("whatever cannot be expressed is a warning that names its entry, and spoils nothing else", async () => {
   const cases: [object, RegExp][] = [
     [{ Type: "ADC", Index: 0, ScaleFactor: 0.25 }, /left out: it has no Bus/],
@@ -153,7 +183,7 @@ test("whatever cannot be expressed is a warning that names its entry, and spoils
     [at("0x33", "TMP75", { MuxChannel: { MuxName: "None", ChannelName: "A" } }), /left out: no mux "None"/],
     [at("0x34", "XYZ9000"), /no driver for xyz9000/],
     [at("0x35", "TMP75", { Name1: "Second" }), /temp2 is not imported/],
-    [at("0x36", "TMP75", { Thresholds: [above(50, 1), above(60, 0)] }), /limits of temp are not imported/],
+    [at("0x36", "TMP75", { Thresholds: [above(50, 1), below(60, 1)] }), /temp is imported without limits/],
     [at("0x37", "TMP75", { Thresholds: [above("hot", 1)] }), /threshold 1 is not imported: Value/],
     [at("0x38", "TMP75", { PowerState: "On" }), /powered-by/],
     [at("0x39", "TMP75", { PollRate: 2 }), /not imported: "PollRate"/],
@@ -179,14 +209,16 @@ test.for([
   ["$address % 4 + 88 * 2 / 3", "number", "59"],
   ["PSU$ADDRESS % 4 + 1 FRU", "text", "PSU2 FRU"],
   ["T$bus_A $bus-1", "text", "T3_A 3-1"],
+  ["T$address_A $address", "text", "T81_A 81"],
+  ["Slot $slot", "text", "Slot 007"],
   ["NIC$index_TEMP", "text", "NIC_TEMP"],
 ] as const)("the template %s is filled as entity-manager fills it", ([template, as, text]) => {
-  expect(fill(template, new Map(Object.entries({ bus: "3", address: "0x51" })), as).text).toBe(text);
+  expect(fill(template, new Map(Object.entries({ bus: "3", address: "0x51", slot: "007" })), as).text).toBe(text);
 });
 
-test("a probe that names an address fills it in", async () => {
+test("a probe that names an address fills it in, whatever is set for boards in general", async () => {
   const Probe = "xyz.openbmc_project.FruDevice({'BOARD_PRODUCT_NAME': 'Tray', 'ADDRESS' : 82})";
-  const { devices } = await importOf([at("$address", "EEPROM_24C02")], {}, { Probe });
+  const { devices } = await importOf([at("$address", "EEPROM_24C02")], { address: "0x50" }, { Probe });
   expect(Object.keys(devices)).toEqual(["i2c3/0/0x52"]);
 });
 
@@ -210,4 +242,6 @@ test("the command reads several files, comments and all, and --set fills each bo
   expect(stdout).toContain('# "Loop\\u000a" (Pid, on "Right"): left out: ');
   expect(Object.keys(parse(stdout).devices)).toEqual(["i2c3/0/0x48", "i2c16/0/0x48"]);
   expect((await startCli(["import", ...files, "--set", "bus"]).exited).status).toBe(2);
+  const twice = await startCli(["import", ...files, "--set", "bus=3", "--set", "BUS=4"]).exited;
+  expect(twice).toMatchObject({ status: 2, stdout: "", stderr: expect.stringContaining("two values") });
 });

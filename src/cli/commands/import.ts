@@ -27,7 +27,12 @@ function parseSetting(text: string, earlier: readonly Setting[] = []): Setting[]
   const [, board, name, value] = /^(?:([^=]+):)?\$?(\w+)=(.+)$/.exec(text) ?? [];
   if (!name || !value)
     throw new UsageError(`--set takes NAME=VALUE or BOARD:NAME=VALUE, such as bus=3, not ${quote(text)}`);
-  return [...earlier, { board, name: name.toLowerCase(), value }];
+  const setting = { board, name: name.toLowerCase(), value };
+  if (earlier.some((other) => other.board === board && other.name === setting.name && other.value !== value))
+    throw new UsageError(
+      `--set gives ${name} two values, and a board is imported once: use BOARD:${name}=VALUE, on a copy with another Name if it is fitted twice`,
+    );
+  return [...earlier, setting];
 }
 
 async function importFiles(names: readonly string[], settings: readonly Setting[]) {

@@ -2,6 +2,7 @@
  * The names, scales and limits of an entry's readings, by hwmon's names for them. dbus-sensors has a daemon for each
  * of three kinds of device, and each reads an entry in its own way.
  */
+import { isMapping } from "../../../common/schema.js";
 import { quote } from "../../../common/text.js";
 import { type Entry, Inexpressible, type Mapping } from "./entry.js";
 import { FAN } from "./part.js";
@@ -19,6 +20,9 @@ export interface Channel {
 /** The types whose entries have a `Name` for each temperature. */
 const THERMOMETERS =
   /^(ADM1021|DPS310|EMC1|HDC1080|JC42|LM7[5-7]|LM95|MAX317[23]|MAX6[56]\d\d$|MCP9600|NCT|NVME|PCT2075|PT5161|SBTSI|SI70|SPD5118|TMP|W83773)/i;
+
+/** Of those, the types whose `Name1` is a pressure or a humidity. */
+const WEATHER_SENSORS = /^(DPS310|HDC1080|SI70)/i;
 
 /** By the prefix of a hwmon file: the key that scales all such files, and how many of their units make one of ours. */
 const QUANTITIES = {
@@ -91,7 +95,10 @@ function temperatureChannels(entry: Entry): Channel[] {
   });
   const names = new Map(namesOf(entry).map((name, index) => [`temp${index + 1}`, name]));
   const labels = labelsOf(entry);
-  return [...new Set([...names.keys(), ...thresholds.map(({ channel }) => channel)])]
+  const channels = new Set([...names.keys(), ...thresholds.map(({ channel }) => channel)]);
+  if (WEATHER_SENSORS.test(entry.type) && channels.delete("temp2"))
+    entry.warn("its second reading is not imported: busway reads neither pressure nor humidity");
+  return [...channels]
     .filter((channel) => isExposed(entry, labels, channel))
     .map((channel) => ({ channel, name: names.get(channel), keys: limitsOf(entry, channel, thresholds) }));
 }
@@ -140,7 +147,18 @@ function powerChannels(entry: Entry, known: readonly string[]): Channel[] {
     .map((one) => ({ ...one, keys: { ...one.keys, ...limitsOf(entry, one.channel, thresholds) } }));
 }
 
+/** dbus-sensors keeps gaining types, so one that we do not know is judged by its keys. */
+function isThermometer(entry: Entry, known: readonly string[]): boolean {
+  if (THERMOMETERS.test(entry.type)) return true;
+  if (known.length > 0) return known.every((channel) => channel.startsWith("temp"));
+  const thresholds = [entry.take("Thresholds")].flat().filter(isMapping);
+  if (thresholds.length === 0 || thresholds.some((threshold) => "Label" in threshold)) return false;
+  if (!entry.unusedKeys.every((key) => /^(Name\d+|PowerState|PollRate)$/.test(key))) return false;
+  entry.warn("it is taken for a thermometer, as its thresholds have no Label");
+  return true;
+}
+
 export function channelsOf(entry: Entry, known: readonly string[]): Channel[] {
   if (entry.type === FAN) return fanChannels(entry);
-  return THERMOMETERS.test(entry.type) ? temperatureChannels(entry) : powerChannels(entry, known);
+  return isThermometer(entry, known) ? temperatureChannels(entry) : powerChannels(entry, known);
 }

@@ -31,12 +31,20 @@ export interface ConfigurationFile {
 /** Each device is simulated, so this bounds the time and memory of an import. */
 const MOST_ENTRIES = 2048;
 
+/** The keys that a sensor can go without, from the smallest loss to the greatest. */
+const CONCESSIONS = [
+  ["its hysteresis", /^hysteresis$/],
+  ["its warning limits", /-warning$/],
+  ["its warning limits and hysteresis", /-warning$|^hysteresis$/],
+  ["limits", /-warning$|-critical$|^hysteresis$/],
+] as const;
+
 function controllersOf(devices: readonly Planned[]): Record<string, object> {
   const buses = devices.map(({ bus }) => bus).sort((a, b) => a - b);
   return Object.fromEntries(buses.map((bus) => [`i2c${bus}`, { linux: bus }]));
 }
 
-/** Where the loader refuses a sensor's keys, it goes without its limits, or else without any. */
+/** Where the loader refuses a sensor's keys, it goes without as few as will do, since one with no limits is always ok. */
 async function fitSensor(
   board: Board,
   { path, keys: own }: Planned,
@@ -47,10 +55,13 @@ async function fitSensor(
     refusalOf(() => board.requested(board.policy, path, { ...own, sensors: { [reading]: tried } }));
   const fault = await faultOf(keys);
   if (!fault) return keys;
-  const rest = Object.fromEntries(Object.entries(keys).filter(([key]) => ["alias", "scale", "offset"].includes(key)));
-  const isRestSound = !(await faultOf(rest));
-  entry.warn(`${isRestSound ? `the limits of ${reading} are` : `${reading} is`} not imported: ${fault}`);
-  return isRestSound ? rest : undefined;
+  for (const [what, dropped] of CONCESSIONS) {
+    const rest = Object.fromEntries(Object.entries(keys).filter(([key]) => !dropped.test(key)));
+    if (await faultOf(rest)) continue;
+    entry.warn(`${reading} is imported without ${what}: ${fault}`);
+    return rest;
+  }
+  return entry.warn(`${reading} is not imported: ${fault}`);
 }
 
 /** The declaration, if the loader's own rules let the board have it. */

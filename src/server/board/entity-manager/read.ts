@@ -56,9 +56,11 @@ function fixedByProbe(probe: unknown): [string, string][] {
   return fixed.filter(([name, value]) => fixed.every((other) => other[0] !== name || other[1] === value));
 }
 
+/** The board is never found where its probe does not look, so a setting for all boards was meant for the others. */
 function variablesOf(board: Mapping, name: string, settings: readonly Setting[]): Variables {
-  const given = [undefined, name].flatMap((scope) => settings.filter((setting) => setting.board === scope));
-  return new Map([...fixedByProbe(board["Probe"]), ...given.map(({ name, value }) => [name, value] as const)]);
+  const givenFor = (scope: string | undefined) =>
+    settings.filter((setting) => setting.board === scope).map(({ name, value }) => [name, value] as const);
+  return new Map([...givenFor(undefined), ...fixedByProbe(board["Probe"]), ...givenFor(name)]);
 }
 
 export function readConfigurations(file: string, bytes: Buffer, settings: readonly Setting[]): Configuration[] {

@@ -22,8 +22,14 @@ export function numberOf(value: unknown): number | undefined {
   return typeof number === "number" && Number.isFinite(number) ? number : undefined;
 }
 
+/** entity-manager writes a bus or an address in decimal, however we were given it. Any other text stays as it is. */
+function spelt(value: string): string {
+  return /^0x[\da-f]+$/i.test(value) ? BigInt(value).toString() : value;
+}
+
 /** From left to right, with no precedence, in whole numbers. */
 function calculate(value: string, arithmetic: string): string {
+  if (arithmetic === "") return value;
   let result = numberOf(value) ?? Number.NaN;
   for (const [, operator = "", operand] of arithmetic.matchAll(/([-+*/%]) *(\d+)/g))
     result = OPERATIONS[operator]?.(result, Number(operand)) ?? Number.NaN;
@@ -50,7 +56,7 @@ export function fill(template: string, variables: Variables, as: "text" | "numbe
       missing.push(unknown.toLowerCase());
       return word.slice(unknown.length);
     }
-    const value = variables.get(name) ?? "";
+    const value = spelt(variables.get(name) ?? "");
     const rest = word.slice(name.length);
     return rest === "" ? calculate(value, arithmetic) : value + rest + arithmetic;
   };

@@ -59,18 +59,26 @@ function choose(own: readonly Threshold[], side: Side, severities: readonly Seve
     .sort((a, b) => rank(a) - rank(b) || (side === "high" ? a.value - b.value : b.value - a.value))[0];
 }
 
+/** A reading would be critical before it came to such a warning, and a board file cannot have one. */
+function isPastCritical(own: readonly Threshold[], { side, severity, value }: Threshold): boolean {
+  const critical = choose(own, side, CRITICAL);
+  if (severity !== "Warning" || !critical) return false;
+  return side === "high" ? value > critical.value : value < critical.value;
+}
+
 /** The keys of one reading's limits. */
 export function limitsOf(entry: Entry, channel: string, all: readonly Threshold[]): Record<string, number> {
   const own = all.filter((threshold) => threshold.channel === channel);
   const kept = new Map<Threshold, string>();
   for (const [limit, side, severities] of LIMITS) {
     const threshold = choose(own, side, severities);
-    if (threshold) kept.set(threshold, limit);
+    if (threshold && !isPastCritical(own, threshold)) kept.set(threshold, limit);
   }
   for (const threshold of own) {
     const { side, severity, value } = threshold;
     const what = `the ${side} ${severity} threshold of ${channel}, ${value},`;
-    if (!kept.has(threshold)) entry.warn(`${what} is not imported: a side has one warning and one critical limit`);
+    if (isPastCritical(own, threshold)) entry.warn(`${what} is not imported: the critical limit comes before it`);
+    else if (!kept.has(threshold)) entry.warn(`${what} is not imported: a side has one warning and one critical limit`);
     else if (severity.endsWith("Shutdown"))
       entry.warn(`${what} becomes ${kept.get(threshold)}, and shuts nothing down`);
   }
