@@ -24,14 +24,12 @@ export interface Nameplate {
   readonly revision?: string;
 }
 
-/** Without the fields that are missing or empty. */
+/** Where nothing was ever stored, a memory has all ones, which Latin-1 reads as this letter. */
+const UNWRITTEN = /^[\xff ]*$/;
+
+/** Without the fields that are missing, empty or unwritten. */
 export function nameplate(given: { readonly [Key in keyof Nameplate]?: string | undefined }): Nameplate {
   const { maker, model, partNumber, serial, revision } = given;
-  return {
-    ...(maker && { maker }),
-    ...(model && { model }),
-    ...(partNumber && { partNumber }),
-    ...(serial && { serial }),
-    ...(revision && { revision }),
-  };
+  const fields = Object.entries({ maker, model, partNumber, serial, revision });
+  return Object.fromEntries(fields.filter(([, text = ""]) => !UNWRITTEN.test(text)));
 }

@@ -36,6 +36,13 @@ test("a device that cannot be read is listed, and fails the command", async () =
   expect(JSON.parse(stdout)).toMatchObject([{ kind: "fru", result: "failed", error: { reason: "ADDRESS_NACK" } }]);
 });
 
+test("a sensor's alias stands for its device", async () => {
+  const supply = { part: "pmbus", sensors: { vout0: { alias: "P12V" } } };
+  const { address } = await startRack(boardOf({ ...DEVICES, "i2c1/0/0x58": supply }));
+  const { status, stdout } = await busway(address, "inventory P12V --json");
+  expect({ status, items: JSON.parse(stdout) }).toMatchObject({ status: 0, items: [{ path: "i2c1/0/0x58" }] });
+});
+
 test("several servers give one CSV, with a row for one that fails", async () => {
   const good = (await startRack(boardOf(DEVICES))).address;
   const closed = (await startRack(boardOf(DEVICES), { access: accessOf({ other: [] }) })).address;
@@ -67,9 +74,22 @@ test("a cell gets an apostrophe only where a spreadsheet would not keep its text
     "2024-01-02",
     "1/2",
     "TRUE",
+    ...["MAR1", "1-Jan", "Sept 2", "2 March 2024", "2024-01-02 10:00:00", "2024-01-02T10:00Z", "1 PM", "1.E+5"],
+    ...["1,234,567,890", "€5", "１２３", "#N/A", "#DIV/0!", "'quoted"],
   ])
     expect(cell(text)).toBe(`'${text}`);
-  for (const text of ["EW-1", "00C0FFEE", "800 W Supply", "a=b", "0x31", "127.0.0.1:50151"])
+  for (const text of [
+    "EW-1",
+    "00C0FFEE",
+    "800 W Supply",
+    "a=b",
+    "0x31",
+    "127.0.0.1:50151",
+    "E1",
+    "A1",
+    "Marvell 88",
+    "May",
+  ])
     expect(cell(text)).toBe(text);
   expect(cell("a;=A1")).toBe("a;'=A1");
   expect(cell("\t=A1")).toBe("\\u0009=A1");

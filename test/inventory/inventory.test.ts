@@ -38,6 +38,11 @@ test.for([
     { kind: "fru", ...RISER },
   ],
   [
+    "a FRU whose product's fields were never written, by its board area",
+    holding("at24c02", fruImage({ board: SAMPLE_AREAS.board, product: area([0], Array(7).fill("\xff\xff\xff")) })),
+    { kind: "fru", ...RISER },
+  ],
+  [
     "DDR3 in a plain EEPROM",
     holding("at24c02", ddr3Image({ 146: [0x41, 0x30] })),
     { ...DIMM, model: "8 GiB DDR3-1600 RDIMM", partNumber: "EXW3-8G-1600R", serial: "00FACADE", revision: "0x4130" },
@@ -56,6 +61,11 @@ test.for([
   ["a supply with a description", "fsg032", { kind: "supply", maker: "ACBEL", model: "FSG032" }],
   ["an SFP", "sfp", { ...OPTIC, model: "SFP (SFF-8472)" }],
   ["a QSFP", "qsfp", { ...OPTIC, model: "QSFP28 (SFF-8636)" }],
+  [
+    "a copper cable",
+    { part: "sfp", sim: { copper: true } },
+    { ...OPTIC, model: "SFP (SFF-8472)", partNumber: "SIM-CABLE" },
+  ],
   ["a CMIS module", "cmis", { ...OPTIC, model: "QSFP-DD (CMIS)" }],
 ] as const)("identifies %s", async ([, declaration, expected]) => {
   expect(await itemOf(declaration)).toEqual({ result: "identified", ...expected });
@@ -90,6 +100,19 @@ test("a damaged FRU fails, and still gives what is sound", async () => {
   const item = await itemOf(holding("at24c02", image));
   expect(item).toMatchObject({ result: "failed", ...RISER, error: { reason: "DEVICE_FAULT" } });
   expect(item.error?.message).toContain("product area");
+});
+
+test.for([
+  ["sfp", "maker", 20],
+  ["sfp", "serial number", 68],
+  ["qsfp", "maker", 148],
+  ["qsfp", "serial number", 196],
+  ["cmis", "serial number", 166],
+] as const)("a damaged %s fails, and does not give a wrong %s", async ([part, , offset]) => {
+  const client = await (await startRack(boardOf({ "i2c1/0/0x50": part }))).connect();
+  await client.device("i2c1/0/0x50").writeByte(offset, 0x58);
+  const error = expect.objectContaining({ reason: "DEVICE_FAULT", message: expect.stringContaining("checksum") });
+  expect(await client.inventory()).toEqual([{ path: "i2c1/0/0x50", kind: "transceiver", result: "failed", error }]);
 });
 
 test("leaves a supply's page and faults as they were, although it lacks a command", async () => {

@@ -51,10 +51,15 @@ async function read(client: Client, path: string | undefined, asCsv: boolean): P
   const items = await client.inventory(path);
   const rows = items.map((item) => [...fieldsOf(item), noteOf(item)]);
   const faults = items.filter(({ result }) => result === "failed").map((item) => `  ${item.path}: ${why(item)}`);
+  // An alias is no path in the tree. It stands for its device.
+  const tree = await client.tree(path).catch((error: unknown) => {
+    if (items.length === 1) return undefined;
+    throw error;
+  });
   return {
     json: items,
     text: asCsv ? csv(CSV_HEADING, items.map(csvRow)) : table(HEADING, rows),
-    note: passedOver(await client.tree(path)),
+    note: tree && passedOver(tree),
     failure: faults.length > 0 ? [`${count(faults.length, "device")} failed:`, ...faults].join("\n") : undefined,
   };
 }

@@ -68,7 +68,7 @@ async function identify(io: DeviceIo, { isSfp }: Cage): Promise<Identification> 
 }
 
 async function readNameplate(io: DeviceIo, { isSfp }: Cage): Promise<Nameplate> {
-  const { type, vendor, part, serial, revision } = await (await Module.open(io, isSfp)).identity();
+  const { type, vendor, part, serial, revision } = await (await Module.open(io, isSfp)).verifiedIdentity();
   return nameplate({ maker: vendor, model: type, partNumber: part, serial, revision });
 }
 

@@ -35,6 +35,19 @@ const IDENTITY = {
   CMIS: { vendor: 129, part: 148, revision: 164, revisionLength: 2, serial: 166, date: 182 },
 } as const;
 
+/** The runs of bytes that hold those fields. The last byte of each is the low byte of the sum of the others. */
+const CHECKED = {
+  "SFF-8472": [
+    { first: 0, last: 63 },
+    { first: 64, last: 95 },
+  ],
+  "SFF-8636": [
+    { first: 128, last: 191 },
+    { first: 192, last: 223 },
+  ],
+  CMIS: [{ first: 128, last: 222 }],
+} as const;
+
 export const BANK_SELECT = 126;
 export const PAGE_SELECT = 127;
 
@@ -144,11 +157,33 @@ export class Module {
     return result;
   }
 
+  /** Whatever its fields hold, sound or not. */
   async identity(): Promise<Record<string, string>> {
-    const { vendor, part, revision, revisionLength, serial, date } = IDENTITY[this.standard];
+    const { vendor, date } = IDENTITY[this.standard];
+    return this.#identityIn(await this.#readIdentity(vendor, date + 6));
+  }
+
+  /** As `identity`, but it fails if a checksum is wrong. */
+  async verifiedIdentity(): Promise<Record<string, string>> {
+    const runs = CHECKED[this.standard];
+    const bytes = await this.#readIdentity(runs[0].first, Math.max(...runs.map(({ last }) => last)) + 1);
+    for (const { first, last } of runs) {
+      const sum = bytes.subarray(first, last).reduce((total, byte) => total + byte, 0);
+      if ((sum & 0xff) !== bytes[last])
+        throw fault(this.io, `its data is corrupt (the checksum of bytes ${first} to ${last - 1} is wrong)`);
+    }
+    return this.#identityIn(bytes);
+  }
+
+  /** Each byte is at its own offset, and those before `start` are zero. */
+  async #readIdentity(start: number, end: number): Promise<Buffer> {
     if (this.standard !== "SFF-8472") await this.select(0);
-    const bytes = await this.readBase(vendor, date + 6 - vendor);
-    const text = (at: number, length: number): string => chipText(bytes.subarray(at - vendor, at - vendor + length));
+    return Buffer.concat([Buffer.alloc(start), await this.readBase(start, end - start)]);
+  }
+
+  #identityIn(bytes: Buffer): Record<string, string> {
+    const { vendor, part, revision, revisionLength, serial, date } = IDENTITY[this.standard];
+    const text = (at: number, length: number): string => chipText(bytes.subarray(at, at + length));
     return {
       type: describeType(this.head.readUInt8(0)) ?? "",
       vendor: text(vendor, 16),

@@ -38,6 +38,12 @@ class Paged {
     for (const [index, offset] of offsets.entries()) this.holding(offset).write(texts[index] ?? "", offset, "latin1");
   }
 
+  /** Puts the checksum of the bytes from `first` on in the byte at `last`. */
+  seal(first: number, last: number): void {
+    const bytes = this.holding(first);
+    bytes[last] = bytes.subarray(first, last).reduce((sum, byte) => sum + byte, 0) & 0xff;
+  }
+
   read(): number {
     return this.#selected()[this.#advance()] ?? 0;
   }
@@ -66,9 +72,11 @@ function sfp(counts: Counts, isCopper: boolean): Paged[] {
   const [base, diagnostics] = [new Paged(false), new Paged(false)];
   base.lower[0] = 0x03;
   base.identity([20, 40, 56, 68, 84], isCopper);
+  // An optic has monitors, and calibrates them itself.
+  base.lower[92] = isCopper ? 0x00 : 0x68;
+  base.seal(0, 63);
+  base.seal(64, 95);
   if (isCopper) return [base];
-  // It has monitors, and calibrates them itself.
-  base.lower[92] = 0x68;
   const lane = (["tx-bias", "tx-power", "rx-power"] as const).flatMap((monitor) => counts(monitor, 1));
   diagnostics.words(96, 0, [...counts("temp"), ...counts("vcc"), ...lane]);
   return [base, diagnostics];
@@ -79,8 +87,10 @@ function qsfp(counts: Counts, isCopper: boolean): Paged[] {
   memory.lower.set([0x11, 0x08, isCopper ? 0x04 : 0x00]);
   memory.identity([148, 168, 184, 196, 212], isCopper);
   memory.holding(147)[147] = isCopper ? 0xa0 : 0x00;
+  memory.holding(220)[220] = isCopper ? 0x00 : 0x3c;
+  memory.seal(128, 191);
+  memory.seal(192, 223);
   if (isCopper) return [memory];
-  memory.holding(220)[220] = 0x3c;
   for (const page of [1, 2, 3]) memory.holding(128, page);
   memory.words(22, 0, [...counts("temp"), 0, ...counts("vcc")]);
   memory.words(34, 0, [...counts("rx-power", 4), ...counts("tx-bias", 4), ...counts("tx-power", 4)]);
@@ -91,6 +101,7 @@ function cmis(counts: Counts, isCopper: boolean): Paged[] {
   const memory = new Paged(!isCopper);
   memory.lower.set([0x18, 0x50, isCopper ? 0x80 : 0x00, 0x07]);
   memory.identity([129, 148, 164, 166, 182], isCopper);
+  memory.seal(128, 222);
   if (isCopper) return [memory];
   memory.holding(159, 1).set([0x03, 0x07], 159);
   for (const page of [2, 0x10]) memory.holding(128, page);
