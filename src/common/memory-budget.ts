@@ -10,6 +10,16 @@ const MEBIBYTE = 1024 * 1024;
 const HEAP_SHARE = 1 / 4;
 /** Only aliases can make a file of the largest size come to more. */
 const CEILING_BYTES = 512 * MEBIBYTE;
+/** What Node 20 and 22 add to the old space. Node 24 adds 192 MiB, where nothing that lasts can stay. */
+const YOUNG_BYTES = 48 * MEBIBYTE;
+
+/** V8 tells only the sum of its generations, so a limit on the old one is read from the flag. The last one counts. */
+function heapBytes(): number {
+  const flags = [process.env["NODE_OPTIONS"], ...process.execArgv].join(" ");
+  const oldMebibytes = Number([...flags.matchAll(/--max[-_]old[-_]space[-_]size=(\d+)/g)].at(-1)?.[1]);
+  const sum = getHeapStatistics().heap_size_limit;
+  return oldMebibytes > 0 ? Math.min(sum, oldMebibytes * MEBIBYTE + YOUNG_BYTES) : sum;
+}
 
 export class MemoryBudget {
   readonly #limit: number;
@@ -17,7 +27,7 @@ export class MemoryBudget {
 
   /** @param atLeast What is allowed however small the heap is. */
   constructor(atLeast = 0) {
-    this.#limit = Math.max(atLeast, Math.min(CEILING_BYTES, getHeapStatistics().heap_size_limit * HEAP_SHARE));
+    this.#limit = Math.max(atLeast, Math.min(CEILING_BYTES, heapBytes() * HEAP_SHARE));
   }
 
   /** Why no more can be taken, once too much has been. */
