@@ -156,7 +156,9 @@ test("it needs no root, and says so if it was built without its helper", async (
   writeFileSync(join(folder, "package.json"), '{ "type": "module" }');
   const asNobody = process.getuid?.() === 0 ? ["--reuid=65534", "--regid=65534", "--clear-groups"] : [];
   const args = [...asNobody, "./node", "cli/main.js", "exec", "--", "sh", "-c", "id -u; i2cget -y 1 0x54"];
-  const exec = () => start("setpriv", args, { ...WITH_TOOLS, BUSWAY_SERVER: address }, folder).exited;
+  // Some builds of Node find their shared library by where they are installed.
+  const env = { ...WITH_TOOLS, BUSWAY_SERVER: address, LD_LIBRARY_PATH: join(dirname(process.execPath), "../lib") };
+  const exec = () => start("setpriv", args, env, folder).exited;
   expect(await exec()).toEqual({ status: 0, stdout: expect.stringMatching(/^[1-9]\d*\n0x01\n$/), stderr: "" });
   rmSync(join(folder, `cli/exec-helper-${process.arch}`));
   expect(await exec()).toMatchObject({ status: 1, stderr: expect.stringContaining("built without its helper") });

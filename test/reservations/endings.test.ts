@@ -243,7 +243,9 @@ test("shutdown runs the clean-up, and the audit log and the metrics have it all"
       `busway_reservation_expiry_timestamp_seconds{path="${SLOT1}",tenant=""} ${expires.getTime() / 1000}`,
     ]),
   );
-  expect([page.includes('label="temp0"'), page.includes('label="temp1"')]).toEqual([true, false]);
+  const linesOf = (label: string) => page.split("\n").filter((line) => line.includes(`label="${label}"`));
+  expect(linesOf("temp0")).toContainEqual(expect.stringMatching(/^busway_sensor_temperature_celsius.* 30$/));
+  expect(linesOf("temp1")).toEqual([`busway_device_state{path="${SLOT1}/0x48",label="temp1",state="unknown"} 1`]);
 
   await server.close();
   expect(await lossOf(reservation.signal)).toMatchObject({ holdEnding: "shutdown" });

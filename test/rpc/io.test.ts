@@ -301,8 +301,8 @@ describe("bad input is refused before the wire", () => {
         stream.call.end(Buffer.from(garbage, "hex"));
         expect(await stream.ended, `${method.name} ${garbage}`).toMatchObject({ reason: "INVALID_ARGUMENT" });
       }
-      // An empty CheckDevices is a valid request to probe everything.
-      if (method.methodKind === "unary" && method.name !== "CheckDevices")
+      // Empty, these are valid requests to probe everything.
+      if (method.methodKind === "unary" && !["CheckDevices", "GetHealth"].includes(method.name))
         await raw.unary(method, {}).catch((error) => expect(error.reason, method.name).not.toBe("INTERNAL"));
     }
     expect([rack.wire(), rack.logs]).toEqual([[], []]);
