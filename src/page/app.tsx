@@ -3,7 +3,7 @@ import type { ComponentType } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { connection, servers } from "./data/connection.js";
 import { Header } from "./header.js";
-import { Confirmation } from "./parts/confirm.js";
+import { Confirmation, LeftBehind } from "./parts/confirm.js";
 import { Icon } from "./parts/icon.js";
 import { Empty, Loading } from "./parts/notices.js";
 import { type Route, route } from "./route.js";
@@ -67,6 +67,7 @@ export function App() {
             </span>
           </p>
         )}
+        <LeftBehind />
         <View key={key} server={server} view={view} path={path} />
       </main>
       <Confirmation />

@@ -143,11 +143,81 @@ test("registers are read only when asked, and written only after confirming", SL
   await button(page.getByRole("dialog"), "Write").click();
   await write.getByText("Wrote 0x5a to 0x01").waitFor();
   expect(sent()).toEqual(["w@0x30:015a"]);
+  await read.getByText("before your last change").waitFor();
 
   await follow(page, "Trace it");
   await page.getByText("No traffic yet").or(rowsOf(page, "Transfers").first()).waitFor();
   await (await rack.connect()).device("cpld").readByte(0x01);
   await rowsOf(page, "Transfers").getByText("w 01 · r 5a").waitFor();
+});
+
+test("a PMBus register is reached on the chosen page, wherever a sweep has left the part", SLOW, async () => {
+  const rack = await startRack(boardOf({ "i2c1/0/0x60": { part: "isl69260", label: "regulator" } }));
+  const client = await rack.connect();
+  const { steps } = client.device("regulator");
+  const voutCommand = async (page) => (await client.batch([steps.writeByte(0, page), steps.readWord(0x21)]))[1];
+  const otherRail = await voutCommand(1);
+  const page = await openView(rack, "device/regulator");
+  const [read, write] = ["Read", "Write"].map((name) => page.getByRole("form", { name, exact: true }));
+  await page.getByLabel("Width").selectOption("word");
+  await write.getByLabel("Register").fill("0x21");
+  await write.getByLabel("Value").fill("0x0391");
+  await button(write, "Write…").click();
+  await page.getByRole("dialog").getByText("sent as 0x91 0x03").waitFor();
+  await client.device("regulator").writeByte(0, 1);
+  await button(page.getByRole("dialog"), "Write").click();
+  await write.getByText("Wrote 0x0391 to 0x21 of page 0").waitFor();
+  expect([await voutCommand(0), await voutCommand(1)]).toEqual([0x0391, otherRail]);
+
+  await read.getByLabel("From").fill("0x21");
+  await button(read, "Read").click();
+  await rowsOf(page, "Values").getByText("0391").waitFor();
+  await page.getByLabel("Page", { exact: true }).selectOption("1");
+  await read.getByText("Nothing is read until you ask").waitFor();
+  await button(read, "Read").click();
+  await rowsOf(page, "Values").getByText(otherRail.toString(16).padStart(4, "0")).waitFor();
+});
+
+test("a write that waits behind a hold tells its outcome after its view is left", SLOW, async () => {
+  const rack = await startRack(BOARD, { settings: { holdCeilingMs: 240_000 } });
+  const client = await rack.connect();
+  const page = await openView(rack, "device/cpld", ["--timeout", "200s"]);
+  await page.getByRole("textbox", { name: "Register" }).fill("1");
+  await page.getByLabel("Value").fill("7");
+  const hold = await client.lock("i2c1", LONG_HOLD);
+  await button(page, "Write…").click();
+  await button(page.getByRole("dialog"), "Write").click();
+  await expect.poll(async () => (await client.locks())[0].waiters, PATIENCE).not.toEqual([]);
+  await follow(page, "Board");
+  const earlier = card(page, "Write, from an earlier view");
+  await earlier.getByText("Waiting for the bus").waitFor();
+  // The page's own requests are not among the waiters.
+  const owners = page.getByRole("list", { name: "Holds and reservations" }).getByRole("listitem");
+  await expect.poll(() => owners.allInnerTexts(), PATIENCE).toEqual([expect.stringMatching(/^held/)]);
+  await hold.release();
+  await earlier.getByText("Done").waitFor();
+  expect(await client.device("cpld").readByte(1)).toBe(7);
+});
+
+test("a server that has gone takes no write, and leaves a marked gap in the trace", SLOW, async () => {
+  const rack = await startRack(BOARD);
+  const page = await openView(rack, "trace");
+  await page.getByText("No traffic yet").or(rowsOf(page, "Transfers").first()).waitFor();
+  await (await rack.connect()).device("cpld").readByte(0);
+  await follow(rowsOf(page, "Transfers"), "i2c1/0/0x30");
+  await page.getByRole("textbox", { name: "Register" }).fill("1");
+  await page.getByLabel("Value").fill("7");
+  await button(page, "Write…").click();
+  await rack.server.close();
+  await page.getByRole("dialog").getByText("not connected").waitFor();
+  expect(await button(page.getByRole("dialog"), "Write").isDisabled()).toBe(true);
+  // Health is not due for seconds, but is not shown as current meanwhile.
+  expect(await page.locator("header.top, .heading").getByText("ok", { exact: true }).count()).toBe(0);
+  await page.keyboard.press("Escape");
+
+  await startRack(BOARD, { listen: rack.address });
+  await follow(page, "Trace");
+  await page.getByText("The trace was interrupted").waitFor();
 });
 
 test("a control that writes, and a write to memory, ask first too", SLOW, async () => {

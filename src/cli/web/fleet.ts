@@ -10,7 +10,7 @@ import { warn } from "../output/terminal.js";
 import { connectTo, serversOf } from "../servers.js";
 
 /** How the page's reads appear among waiters and in the trace. */
-const CLIENT_NAME = `busway-web[${process.pid}]@${hostname()}`;
+export const CLIENT_NAME = `busway-web[${process.pid}]@${hostname()}`;
 
 export class Fleet {
   readonly servers: readonly string[];

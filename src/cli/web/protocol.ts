@@ -17,6 +17,9 @@ export const LOCKS_INTERVAL_MS = 1000;
 /** The most registers or bytes that one call reads. */
 export const MAX_RUN = 256;
 
+/** PMBus's PAGE command, which chooses the rail that the other commands are about. */
+export const PAGE_REGISTER = 0x00;
+
 export interface Failure {
   readonly reason: Reason;
   readonly message: string;

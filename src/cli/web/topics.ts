@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import * as v from "valibot";
 import type { Client, TransferRecord } from "../../client/index.js";
+import { CLIENT_NAME } from "./fleet.js";
 import { handler } from "./handler.js";
 import { HEALTH_INTERVAL_MS, LOCKS_INTERVAL_MS, SENSOR_INTERVAL_MS } from "./protocol.js";
 
@@ -48,6 +49,12 @@ async function* traceBatches(client: Client, path: string, options: Options) {
   await collected;
 }
 
+/** The page's own reads join the line behind a hold in every round, and would make the board jump. */
+async function othersLocks(client: Client, options: Options) {
+  const locks = await client.locks("", options);
+  return locks.map((lock) => ({ ...lock, waiters: lock.waiters.filter((waiter) => waiter.client !== CLIENT_NAME) }));
+}
+
 const path = v.string();
 
 export const TOPICS = {
@@ -56,7 +63,7 @@ export const TOPICS = {
   ),
   health: handler({}, (client, _, options) => every(HEALTH_INTERVAL_MS, options, () => client.health("", options))),
   info: handler({}, (client, _, options) => every(SLOW_INTERVAL_MS, options, () => client.serverInfo(options))),
-  locks: handler({}, (client, _, options) => every(LOCKS_INTERVAL_MS, options, () => client.locks("", options))),
+  locks: handler({}, (client, _, options) => every(LOCKS_INTERVAL_MS, options, () => othersLocks(client, options))),
   rights: handler({ path }, (client, input, options) =>
     every(SLOW_INTERVAL_MS, options, () => client.rights(input.path, options)),
   ),

@@ -1,6 +1,6 @@
 /** Keeps a topic's state in a signal. The topic is watched while something on the screen reads that signal. */
 import { effect, type ReadonlySignal, signal } from "@preact/signals";
-import { watch } from "./connection.js";
+import { connection, watch } from "./connection.js";
 import type { Failure, TopicInput, TopicName, TopicValue } from "./types.js";
 
 const RETRY_MS = 2000;
@@ -33,11 +33,16 @@ interface FeedKind<Name extends TopicName, State> {
 
 const isForgotten = signal(false);
 let hiddenTimer = 0;
-document.addEventListener("visibilitychange", () => {
+function noteVisibility(): void {
   clearTimeout(hiddenTimer);
   isForgotten.value = false;
   if (document.hidden) hiddenTimer = window.setTimeout(() => (isForgotten.value = true), HIDDEN_MS);
-});
+}
+document.addEventListener("visibilitychange", noteVisibility);
+noteVisibility();
+
+/** A stream learns at once that its server has gone. It tells the topics that would only find out at their next round. */
+const lossListeners = new Set<(server: string, failure: Failure) => void>();
 
 class Watcher<Name extends TopicName, State> {
   readonly feed = signal<Feed<State>>(
@@ -45,7 +50,12 @@ class Watcher<Name extends TopicName, State> {
     {
       watched: () => {
         clearTimeout(this.#linger);
-        queueMicrotask(() => (this.#stop ??= effect(() => (isForgotten.value ? undefined : this.#follow()))));
+        queueMicrotask(
+          () =>
+            (this.#stop ??= effect(() =>
+              isForgotten.value || connection.value !== "open" ? undefined : this.#follow(),
+            )),
+        );
       },
       unwatched: () => {
         this.#linger = window.setTimeout(() => {
@@ -75,11 +85,16 @@ class Watcher<Name extends TopicName, State> {
     }, DRAW_MS);
   }
 
+  get #isCurrent(): boolean {
+    return this.#latest.at !== undefined && !this.#latest.isStale;
+  }
+
   #markStale(failure?: Failure): void {
     // A topic that reports only changes was right until now.
-    const wasCurrent = this.kind.staleMs === undefined && this.#latest.at && !this.#latest.isStale;
+    const wasCurrent = this.kind.staleMs === undefined && this.#isCurrent;
+    const { failure: _earlier, ...known } = this.#latest;
     this.#publish({
-      ...this.#latest,
+      ...known,
       isStale: true,
       ...(failure && { failure }),
       ...(wasCurrent && { at: new Date() }),
@@ -95,6 +110,14 @@ class Watcher<Name extends TopicName, State> {
       clearTimeout(timer);
       if (ms !== undefined) timer = window.setTimeout(work, ms);
     };
+    const fail = (failure: Failure): void => {
+      stopWatch();
+      this.#markStale(failure);
+      later(RETRY_MS, start);
+    };
+    const onLoss = (lost: string, failure: Failure): void => {
+      if (lost === server && this.#isCurrent) fail(failure);
+    };
     const start = (): void => {
       stopWatch = watch(server, kind.topic, kind.input(path, this.#latest.state), {
         onValue: (value) => {
@@ -102,13 +125,16 @@ class Watcher<Name extends TopicName, State> {
           later(kind.staleMs, () => this.#markStale());
         },
         onFailure: (failure) => {
-          this.#markStale(failure);
-          later(RETRY_MS, start);
+          const isLoss = failure.reason === "UNAVAILABLE" && this.#isCurrent;
+          fail(failure);
+          if (isLoss) for (const listener of lossListeners) listener(server, failure);
         },
       });
     };
+    lossListeners.add(onLoss);
     start();
     return () => {
+      lossListeners.delete(onLoss);
       clearTimeout(timer);
       stopWatch();
       this.#markStale();

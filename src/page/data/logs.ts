@@ -7,12 +7,20 @@ export interface TraceLog {
   readonly transfers: readonly TransferRecord[];
   /** How many went by too fast. */
   readonly lost: number;
+  /** The time of the last transfer before each spell in which nothing was traced. */
+  readonly gapsAfter: readonly string[];
 }
 
-export function addTransfers(log: TraceLog | undefined, { transfers, lost }: TopicValue<"trace">): TraceLog {
+/** A trace starts with an empty batch, and has no other. */
+export function addTransfers(log: TraceLog | undefined, batch: TopicValue<"trace">): TraceLog {
+  const { transfers: earlier = [], lost = 0, gapsAfter = [] } = log ?? {};
+  const transfers = [...batch.transfers.toReversed(), ...earlier].slice(0, KEPT_ROWS);
+  const isStart = batch.transfers.length + batch.lost === 0;
+  const gaps = new Set(isStart && earlier[0] ? [...gapsAfter, earlier[0].time] : gapsAfter);
   return {
-    transfers: [...transfers.toReversed(), ...(log?.transfers ?? [])].slice(0, KEPT_ROWS),
-    lost: lost + (log?.lost ?? 0),
+    transfers,
+    lost: lost + batch.lost,
+    gapsAfter: [...gaps].filter((gap) => transfers.some(({ time }) => time === gap)),
   };
 }
 

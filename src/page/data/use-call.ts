@@ -10,18 +10,20 @@ export interface Outcome<Result> {
   readonly failure?: Failure;
 }
 
-/** Runs work when asked, and keeps how the latest run went. */
-export function useWork<Result>(): [Outcome<Result>, (work: Promise<Result>) => Promise<void>] {
+/** Runs work when asked, and keeps how the latest run went. Each run also resolves to its own outcome. */
+export function useWork<Result>(): [Outcome<Result>, (work: Promise<Result>) => Promise<Outcome<Result>>] {
   const [outcome, setOutcome] = useState<Outcome<Result>>({ isBusy: false });
   const latest = useRef<Promise<Result>>(undefined);
-  const follow = async (work: Promise<Result>): Promise<void> => {
+  const follow = async (work: Promise<Result>): Promise<Outcome<Result>> => {
     latest.current = work;
     setOutcome(({ failure: _failure, ...earlier }) => ({ ...earlier, isBusy: true }));
     const ended = await work.then(
       (result) => ({ result, at: new Date() }),
       (failure: Failure) => ({ failure }),
     );
-    if (latest.current === work) setOutcome({ isBusy: false, ...ended });
+    const last = { isBusy: false, ...ended };
+    if (latest.current === work) setOutcome(last);
+    return last;
   };
   return [outcome, follow];
 }

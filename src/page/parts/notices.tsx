@@ -7,6 +7,7 @@ import { clockTime } from "../format.js";
 import { Icon } from "./icon.js";
 
 export function Loading() {
+  if (connection.value === "lost") return null;
   return (
     <p class="empty late" role="status">
       Loading…
@@ -51,10 +52,10 @@ export function Failed({ failure, isWrite = false }: { failure: Failure | undefi
 }
 
 /** For a cell of a table: the reason, which opens to the whole message. */
-export function Why({ failure }: { failure: Failure }) {
+export function Why({ failure, summary }: { failure: Failure; summary?: string | undefined }) {
   return (
     <details class="why muted">
-      <summary>{failure.reason.toLowerCase().replaceAll("_", " ")}</summary>
+      <summary>{summary ?? failure.reason.toLowerCase().replaceAll("_", " ")}</summary>
       {failure.message}
     </details>
   );

@@ -13,7 +13,7 @@ function Result({ result, error }: InventoryItem) {
   return (
     <>
       <State state={result === "identified" ? "ok" : result} />
-      {error && <Why failure={error} />}
+      {error && <Why failure={error} summary={result === "unidentified" ? "why" : undefined} />}
     </>
   );
 }

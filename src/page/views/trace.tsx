@@ -24,6 +24,10 @@ function traffic({ messages }: TransferRecord): string {
   return texts.join(" · ");
 }
 
+function preciseTime(time: string): string {
+  return clockTime(time) + time.slice(-5, -1);
+}
+
 function Result({ result }: TransferRecord) {
   if (result === "ok") return <State state="ok" />;
   return (
@@ -38,7 +42,7 @@ function Transfers({ server, log }: { server: string; log: TraceLog }) {
     {
       title: "Time",
       class: "mono muted",
-      cell: ({ time }) => clockTime(time) + time.slice(-5, -1),
+      cell: ({ time }) => preciseTime(time),
     },
     { title: "Path", cell: ({ path, mux }) => [<PathLink key="path" server={server} path={path} />, mux && " (mux)"] },
     { title: "Traffic", class: "mono prose", cell: traffic },
@@ -69,6 +73,11 @@ function Transfers({ server, log }: { server: string; log: TraceLog }) {
       {log.lost > 0 && (
         <p class="notice doubt">
           {count(log.lost, "transfer")} went by too fast to be shown. Trace one port or device, or use busway trace.
+        </p>
+      )}
+      {log.gapsAfter.length > 0 && (
+        <p class="notice doubt">
+          The trace was interrupted, so transfers may be missing after {log.gapsAfter.map(preciseTime).join(", ")}.
         </p>
       )}
       <Table label="Transfers" columns={columns} rows={rows} empty={empty} />

@@ -2,12 +2,13 @@
 import { useState } from "preact/hooks";
 import { count } from "../../../common/text.js";
 import type { Board } from "../../data/board.js";
-import { boardOf, healthOf } from "../../data/feeds.js";
+import { healthOf } from "../../data/feeds.js";
 import type { ControllerInfo } from "../../data/types.js";
 import { Card } from "../../parts/card.js";
-import { Empty, Failed, Live } from "../../parts/notices.js";
+import { Empty, Failed } from "../../parts/notices.js";
 import { Problems } from "../../parts/problems.js";
 import { Ports } from "./drawing.js";
+import { LiveBoard } from "./live-board.js";
 import { LockSummary, Owners } from "./owners.js";
 
 /** On a board with more devices than this, each controller's drawing waits to be asked for. */
@@ -51,7 +52,7 @@ function Controller({ server, board, controller }: { server: string; board: Boar
 
 export function BoardView({ server }: { server: string }) {
   return (
-    <Live feed={boardOf(server)}>
+    <LiveBoard server={server}>
       {(board) => (
         <>
           <BoardProblems server={server} />
@@ -62,6 +63,6 @@ export function BoardView({ server }: { server: string }) {
           {board.controllers.length === 0 && <Empty>This server has no controller that you may see.</Empty>}
         </>
       )}
-    </Live>
+    </LiveBoard>
   );
 }

@@ -76,16 +76,16 @@ function Owner({ server, entry }: { server: string; entry: Entry }) {
   ];
   const askToBreak = (): void =>
     askFirst({
+      server,
       title: state === "held" ? "Break this hold?" : "Break this reservation?",
       facts: [
-        ["Server", server],
         ["On", things.join(", ")],
         ["Whose", nameOf(owner)],
         ["Purpose", owner.purpose],
       ],
       risk: "Its owner loses it at once, perhaps with work half done. The clean-up that it registered runs.",
       verb: "Break",
-      act: () => void follow(call(server, "breakLock", { grantId: owner.grantId })),
+      act: () => follow(call(server, "breakLock", { grantId: owner.grantId })),
     });
   return (
     <li class="owner">

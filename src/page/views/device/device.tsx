@@ -1,6 +1,7 @@
 /** One device: how it is, what it is, and what the tenant may do with it. */
 import { boardOf, healthOf, rightsOf, sensorsOf } from "../../data/feeds.js";
 import type { DeviceInfo } from "../../data/types.js";
+import { useCall } from "../../data/use-call.js";
 import { Card } from "../../parts/card.js";
 import { Empty, Failed, Live } from "../../parts/notices.js";
 import { Breadcrumbs } from "../../parts/paths.js";
@@ -10,7 +11,7 @@ import { deviceState } from "../../parts/states.js";
 import { link } from "../../route.js";
 import { judge } from "../sensors/readings.js";
 import { SensorTable } from "../sensors/sensor-table.js";
-import { Controls } from "./controls.js";
+import { Controls, pageCount } from "./controls.js";
 import { Identity } from "./identity.js";
 import { Registers } from "./registers.js";
 
@@ -57,6 +58,8 @@ function Device({ server, device }: { server: string; device: DeviceInfo }) {
   const { state: allRights, failure } = rightsOf(server, path);
   const rights = allRights?.get(path);
   const mayRead = rights?.allow.includes("read") ?? false;
+  const [listed] = useCall(server, "controls", { path }, device);
+  const controls = listed.failure?.reason === "UNSUPPORTED" ? [] : listed.result;
   return (
     <>
       <Heading server={server} device={device} />
@@ -66,9 +69,12 @@ function Device({ server, device }: { server: string; device: DeviceInfo }) {
       <div class="columns">
         <div class="stack">
           <Identity server={server} device={device} rights={rights} />
-          {rights && <Controls server={server} device={device} rights={rights} />}
+          {rights && controls && <Controls server={server} device={device} rights={rights} controls={controls} />}
+          {!controls && rights?.allow.length !== 0 && !boardOf(server).isStale && <Failed failure={listed.failure} />}
         </div>
-        {rights && <Registers server={server} device={device} rights={rights} />}
+        {rights && controls && (
+          <Registers server={server} device={device} rights={rights} pages={pageCount(controls)} />
+        )}
       </div>
     </>
   );

@@ -1,7 +1,15 @@
 /** What the forms that act on a device share. */
+import type { Width } from "../../../cli/web/registers.js";
 import { hex } from "../../../common/text.js";
 import type { DeviceInfo } from "../../data/types.js";
 import type { Fact } from "../../parts/facts.js";
+
+/** How a device's registers are reached. */
+export interface Place {
+  readonly width: Width;
+  /** For a PMBus part that has several. */
+  readonly page: number | undefined;
+}
 
 /** A handler that gives the work a way to read the form's fields. The browser has checked them by then. */
 export function onSubmit(work: (field: (name: string) => string) => void) {
@@ -12,11 +20,8 @@ export function onSubmit(work: (field: (name: string) => string) => void) {
   };
 }
 
-export function targetFacts(server: string, { path, label, part }: DeviceInfo): Fact[] {
-  return [
-    ["Server", server],
-    ["Device", `${label ?? part} at ${path}`],
-  ];
+export function deviceFact({ path, label, part }: DeviceInfo): Fact {
+  return ["Device", `${label ?? part} at ${path}`];
 }
 
 interface NumberProps {

@@ -1,4 +1,5 @@
 import { hex } from "../../../common/text.js";
+import { healthOf } from "../../data/feeds.js";
 import type { DeviceInfo, Rights } from "../../data/types.js";
 import { useCall } from "../../data/use-call.js";
 import { lastComponent } from "../../format.js";
@@ -39,12 +40,15 @@ function Nameplate({ server, device }: Omit<DeviceProps, "rights">) {
 
 export function Identity({ server, device, rights }: Omit<DeviceProps, "rights"> & { rights: Rights | undefined }) {
   const { part, driver, kernelDriver, addresses, eepromBytes, pec, optional, mux } = device;
+  // A supply that is pulled out and put back may be another one, so its nameplate is read again.
+  const state = healthOf(server).state?.states.get(device.path);
+  const isAway = state === "missing" || state === "absent" || state === "off";
   const ports = mux?.ports.map((port) => (
     <PathLink key={port} server={server} path={port} label={lastComponent(port)} />
   ));
   return (
     <Card title="Identity">
-      {!mux && rights?.allow.includes("read") && <Nameplate server={server} device={device} />}
+      {!mux && rights?.allow.includes("read") && <Nameplate key={isAway} server={server} device={device} />}
       <Facts
         facts={[
           ["Part", part],

@@ -1,24 +1,25 @@
-import type { Width } from "../../../cli/web/registers.js";
 import { hex } from "../../../common/text.js";
 import { call } from "../../data/connection.js";
 import { useWork } from "../../data/use-call.js";
 import { clockTime } from "../../format.js";
 import { askFirst } from "../../parts/confirm.js";
 import { Done, Failed, Waiting } from "../../parts/notices.js";
-import { NumberField, onSubmit, targetFacts } from "./forms.js";
+import { deviceFact, NumberField, onSubmit, type Place } from "./forms.js";
 import type { DeviceProps } from "./identity.js";
 
 /** Writes one register, or one byte of memory, after asking. */
-export function WriteForm({ server, device, rights: { registers }, width }: DeviceProps & { width: Width }) {
+export function WriteForm({ server, device, rights: { registers }, width, page }: DeviceProps & Place) {
   const [{ result, at, failure, isBusy }, follow] = useWork<string>();
   const place = width === "memory" ? "Offset" : "Register";
   const submit = onSubmit((field) => {
     const [register, value] = [Number(field("register")), Number(field("value"))];
     const valueText = hex(value, width === "word" ? 4 : 2);
     askFirst({
+      server,
       title: "Write to this device?",
       facts: [
-        ...targetFacts(server, device),
+        deviceFact(device),
+        ["Page", page],
         [place, hex(register)],
         ["Value", width === "word" ? `${valueText}, sent as ${hex(value & 0xff)} ${hex(value >> 8)}` : valueText],
       ],
@@ -28,8 +29,9 @@ export function WriteForm({ server, device, rights: { registers }, width }: Devi
           : "It goes straight to the chip. A wrong value can switch a rail or damage the board.",
       verb: "Write",
       act() {
-        const written = call(server, "writeRegister", { path: device.path, width, register, value });
-        void follow(written.then(() => `Wrote ${valueText} to ${hex(register)}`));
+        const written = call(server, "writeRegister", { path: device.path, page, width, register, value });
+        const where = hex(register) + (page === undefined ? "" : ` of page ${page}`);
+        return follow(written.then(() => `Wrote ${valueText} to ${where}`));
       },
     });
   });

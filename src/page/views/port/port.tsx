@@ -1,18 +1,19 @@
 /** One port: its addresses, and a scan of them. */
 import type { Board } from "../../data/board.js";
 import { call } from "../../data/connection.js";
-import { boardOf, rightsOf } from "../../data/feeds.js";
+import { rightsOf } from "../../data/feeds.js";
 import type { PortInfo, ScanEntry } from "../../data/types.js";
-import { useCall, useWork } from "../../data/use-call.js";
+import { type Outcome, useCall, useWork } from "../../data/use-call.js";
 import { clockTime } from "../../format.js";
 import { Card } from "../../parts/card.js";
 import { askFirst } from "../../parts/confirm.js";
 import { Facts } from "../../parts/facts.js";
-import { Empty, Failed, Live, Loading } from "../../parts/notices.js";
+import { Empty, Failed, Loading } from "../../parts/notices.js";
 import { Breadcrumbs } from "../../parts/paths.js";
 import { State } from "../../parts/state.js";
 import { link } from "../../route.js";
 import { Ports } from "../board/drawing.js";
+import { LiveBoard } from "../board/live-board.js";
 import { AddressGrid } from "./address-grid.js";
 
 interface Props {
@@ -20,9 +21,8 @@ interface Props {
   path: string;
 }
 
-function ask({ server, path }: Props, verb: string, risk: string, act: () => void): void {
-  const facts = [["Server", server] as const, ["Port", path] as const];
-  askFirst({ title: `${verb} this port?`, facts, risk, verb, act });
+function ask({ server, path }: Props, verb: string, risk: string, act: () => Promise<Outcome<unknown>>): void {
+  askFirst({ server, title: `${verb} this port?`, facts: [["Port", path]], risk, verb, act });
 }
 
 function Quarantine({ server, path, quarantine }: Props & { quarantine: NonNullable<PortInfo["quarantine"]> }) {
@@ -32,9 +32,7 @@ function Quarantine({ server, path, quarantine }: Props & { quarantine: NonNulla
       { server, path },
       "Retry",
       "It is connected for one probe. If it is still stuck, it hangs its controller again.",
-      () => {
-        void follow(call(server, "retryPort", { path }));
-      },
+      () => follow(call(server, "retryPort", { path })),
     );
   const button = rightsOf(server, path).state?.get(path)?.allow.includes("configure") && (
     <button type="button" disabled={isBusy} onClick={retry}>
@@ -58,9 +56,9 @@ function Addresses({ server, path, board }: Props & { board: Board }) {
   const [map] = useCall(server, "addresses", { path }, board);
   const [scan, follow] = useWork<readonly ScanEntry[]>();
   const startScan = (): void =>
-    ask({ server, path }, "Scan", "Each address is probed, as i2cdetect does. A probe can upset some parts.", () => {
-      void follow(call(server, "scan", { path }));
-    });
+    ask({ server, path }, "Scan", "Each address is probed, as i2cdetect does. A probe can upset some parts.", () =>
+      follow(call(server, "scan", { path })),
+    );
   const mayScan = [...(rightsOf(server, path).state?.values() ?? [])].some(({ allow }) => allow.includes("read"));
   const aside = (
     <>
@@ -91,7 +89,7 @@ function Addresses({ server, path, board }: Props & { board: Board }) {
 
 export function PortView({ server, path }: Props) {
   return (
-    <Live feed={boardOf(server)}>
+    <LiveBoard server={server}>
       {(board) => {
         if (!board.onPort.has(path)) return <Empty>There is no port at {path} that you may see.</Empty>;
         const quarantine = board.quarantines.get(path);
@@ -116,6 +114,6 @@ export function PortView({ server, path }: Props) {
           </>
         );
       }}
-    </Live>
+    </LiveBoard>
   );
 }

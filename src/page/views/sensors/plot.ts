@@ -5,7 +5,7 @@ import type { LimitLine } from "./readings.js";
 
 /** The time axis starts this wide, and grows with the history. */
 const LEAST_SPAN_S = 60;
-/** The first few readings are dots, since their line is too short to notice. */
+/** A run of so few readings is drawn as dots, since its line is too short to notice. */
 const DOTTED_READINGS = 5;
 const FONT_PX = 11;
 
@@ -20,6 +20,15 @@ function valueRange(values: readonly number[]): [number, number] {
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const margin = (high - low) * 0.2 || Math.abs(high) * 0.02 || 1;
   return [low - margin, high + margin];
+}
+
+function dotted(values: ArrayLike<number | null | undefined>): number[] {
+  const runs: number[][] = [[]];
+  for (const [index, value] of Array.from(values).entries()) {
+    if (value === null) runs.push([]);
+    else runs.at(-1)?.push(index);
+  }
+  return runs.filter((run) => run.length <= DOTTED_READINGS).flat();
 }
 
 /** A critical limit is named outside its line and a warning inside, so that the names of close limits do not collide. */
@@ -82,7 +91,7 @@ export function createPlot(
         {
           stroke: line,
           width: 2,
-          points: { show: ({ data }) => data[0].length <= DOTTED_READINGS, size: 6, fill: line },
+          points: { show: true, filter: ({ data }) => dotted(data[1] ?? []), size: 6, fill: line },
         },
       ],
       hooks: {
