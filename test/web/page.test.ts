@@ -1,6 +1,6 @@
 /** The page in Chromium, used as an operator would use it. */
 import { expect, test } from "vitest";
-import { scratchFile } from "../support/process.js";
+import { scratchFile, serve } from "../support/process.js";
 import { boardOf, startRack } from "../support/rack.js";
 import { accessOf } from "../support/tenants.js";
 import { button, card, follow, largeBoard, PATIENCE, rowsOf, startWeb, useBrowser } from "./support.js";
@@ -84,6 +84,15 @@ test("a link has no secret, and opens the same view once the browser has been gi
   web.child.kill("SIGTERM");
   await page.getByRole("alert").getByText("Disconnected").waitFor();
   await page.getByRole("banner").getByText("stale").waitFor();
+  await web.exited;
+  const again = await startWeb([rack.address], ["--listen", web.host]);
+  await other.goto(again.url);
+  await expect
+    .poll(() => other.getByText("Disconnected").or(other.getByText("needs its secret")).count(), PATIENCE)
+    .toBe(0);
+  // The server was there all along.
+  expect(await card(other, rack.address).innerText()).not.toContain("unreachable");
+  await card(other, rack.address).getByText("Nothing is wrong").waitFor();
   // The browser reports each attempt to connect again.
   for (const one of [page, other]) {
     await one.close();
@@ -211,7 +220,8 @@ test("a server that has gone takes no write, and leaves a marked gap in the trac
   await rack.server.close();
   await page.getByRole("dialog").getByText("not connected").waitFor();
   expect(await button(page.getByRole("dialog"), "Write").isDisabled()).toBe(true);
-  // Health is not due for seconds, but is not shown as current meanwhile.
+  // Health is not due for seconds, but is not shown as current meanwhile. The page draws within 40 ms by its own timers.
+  await page.evaluate(() => new Promise((resolve) => setTimeout(resolve, 100)));
   expect(await page.locator("header.top, .heading").getByText("ok", { exact: true }).count()).toBe(0);
   await page.keyboard.press("Escape");
 
@@ -271,6 +281,22 @@ test("a tab that is forgotten stops asking, and goes on when it is seen again", 
   await inlet("ok").waitFor();
 });
 
+test("the board of a server that is stuck is called stale", SLOW, async () => {
+  const server = await serve(["--simulate", "--board", scratchFile("board.json", BOARD)]);
+  const page = await openView(server, "board", ["--ping-interval", "200s", "--timeout", "200s"]);
+  await page.clock.install();
+  await page.reload();
+  await card(page, "i2c1").getByText("not held").waitFor();
+  server.child.kill("SIGSTOP");
+  try {
+    await page.clock.fastForward(6000);
+    await page.getByText("Waiting for the server").waitFor();
+  } finally {
+    server.child.kill("SIGCONT");
+  }
+  await card(page, "i2c1").getByText("not held").waitFor();
+});
+
 test("a scan tells a chip that answers from one that does not", SLOW, async () => {
   const rack = await startRack(BOARD);
   rack.chip("i2c1/0/0x70/0/0x49").fault = "nack";
@@ -288,7 +314,8 @@ test("what the tenant may not do is not offered", SLOW, async () => {
       { path: "cpld", allow: ["write"], registers: [2] },
     ],
   });
-  const rack = await startRack(BOARD, {
+  const board = { ...BOARD, devices: { ...BOARD.devices, "i2c1/0/0x60": { part: "isl69260", label: "regulator" } } };
+  const rack = await startRack(board, {
     access: scratchFile("access.json", access),
     settings: { holdCeilingMs: 240_000, maxHoldMs: 240_000 },
   });
@@ -306,6 +333,9 @@ test("what the tenant may not do is not offered", SLOW, async () => {
   await card(page, "i2c1").getByRole("link", { name: /cpld/ }).click();
   await button(page, "Write…").waitFor();
   expect(await page.getByRole("form", { name: "Write" }).getByRole("option").allInnerTexts()).toEqual(["0x02"]);
+
+  await page.goto(page.url().replace("0x30", "0x60"));
+  await card(page, "Registers").getByText("your grants do not let you select one").waitFor();
 });
 
 test("the page survives a restart of the server, and says what it may have missed", SLOW, async () => {

@@ -70,7 +70,7 @@ function Device({ server, device }: { server: string; device: DeviceInfo }) {
         <div class="stack">
           <Identity server={server} device={device} rights={rights} />
           {rights && controls && <Controls server={server} device={device} rights={rights} controls={controls} />}
-          {!controls && rights?.allow.length !== 0 && !boardOf(server).isStale && <Failed failure={listed.failure} />}
+          {rights && !controls && !boardOf(server).isStale && <Failed failure={listed.failure} />}
         </div>
         {rights && controls && (
           <Registers server={server} device={device} rights={rights} pages={pageCount(controls)} />
