@@ -93,13 +93,20 @@ test.each([
   ["sfp", 256 + 4],
   ["qsfp", 128 * 4 + 4],
   ["cmis", 128 * 3 + 4],
-])("a %s is judged by its own thresholds, and left on page 0", async (part, highWarning) => {
+])("a %s is judged by its own thresholds, and left on its page", async (part, highWarning) => {
   const { client, problems } = await startBoard({ "i2c1/0/0x50": part });
   await client.eeprom("i2c1/0/0x50").write(highWarning, [0x1e, 0x00]);
   expect(await problems()).toEqual([
     "warning alarm i2c1/0/0x50: temp: the chip reads 35 °C, above its own warning limit of 30 °C",
   ]);
-  expect(await client.device("i2c1/0/0x50").readByte(127)).toBe(0);
+  const module = client.device("i2c1/0/0x50");
+  expect(await module.readByte(127)).toBe(0);
+  if (part === "sfp") return;
+  for (const page of [1, 2]) {
+    await module.writeByte(127, page);
+    expect(await problems()).toHaveLength(1);
+    expect(await module.readByte(127)).toBe(page);
+  }
 });
 
 test("an LM75's pointer is left on its temperature", async () => {
@@ -120,6 +127,7 @@ test.each([
   ["NACKs", {}],
   ["answers with all ones", { "all-ones": true }],
   ["has no STATUS_WORD", { lacks: [0x79] }],
+  ["has no STATUS_BYTE", { lacks: [0x78] }],
 ])("a supply that %s has its status decoded, and is left as it was", async (_, quirks) => {
   const sim = { commands: { "0x7d": 0xc0 }, ...quirks };
   const { client, problems } = await startBoard({ [PSU]: { part: "pmbus", sim } });
@@ -141,6 +149,15 @@ test("health keeps an invalid-command fault, which a sweep would clear, and writ
   expect(await client.device(PSU).readByte(0x7e)).toBe(0x80);
 });
 
+test("a supply with only STATUS_BYTE keeps an invalid-command fault through its first look", async () => {
+  const { client, problems } = await startBoard({
+    [PSU]: { part: "pmbus", sim: { lacks: [0x79], commands: { "0x7e": 0x80 } } },
+  });
+  for (let look = 0; look < 2; look++)
+    expect(await problems()).toEqual([`warning alarm ${PSU}: PMBus status: cml invalid-command`]);
+  expect(await client.device(PSU).readByte(0x7e)).toBe(0x80);
+});
+
 test.each([[{ part: "pmbus", pages: 3 }], [{ part: "isl69260" }], [{ part: "max34451" }]])(
   "%j is put back on its page",
   async (declaration) => {
@@ -152,6 +169,15 @@ test.each([[{ part: "pmbus", pages: 3 }], [{ part: "isl69260" }], [{ part: "max3
     }
   },
 );
+
+test("a supply that was left on the page that means all of them is put back there", async () => {
+  const registers = { "0x00": [0xff], "0x20": [0x17], "0x78": [0], "0x79": [0, 0], "0x8b": [0x00, 0x18] };
+  const { client } = await startBoard({ [PSU]: { part: "pmbus", pages: 2, sim: { registers } } });
+  await client.health();
+  expect(await client.device(PSU).readByte(0x00)).toBe(0xff);
+  await client.readSensors();
+  expect(await client.device(PSU).readByte(0x00)).toBe(1);
+});
 
 test.each([0, 1])("the fault that a client raises on page %i outlasts health, but not a sweep", async (page) => {
   const skip = skippingClock();

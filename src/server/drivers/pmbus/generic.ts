@@ -111,6 +111,7 @@ async function readPage(link: Link, pages: number): Promise<number> {
   await link.writeByte(PAGE, 0);
   const after = await link.readNumber(PAGE, 1);
   if (after === 0xff && pages === 1) throw failure(link, "DATA_NACK", "PAGE stays at 0xff");
+  if (after !== 0xff) link.firstPage ??= page;
   return after;
 }
 

@@ -3,10 +3,10 @@ import { BuswayError } from "../../../common/errors.js";
 import { unreadAlarm } from "../alarms.js";
 import type { DeviceIo } from "../device-io.js";
 import type { Alarm, Inspection } from "../driver.js";
-import { ALL_ONES, STATUS_BYTE } from "./commands.js";
-import { clearInvalidCommandFault } from "./faults.js";
+import { ALL_ONES, STATUS_BYTE, STATUS_WORD } from "./commands.js";
+import { clearInvalidCommandFault, hasInvalidCommandFault } from "./faults.js";
 import { type Inquiry, Probe, plainInquiry } from "./inquiry.js";
-import { failure, type Link } from "./link.js";
+import { failure, type Link, type PmbusHabits } from "./link.js";
 import { selectPage } from "./paging.js";
 import type { Unit } from "./part.js";
 import { findAll, readSensors } from "./readings.js";
@@ -23,6 +23,27 @@ function alarmOf(page: number, pages: number, flag: string): Alarm {
     state: CRITICAL.test(flag) ? "critical" : "warning",
     message: `PMBus status${pages > 1 ? ` of page ${page}` : ""}: ${flag}`,
   };
+}
+
+/**
+ * A part with only STATUS_BYTE is found out by asking for the word, which raises a fault of our own making. So a part
+ * that is new to us is first asked for the byte, which shows whether that fault was there already.
+ */
+async function findStatusCommand(link: Link, habits: PmbusHabits): Promise<void> {
+  let wasRaised = false;
+  if (!habits.hasGivenStatus) {
+    habits.statusCommand = STATUS_BYTE;
+    try {
+      wasRaised = await hasInvalidCommandFault(link);
+      const lacksByte = habits.statusCommand !== STATUS_BYTE;
+      if (lacksByte) return void (await clearInvalidCommandFault(link));
+    } finally {
+      habits.statusCommand = STATUS_WORD;
+    }
+  }
+  if (habits.statusCommand === STATUS_BYTE) return;
+  await link.status();
+  if (habits.statusCommand !== STATUS_WORD && !wasRaised) await clearInvalidCommandFault(link);
 }
 
 /** What the tries at one conversation have in common. */
@@ -44,12 +65,7 @@ class Inspector {
     const { part, habits } = this.unit;
     this.#firstPage ??= this.#link?.firstPage;
     this.#link = link;
-    const asked = habits.statusCommand;
-    if (part.isGeneric && asked !== STATUS_BYTE) {
-      // A part with only STATUS_BYTE is found out by asking for the word, which is a fault of our own making.
-      await link.status();
-      if (habits.statusCommand !== asked) await clearInvalidCommandFault(link);
-    }
+    if (part.isGeneric) await findStatusCommand(link, habits);
     const layout = await part.open(await this.#inquire(link));
     this.alarms = [];
     for (const page of layout.pages) {

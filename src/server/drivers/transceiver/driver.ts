@@ -97,11 +97,11 @@ function bind(cage: Cage, address: Address, values: Readonly<Record<string, unkn
       read: async (io) => measure(await Module.open(io, cage.isSfp)),
       async inspect(io) {
         const module = await Module.open(io, cage.isSfp);
-        const measurements = await measure(module);
-        return {
-          measurements,
-          alarms: await alarmsOr("limits", "its own limits", () => readAlarms(module, measurements)),
-        };
+        return module.keepingPage(async () => {
+          const measurements = await measure(module);
+          const alarms = await alarmsOr("limits", "its own limits", () => readAlarms(module, measurements));
+          return { measurements, alarms };
+        });
       },
     },
     controls: [

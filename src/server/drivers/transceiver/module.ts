@@ -122,14 +122,14 @@ export class Module {
     return !(this.head.readUInt8(2) & (this.standard === "CMIS" ? 0x80 : 0x04));
   }
 
-  /** Writes the selector only if it must change. A CMIS module is also put on its first bank. */
-  async select(page: number): Promise<void> {
+  /** Writes the selector only if it must change. Only a CMIS module has banks. */
+  async select(page: number, bank = 0): Promise<void> {
     const { io } = this;
     if (!(await this.isPaged())) {
       if (page === 0) return;
       throw fault(io, `the module has no pages, so page ${page} cannot be read`);
     }
-    const wanted = this.standard === "CMIS" ? Buffer.of(0, page) : Buffer.of(page);
+    const wanted = this.standard === "CMIS" ? Buffer.of(bank, page) : Buffer.of(page);
     const first = PAGE_SELECT + 1 - wanted.length;
     const isSelected = async (): Promise<boolean> =>
       wanted.equals(await readBytes(io, this.address, first, wanted.length));
@@ -145,9 +145,17 @@ export class Module {
       throw fault(io, `the module has no page ${page}`);
   }
 
-  /** Runs work that selects pages, and then leaves the module on page 0, however the work ended. */
-  async paging<T>(work: () => Promise<T>): Promise<T> {
-    const rewind = (): Promise<void> => new Module(this.io.toTheEnd(), this.standard, this.head).select(0);
+  /** Runs work that may select pages, and then puts the module back on the page and the bank that it was on. */
+  async keepingPage<T>(work: () => Promise<T>): Promise<T> {
+    // An SFP's monitors and thresholds are on no page.
+    if (this.standard === "SFF-8472" || !(await this.isPaged())) return work();
+    const [bank, page] = await this.read(BANK_SELECT, 2);
+    return this.paging(work, page, bank);
+  }
+
+  /** Runs work that selects pages, and then leaves the module on this page, however the work ended. */
+  async paging<T>(work: () => Promise<T>, page = 0, bank = 0): Promise<T> {
+    const rewind = (): Promise<void> => new Module(this.io.toTheEnd(), this.standard, this.head).select(page, bank);
     const result = await work().catch(async (error: unknown) => {
       // The first failure is the news, and most often the cause of a second.
       await rewind().catch(() => {});
