@@ -107,16 +107,19 @@ test("a reader goes on from an id or a time, and is told what it has missed", as
     events.stop();
     return events;
   };
-  add(2, 1000);
+  const at = (ms: number) => server.board.events.startedAt + ms;
+  add(2, at(1000));
   const [first, , started] = (await from(undefined)).all;
   expect((await from(first.id)).lines()).toHaveLength(1);
   expect((await from(started.id)).lines()).toEqual([]);
-  add(1, 2000);
-  expect((await from(new Date(1500))).lines()).toHaveLength(1);
-  add(EVENTS_KEPT + 4, 3000);
+  add(1, at(2000));
+  expect((await from(new Date(at(1500)))).lines()).toHaveLength(1);
+  // That was in an earlier run of the server, if there was one.
+  expect((await from(new Date(at(-1)))).all[0]).toEqual({ kind: "lost" });
+  add(EVENTS_KEPT + 4, at(3000));
   const late = (await from(started.id)).lines();
   expect([late[0], late.length]).toEqual(["lost 5", 1 + EVENTS_KEPT]);
-  expect((await from(new Date(1500))).all[0]).toEqual({ kind: "lost" });
+  expect((await from(new Date(at(1500)))).all[0]).toEqual({ kind: "lost" });
 
   const restarted = await startBoard(DEVICES);
   expect((await follow(restarted.client, "", { since: started.id })).all[0]).toEqual({ kind: "lost" });
@@ -145,7 +148,9 @@ test("the command merges several servers' events, and one that is down spoils no
   await down.server.close();
   const { status, stdout, stderr } = await busway(`${hot.address},${down.address}`, "events --no-follow --since 1m");
   expect(status).toBe(1);
-  expect(stdout).toMatch(
+  const [missed, ...lines] = stdout.split(/^/m);
+  expect(missed).toBe(`${hot.address}  … earlier events missed\n`);
+  expect(lines.join("")).toMatch(
     new RegExp(`^${hot.address}  \\S+Z  warning +${INLET} \\(inlet\\)  T \\(temp\\) is 60 °C.*\n$`),
   );
   expect(stderr).toContain(`${down.address}: `);

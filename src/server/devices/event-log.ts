@@ -26,6 +26,8 @@ export type Change = {
 export class EventLog {
   /** How many there have ever been. The Nth has the number N. */
   count = 0;
+  /** As `Date.now()`. What happened before this is not known. */
+  readonly startedAt = Date.now();
   /** Tells this run of the server from others, whose events had the same numbers. */
   readonly #run = Math.random().toString(36).slice(2, 10).padEnd(8, "0");
   readonly #kept: Change[] = [];

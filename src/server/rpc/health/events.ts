@@ -77,7 +77,7 @@ class Cursor {
     } else if (since.case === "fromTime") {
       const from = timestampMs(since.value);
       while ((log.get(this.passed + 1)?.time ?? from) < from) this.passed++;
-      this.#hasGap = log.dropped > 0 && this.passed === log.dropped;
+      this.#hasGap = from < log.startedAt || (log.dropped > 0 && this.passed === log.dropped);
     } else this.passed = 0;
   }
 
