@@ -1,5 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { BuswayError } from "../../src/common/errors.js";
+import { serverCaller } from "../../src/server/i2c/lock/caller.js";
 import { skippingClock, until } from "../support/clock.js";
 import { ROOT, start } from "../support/process.js";
 import { LIMITS, startBoard } from "./support.js";
@@ -40,6 +42,19 @@ test("the metrics have presence, states, limits and alarms, and a plain sweep do
   expect(await promtool.exited).toEqual({ status: 0, stdout: "", stderr: "" });
 });
 
+test("a chip that has not been asked for its alarms lately is not called ok", async () => {
+  const skip = skippingClock();
+  const { client, scrape } = await startScraped();
+  const unknown = 'busway_device_state{path="i2c1/0/0x58",label="",state="unknown"} 1';
+  await client.readSensors();
+  expect(await scrape()).toContain(unknown);
+  await client.health();
+  expect(await scrape()).not.toContain(unknown);
+  skip(61_000);
+  await client.readSensors();
+  expect(await scrape()).toContain(unknown);
+});
+
 const STALE = [
   `busway_sensor_up{${INLET}} 0`,
   `busway_sensor_stale{${INLET}} 1`,
@@ -55,6 +70,20 @@ test("a value is withdrawn while a hold keeps the poll out, and is back after it
   expect(await scrape()).toEqual(expect.arrayContaining(STALE));
   await hold.release();
   await until(async () => hasValue(await scrape()));
+});
+
+test("a reader that gives up does not withdraw the values that others have read", async () => {
+  const skip = skippingClock();
+  const { client, scrape, server } = await startScraped();
+  await client.readSensors();
+  const { board } = server;
+  const device = board.baseline.devices.get("i2c1/0/0x48");
+  const caller = serverCaller("a reader");
+  caller.lifetime.end(new BuswayError("CANCELLED", "it left"));
+  const samples = await board.sensorFeed.read(caller, device.port.controller, [device]);
+  expect(samples).toMatchObject([{ failure: { reason: "CANCELLED" } }]);
+  skip(3000);
+  expect(hasValue(await scrape())).toBe(true);
 });
 
 test("a value that nobody has read for a minute is withdrawn", async () => {

@@ -1,10 +1,12 @@
 /** The metrics of sensors and devices, from the last samples that anyone took. An old value is not served. */
+import type { DeviceState } from "../../common/health-names.js";
 import type { SensorKind } from "../../common/names.js";
 import { SENSOR_LIMITS } from "../../common/readings.js";
 import type { Board } from "../board/board.js";
 import type { Judged } from "../devices/gauges.js";
 import { deviceStateOf, problemsOf } from "../devices/problems.js";
 import { type Sample, stateOf, wasKeptOut } from "../devices/sample.js";
+import { bindingOf } from "../drivers/driver.js";
 import type { Device } from "../i2c/tree/tree.js";
 
 export type Labels = Record<string, string>;
@@ -44,6 +46,18 @@ interface Standing extends Sample {
   readonly isStale: boolean;
 }
 
+/** A reader that gave up, or ran into its own limits, makes nobody else's values stale unless the bus is held. */
+function wasShutOut({ device, failure }: Sample): boolean {
+  const isHeld = Boolean(device.port.controller.lock.holder?.grantId);
+  return isHeld || failure?.reason === "LOCK_BUSY" || failure?.reason === "RESERVED";
+}
+
+/** Good readings do not make a chip ok while nobody has asked it for its own alarms. */
+function servedStateOf(sample: Sample): DeviceState {
+  const state = deviceStateOf(sample, problemsOf(sample));
+  return state === "ok" && !sample.alarms && bindingOf(sample.device).sensors?.inspect ? "unknown" : state;
+}
+
 class LastSamples {
   readonly #entries = new Map<Device, Entry>();
 
@@ -52,12 +66,13 @@ class LastSamples {
   note(sample: Sample): void {
     const [last, at] = [this.#entries.get(sample.device), performance.now()];
     if (wasKeptOut(sample)) {
+      if (!wasShutOut(sample)) return;
       if (last) last.keptOutBy = sample.failure;
       else this.#entries.set(sample.device, { sample, at: -Infinity, alarmsAt: at, keptOutBy: sample.failure });
       return;
     }
     // A plain sweep does not ask for alarms, and so does not end them.
-    const alarms = sample.alarms ?? last?.sample.alarms;
+    const alarms = sample.presence === "present" ? (sample.alarms ?? last?.sample.alarms) : undefined;
     const alarmsAt = sample.alarms || !last ? at : last.alarmsAt;
     this.#entries.set(sample.device, { sample: { ...sample, alarms }, at, alarmsAt, keptOutBy: undefined });
   }
@@ -74,9 +89,9 @@ class LastSamples {
       if (keptOutBy?.reason === "RESERVED") return { ...stale, measurements: [] };
       if (now - at > (keptOutBy ? OLDEST_KEPT_OUT_MS : this.oldestMs))
         return sample.presence === "off" ? { ...stale, measurements: [] } : stale;
-      const hasAlarms = sample.presence === "present" && now - alarmsAt <= this.oldestMs;
+      const hasAlarms = now - alarmsAt <= this.oldestMs;
       const measurements = sample.presence === "off" ? [] : sample.measurements;
-      return { ...sample, measurements, alarms: hasAlarms ? sample.alarms : [], isStale: false };
+      return { ...sample, measurements, alarms: hasAlarms ? sample.alarms : undefined, isStale: false };
     });
   }
 }
@@ -155,7 +170,7 @@ export function healthMetrics(board: Board, pollMs = 0): Metric[] {
       only(PRESENT[presence]),
     ),
     ofDevice("state", "One, with the device's state, as health gives it.", ["state"], (sample) =>
-      only(1, { state: deviceStateOf(sample, problemsOf(sample)) }),
+      only(1, { state: servedStateOf(sample) }),
     ),
     ofDevice("alarm", "One for each alarm that the chip itself raises.", ["alarm", "state"], ({ alarms = [] }) =>
       alarms.flatMap(({ name, state }) => only(1, { alarm: name, state })),
