@@ -108,7 +108,7 @@ export interface ErrorDetails {
   readonly holder?: LockOwner | undefined;
   /** With `HOLD_LOST`, how the hold or reservation ended. */
   readonly holdEnding?: HoldEnding | undefined;
-  /** With `ADDRESS_IN_USE`, the device that has the address. With `RESERVED`, the reserved path, or `dpio:NAME`. */
+  /** A path, or `dpio:NAME`: what has the address (`ADDRESS_IN_USE`), is `RESERVED`, or gives no power (`POWERED_OFF`). */
   readonly conflict?: string | undefined;
   /** With `BAD_ATTRIBUTES`, every bad attribute. */
   readonly attributes?: readonly BadAttribute[] | undefined;
@@ -143,7 +143,7 @@ export class BuswayError extends Error {
   declare readonly holder?: LockOwner;
   /** With `HOLD_LOST`, how the hold or reservation ended. */
   declare readonly holdEnding?: HoldEnding;
-  /** With `ADDRESS_IN_USE`, the device that has the address. With `RESERVED`, the reserved path, or `dpio:NAME`. */
+  /** A path, or `dpio:NAME`: what has the address (`ADDRESS_IN_USE`), is `RESERVED`, or gives no power (`POWERED_OFF`). */
   declare readonly conflict?: string;
   /** With `BAD_ATTRIBUTES`, every bad attribute. */
   declare readonly attributes?: readonly BadAttribute[];

@@ -79,6 +79,57 @@ test.each([["VCORE"], ["vr/VCORE"], [{ reading: `${REGULATOR}/vout0`, above: 0.5
   },
 );
 
+test("inside a hold, a regulator's rail is followed, and the regulator stays on the holder's page", async () => {
+  const { client, wire } = await startBoard({ ...powered("VCORE"), [REGULATOR]: rail });
+  await client.withLock("i2c1", async (hold) => {
+    const [vr, nic] = [hold.device("vr"), hold.device(NIC)];
+    await vr.writeByte(0x01, 0x00);
+    await vr.writeByte(0x00, 1);
+    await expect(nic.readByte(0)).rejects.toMatchObject(OFF);
+    expect(await vr.readByte(0x00)).toBe(1);
+    expect(wire().filter((line) => line.includes("0x48"))).toEqual([]);
+    await vr.writeByte(0x00, 0);
+    await vr.writeByte(0x01, 0x80);
+    expect(await nic.readByte(0)).toBe(25);
+  });
+});
+
+test("inside a hold, a chip with a register pointer is not read, and what was off gets no traffic", async () => {
+  const { client, wire, states } = await startBoard({
+    ...powered({ reading: "i2c1/0/0x49/temp", above: 30 }),
+    "i2c1/0/0x49": "lm75",
+  });
+  expect(await states(NIC)).toEqual(["off"]);
+  wire();
+  await expect(client.withLock("i2c1", (hold) => hold.device(NIC).readByte(0))).rejects.toMatchObject({
+    reason: "NOT_READY",
+  });
+  expect(wire()).toEqual([]);
+});
+
+test("a mux that is off is not written, unless what is behind it could answer for another device", async () => {
+  const devices = {
+    "i2c1/0/0x49": "lm75",
+    "i2c1/0/0x70": { part: "pca9548", "powered-by": "power" },
+    "i2c1/0/0x70/0/0x48": { part: "lm75", sim: { celsius: 1 } },
+    "i2c1/0/0x71": "pca9548",
+    "i2c1/0/0x71/0/0x48": { part: "lm75", sim: { celsius: 2 } },
+  };
+  const { client, wire, states } = await startBoard(devices, {
+    ...withPin(),
+    controllers: { i2c1: { simulated: {}, "trust-ms": 0 } },
+  });
+  await client.dpio("power").write("high");
+  expect(await client.device("i2c1/0/0x70/0/0x48").readByte(0)).toBe(1);
+  await client.dpio("power").write("low");
+  expect(await states("i2c1/0/0x70")).toEqual(["off", "off"]);
+  wire();
+  expect(await client.device("i2c1/0/0x49").readByte(0)).toBe(25);
+  expect(wire().filter((line) => line.includes("0x70"))).toEqual([]);
+  // The model still has power, and is open.
+  expect(await client.device("i2c1/0/0x71/0/0x48").readByte(0)).toBe(2);
+});
+
 test("a source that cannot be read is not taken for on or for off", async () => {
   const { client, chip, states, wire } = await startBoard(
     { ...powered("VCORE"), "i2c2/0/0x60": rail },
@@ -135,6 +186,27 @@ test("a tenant needs read on the source to declare it, and none to be kept from 
     await expect(team.addDevice("i2c1/0/0x49", { part: "lm75", "powered-by": by })).rejects.toMatchObject({
       reason: "PERMISSION_DENIED",
     });
+});
+
+test.each([
+  ["VCORE", "i2c2/0/0x60", { path: "i2c2", allow: ["read"] }],
+  ["power", "dpio:power", { dpio: "power", allow: ["read"] }],
+])("only a tenant that may read %s hears of it from a device that is off", async (by, conflict, grant) => {
+  const own = { path: "i2c1", allow: ["read"] };
+  const access = accessOf({ root: ROOT_GRANTS, team: [own, { ...grant, allow: ["write"] }], reader: [own, grant] });
+  const { client, connect } = await startBoard({ ...powered(by), "i2c2/0/0x60": rail }, { ...withPin(), access });
+  await client.device("vr").writeByte(0x01, 0x00);
+  const told = async (token: string) => {
+    const tenant = await connect({ token });
+    const refusal = await tenant
+      .device(NIC)
+      .readByte(0)
+      .catch((error) => error);
+    const answers = [refusal, await tenant.readSensors(NIC), await tenant.check(NIC), await tenant.inventory(FRU)];
+    return { refusal, naming: answers.filter((answer) => new RegExp(`${by}|i2c2`).test(JSON.stringify(answer))) };
+  };
+  expect(await told("team")).toMatchObject({ refusal: { ...OFF, message: `${NIC} is off` }, naming: [] });
+  expect(await told("reader")).toMatchObject({ refusal: { ...OFF, conflict }, naming: { length: 4 } });
 });
 
 test("an added device keeps its source and its limits through a restart", async () => {

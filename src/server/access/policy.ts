@@ -186,12 +186,12 @@ export class Policy implements GpioView {
 
   /** @param reserved A path, or a DPIO's name after its prefix. */
   seesReserved(reserved: string): boolean {
-    return this.sees({ path: reserved }) || this.#overReserved(reserved).length > 0;
+    return this.sees({ path: reserved }) || this.#overNamed(reserved).length > 0;
   }
 
   /** Those who share a thing must know whom to ask for it, and why it is taken. Where the owner runs is not their affair. */
   reserver(owner: LockOwner, reserved: string): LockOwner {
-    if (owner.tenant === this.tenant || this.#overReserved(reserved).some(({ allow }) => allow.includes("admin")))
+    if (owner.tenant === this.tenant || this.#overNamed(reserved).some(({ allow }) => allow.includes("admin")))
       return owner;
     const { tenant, purpose } = owner;
     return { ...anonymous(owner), ...(this.seesReserved(reserved) && { tenant, purpose }) };
@@ -200,6 +200,7 @@ export class Policy implements GpioView {
   /** The error, less what it says of things that the tenant cannot see. */
   redact(error: BuswayError): BuswayError {
     if (error.reason === "RESERVED") return this.#redactReserved(error);
+    if (error.reason === "POWERED_OFF") return this.#redactPoweredOff(error);
     const { reason, path, wireTouched, holder, hop, conflict, bytesWritten, failedStep } = error;
     const owner = holder && this.owner(holder, { path: path.split("/")[0] ?? "" });
     const unseen = [hop, conflict].some((other) => other !== undefined && !this.sees({ path: other }));
@@ -217,9 +218,17 @@ export class Policy implements GpioView {
     return error.with({ message, holder: owner, conflict: shown });
   }
 
-  #overReserved(reserved: string): AccessGrant[] {
-    if (!reserved.startsWith(DPIO_PREFIX)) return this.#over({ path: reserved });
-    return this.grants?.over("dpio", reserved.slice(DPIO_PREFIX.length)) ?? [];
+  /** The message has the source's name and its value. */
+  #redactPoweredOff(error: BuswayError): BuswayError {
+    const { path, conflict = "" } = error;
+    if (!this.grants || this.#overNamed(conflict).some(({ allow }) => allow.includes("read"))) return error;
+    return error.with({ message: `${path} is off`, conflict: undefined });
+  }
+
+  /** @param name A path, or a DPIO's name after its prefix. */
+  #overNamed(name: string): AccessGrant[] {
+    if (!name.startsWith(DPIO_PREFIX)) return this.#over({ path: name });
+    return this.grants?.over("dpio", name.slice(DPIO_PREFIX.length)) ?? [];
   }
 
   #over(thing: Thing | { readonly path: string }): AccessGrant[] {

@@ -1,7 +1,7 @@
 /** Finds what a declaration's `powered-by` names. It may be declared after the device, so this comes last. */
 import { BuswayError, invalid } from "../../common/errors.js";
 import { list, quote, suggestion } from "../../common/text.js";
-import type { Policy } from "../access/policy.js";
+import { DPIO_PREFIX, type Policy } from "../access/policy.js";
 import { type Gauge, gaugesOf } from "../devices/gauges.js";
 import { Power, type Source } from "../devices/power.js";
 import { readingsOf } from "../drivers/about.js";
@@ -25,7 +25,7 @@ function dpioSource({ gpio }: Board, policy: Policy, name: string, { level = "hi
   policy.require("read", dpio);
   const { read, internal } = dpio.definition;
   if (!read && !internal) throw invalid(`the DPIO ${quote(name)} cannot be read: define it with read`);
-  return { kind: "dpio", name, level, find: () => gpio.dpios.get(name) };
+  return { kind: "dpio", name, place: `${DPIO_PREFIX}${name}`, level, find: () => gpio.dpios.get(name) };
 }
 
 function aliased({ aliases, gpio }: Board, policy: Policy, name: string): Sensor {
@@ -65,7 +65,7 @@ function readingSource(board: Board, policy: Policy, name: string, keys: SourceK
     const place = placeAt(board, path);
     return place instanceof Device ? place : undefined;
   };
-  return { kind: "reading", name: gauge?.settings.alias ?? `${path}/${sensor}`, sensor, above, find };
+  return { kind: "reading", name: gauge?.settings.alias ?? `${path}/${sensor}`, place: path, sensor, above, find };
 }
 
 function sourceOf(board: Board, policy: Policy, given: string | SourceKeys): Source {

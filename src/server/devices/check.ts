@@ -40,7 +40,7 @@ async function look(io: DeviceIo): Promise<Finding> {
 }
 
 function explain(device: Device, error: BuswayError): Finding {
-  if (error.reason === "POWERED_OFF") return { result: "off", detail: error.message };
+  if (error.reason === "POWERED_OFF") return { result: "off", detail: error.message, error };
   if (error.reason === "RESERVED") return { result: "reserved", detail: error.message, error };
   if (error.reason === "KERNEL_OWNED" && !error.hop)
     return { result: "present", detail: error.message, isKernels: true };

@@ -16,7 +16,11 @@ import { isExcusedAbsence } from "./absence.js";
 import { judge } from "./gauges.js";
 
 /** It is looked up at each use, since a client may remove it or declare it again. */
-export type Source = { readonly name: string } & (
+export type Source = {
+  readonly name: string;
+  /** What a grant on it names: its device's path, or `dpio:NAME`. */
+  readonly place: string;
+} & (
   | { readonly kind: "dpio"; readonly level: Level; find(): Dpio | undefined }
   | { readonly kind: "reading"; readonly sensor: string; readonly above: number; find(): Device | undefined }
 );
@@ -118,6 +122,7 @@ async function readSensor(
 }
 
 async function find(source: Source, caller: Caller, within?: Transaction): Promise<Finding> {
+  if (disturbsHold(source, caller)) return new BuswayError("NOT_READY", `${source.name} is not read inside a hold`);
   try {
     return await (source.kind === "dpio" ? readDpio(source, caller, within) : readSensor(source, caller, within));
   } catch (thrown) {
@@ -133,7 +138,7 @@ export class Power implements Supply {
   /** Set once all that it could name has been declared. */
   source: Source | undefined;
   isInDoubt = true;
-  #wasOff = false;
+  wasOff = false;
 
   constructor(private readonly path: string) {}
 
@@ -152,8 +157,8 @@ export class Power implements Supply {
   /** A source that cannot be read does not cut its devices off, unless it was off when it last could be. */
   async check(caller: RoundCaller, within?: Transaction): Promise<void> {
     const { source, path } = this;
-    if (!source || this.needsItself || disturbsHold(source, caller)) {
-      this.isInDoubt = true;
+    if (!source?.find() || this.needsItself) {
+      [this.isInDoubt, this.wasOff] = [true, false];
       return;
     }
     let finding = caller.findings?.recent(source);
@@ -163,18 +168,28 @@ export class Power implements Supply {
     }
     this.isInDoubt = finding instanceof BuswayError;
     if (finding instanceof BuswayError) {
-      if (!this.#wasOff || !source.find()) return;
-      // The source may be another tenant's, so its error is not quoted.
-      const message = `${path} was off, and ${source.name}, which powers it, cannot be read now (${finding.reason})`;
+      if (!this.wasOff) return;
+      // The source may be another tenant's, so it is not named, and its error is not quoted.
+      const why = disturbsHold(source, caller)
+        ? "is not read inside a hold: check the device before you take the hold, or use force"
+        : `cannot be read now (${finding.reason})`;
+      const message = `${path} was off, and what powers it ${why}`;
       throw new BuswayError(finding.reason === "LOCK_BUSY" ? "LOCK_BUSY" : "NOT_READY", message, { path });
     }
-    this.#wasOff = !finding.isOn;
-    if (!finding.isOn) throw new BuswayError("POWERED_OFF", `${path} is off, as ${finding.why}`, { path });
+    this.wasOff = !finding.isOn;
+    if (!finding.isOn)
+      throw new BuswayError("POWERED_OFF", `${path} is off, as ${finding.why}`, { path, conflict: source.place });
   }
 }
 
-/** A holder relies on the page and the register that it left a chip on, so no sensor is read behind its back. */
+/**
+ * A holder relies on the page and the register that it left a chip on. Only a PMBus part can be read and left as it
+ * was, since it has no register pointer, and then only if it says which page it is on.
+ */
 function disturbsHold(source: Source, { hold }: Caller): boolean {
-  const controller = source.kind === "reading" ? source.find()?.port.controller : undefined;
-  return controller !== undefined && hold?.lockOn(controller) !== undefined;
+  const device = source.kind === "reading" ? source.find() : undefined;
+  if (!device || !hold?.lockOn(device.port.controller)) return false;
+  const { pmbus, kernelDriver } = bindingOf(device);
+  if (kernelDriver) return false;
+  return !pmbus || (pmbus.part.pages > 1 && pmbus.repertoire?.givesPage === false);
 }

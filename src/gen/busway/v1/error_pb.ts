@@ -164,7 +164,8 @@ export type Error = Message<"busway.v1.Error"> & {
 
   /**
    * With ADDRESS_IN_USE, the path of the device that has the address. With RESERVED, what is
-   * reserved: a path, or `dpio:NAME`.
+   * reserved: a path, or `dpio:NAME`. With POWERED_OFF, the same for what the device is powered by,
+   * if the tenant may read that.
    *
    * @generated from field: string conflict = 8;
    */

@@ -59,6 +59,11 @@ export class Repertoire {
   /** @param onChange Called when the part shows signs of being another. */
   constructor(private readonly onChange: () => void) {}
 
+  /** Whether its PAGE is known to be readable, so that it can be put back on a page. */
+  get givesPage(): boolean {
+    return this.#last?.traits.get("page") === "present";
+  }
+
   /** The next sweep believes nothing that it has not seen for itself. */
   doubt(): void {
     this.#isStale = true;

@@ -4,6 +4,7 @@
  */
 import { serverCaller } from "../lock/caller.js";
 import { type Mux, muxesDeepestFirst, muxesUnder } from "../tree/mux.js";
+import { wasOff } from "../tree/supply.js";
 import type { Controller, Port, Tree } from "../tree/tree.js";
 import { type Transaction, transact } from "./transaction.js";
 
@@ -21,7 +22,7 @@ function restingPort(mux: Mux): Port | undefined {
 
 function needsMoving(mux: Mux, to: Port | undefined): boolean {
   const { spec, device, knowledge } = mux;
-  if (spec.switch.kind === "kernel" || knowledge.state.kind === "absent") return false;
+  if (spec.switch.kind === "kernel" || knowledge.state.kind === "absent" || wasOff(mux)) return false;
   if ((to ?? device.port).route.some(({ quarantine }) => quarantine.isolation)) return false;
   if (to) return openPort(mux) !== to;
   return mux.wasLeftOpen && !spec.alwaysOpen && spec.idle !== "keep";

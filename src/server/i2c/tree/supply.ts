@@ -3,12 +3,15 @@ import type { Address } from "../../../common/address.js";
 import type { Caller } from "../lock/caller.js";
 import type { Transaction } from "../transaction/transaction.js";
 import type { Access } from "../wire/admit.js";
+import type { Mux } from "./mux.js";
 import type { Device, Port } from "./tree.js";
 
 /** What shows whether a device has power. */
 export interface Supply {
   /** Whether it could not be read when it was last looked at, so that the device's silence proves nothing. */
   readonly isInDoubt: boolean;
+  /** Whether it was off when it was last read. */
+  readonly wasOff: boolean;
   /**
    * Throws if the device must get no traffic.
    * @param within The caller's transaction, if it has one. The supply may be on the same controller.
@@ -24,6 +27,11 @@ function onRoute({ route }: Port): Supply[] {
 /** Upstream first. */
 export function suppliesOf({ port, spec }: Device): Supply[] {
   return [...onRoute(port), ...(spec.supply ? [spec.supply] : [])];
+}
+
+/** Whether a mux that is switched over the bus, or one on the way to it, had no power when that was last looked at. */
+export function wasOff({ spec, device }: Mux): boolean {
+  return spec.switch.kind === "register" && suppliesOf(device).some((supply) => supply.wasOff);
 }
 
 /** A shared address is not any one device's, so it is not held back for one that is off. */

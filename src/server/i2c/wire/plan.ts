@@ -1,13 +1,14 @@
 /** Turns the jobs that are waiting into the next list for the backend, with the mux writes that they need. */
 import type { BuswayError } from "../../../common/errors.js";
 import type { Step } from "../protocol/backend.js";
-import type { ConnectionCheck, Knowledge, Mux, PinSwitch, RegisterSwitch } from "../tree/mux.js";
+import type { ConnectionCheck, Knowledge, Mux, MuxState, PinSwitch, RegisterSwitch } from "../tree/mux.js";
 import { quarantineRefusal } from "../tree/quarantine.js";
+import { wasOff } from "../tree/supply.js";
 import type { Device, Port } from "../tree/tree.js";
 import type { Admitted } from "./admit.js";
 import type { Item, Job } from "./job.js";
 import type { MuxSteps } from "./mux-steps.js";
-import { type Blockage, type MuxWrite, type Route, routeFor, routeTo, stateAfter } from "./route.js";
+import { type Blockage, type MuxView, type MuxWrite, type Route, routeFor, routeTo, stateAfter } from "./route.js";
 import type { Horizon, Trust } from "./trust.js";
 
 /** A list ends once it has this many clock cycles, 4 ms at 400 kHz, as the answers to all of it wait for its end. */
@@ -61,6 +62,21 @@ function hasPins(route: Route): boolean {
 /** A PEC that the server checks itself can turn a success into a failure, and the rest of the job must then not run. */
 function mayYetFail(job: Job, { decode, access: { transfer } }: Admitted): boolean {
   return decode !== undefined && transfer.kind === "smbus" && transfer.pec && job.planned < job.items.length;
+}
+
+function routeOf(item: Item, view: MuxView): Route {
+  switch (item.kind) {
+    case "access":
+      return routeTo(
+        item.access.port,
+        item.messages.map(({ address }) => address),
+        view,
+      );
+    case "connect":
+      return routeTo(item.port, [], view);
+    case "set":
+      return routeFor(item.write, view);
+  }
 }
 
 export class Planner {
@@ -155,19 +171,13 @@ export class Planner {
   }
 
   #routeWithin(item: Item, horizon: Horizon): Route {
-    const view = { stateOf: (mux: Mux) => this.trust.stateOf(mux, horizon), hasFailed: this.hasFailed };
-    switch (item.kind) {
-      case "access":
-        return routeTo(
-          item.access.port,
-          item.messages.map(({ address }) => address),
-          view,
-        );
-      case "connect":
-        return routeTo(item.port, [], view);
-      case "set":
-        return routeFor(item.write, view);
+    const stateOf = (mux: Mux): MuxState => this.trust.stateOf(mux, horizon);
+    if (this.trust.controller.tree.hasSupplies) {
+      // A mux that is off is left alone, as a dead one is. Its power may be back, so it is tried if it is in the way.
+      const route = routeOf(item, { stateOf, hasFailed: (mux) => this.hasFailed(mux) || wasOff(mux) });
+      if (route.kind === "ready") return route;
     }
+    return routeOf(item, { stateOf, hasFailed: this.hasFailed });
   }
 
   #addSelect(job: Job, write: MuxWrite, how: RegisterSwitch): void {

@@ -26,7 +26,7 @@ export class Trust {
   #serial = 0;
   #doubtedThrough = 0;
 
-  constructor(private readonly controller: Controller) {}
+  constructor(readonly controller: Controller) {}
 
   /** That of the last thing which was learnt, or planned. */
   get serial(): number {

@@ -59,7 +59,7 @@ export const driver = implement(DriverService, {
           result: checkResults.value(result),
           required,
           detail: error && policy.redact(error) !== error ? policy.redact(error).message : detail,
-          ...(error && { error: errorFor(call, error) }),
+          ...(error && result !== "off" && { error: errorFor(call, error) }),
         })),
     };
   },
