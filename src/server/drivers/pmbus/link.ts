@@ -36,8 +36,8 @@ export class PmbusHabits {
   heardAt = Number.NEGATIVE_INFINITY;
   /** Asking for the one that it lacks would raise the fault that is being looked for. Changed when it is refused. */
   statusCommand: typeof STATUS_WORD | typeof STATUS_BYTE = STATUS_WORD;
-  /** Until it has, `statusCommand` is a guess. */
-  hasGivenStatus = false;
+  /** A busy part refuses too, so `statusCommand` is a guess until health has tried both commands. */
+  isStatusCommandProven = false;
 }
 
 /** Ends a try at a conversation: what the device has said in it cannot be relied on. */
@@ -112,12 +112,6 @@ export class Link extends DeviceIo {
 
   /** STATUS_WORD, or STATUS_BYTE, which is its low half. A device that gives neither is taken to be dead. */
   async status(command = this.habits.statusCommand): Promise<number> {
-    const status = await this.#readStatus(command);
-    this.habits.hasGivenStatus = true;
-    return status;
-  }
-
-  async #readStatus(command: number): Promise<number> {
     const read = (which: number): Promise<number> =>
       which === STATUS_WORD ? this.readWord(which) : this.readByte(which);
     const first = await this.#attempt(() => read(command));
@@ -125,8 +119,10 @@ export class Link extends DeviceIo {
     if (first.kind === "failed" && first.error.reason !== "PEC_MISMATCH") throw first.error;
     const other = command === STATUS_WORD ? STATUS_BYTE : STATUS_WORD;
     const second = await read(other);
+    if (second === 0xff && first.kind === "value") return first.value;
+    if (other !== this.habits.statusCommand) this.habits.isStatusCommandProven = false;
     this.habits.statusCommand = other;
-    return second === 0xff && first.kind === "value" ? first.value : second;
+    return second;
   }
 
   /**

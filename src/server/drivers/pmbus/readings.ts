@@ -28,6 +28,7 @@ export async function readSensors(
     throw failure(io, "DEVICE_FAULT", "it offers no readings; check the part and its configuration");
   } catch (error) {
     repertoire?.doubt();
+    habits.isStatusCommandProven = false;
     const isGone = error instanceof BuswayError && ["ADDRESS_NACK", "MUX_FAILED"].includes(error.reason);
     if (isGone) roster.mayBeAnotherPart();
     throw error;
