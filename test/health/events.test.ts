@@ -11,6 +11,9 @@ const DEVICES = {
   [FRU]: { part: "at24c02", optional: true },
 };
 
+/** A chip that fails after its reading, and before its limits, would give an alarm that cannot be read as well. */
+const betweenLooks = (client, change: () => unknown) => client.withLock("i2c1", async () => change());
+
 test("a stream notices each change although no client reads, and reports it once", async () => {
   const { client, heat, chip } = await startBoard(DEVICES);
   const events = await follow(client);
@@ -28,7 +31,7 @@ test("a stream notices each change although no client reads, and reports it once
   await events.seen(({ kind }) => kind === "alarm");
   chip(FRU).present = false;
   await events.reaches("absent");
-  chip(INLET).present = false;
+  await betweenLooks(client, () => (chip(INLET).present = false));
   await events.reaches("missing");
   await heat(INLET, 25);
   chip(INLET).present = true;
@@ -72,7 +75,7 @@ test("a quarantine is an event, and so is its end", async () => {
   const behind = "i2c1/0/0x70/2/0x48";
   const { client, chip } = await startBoard({ "i2c1/0/0x70": "pca9548", [behind]: "lm75" });
   const events = await follow(client, behind);
-  chip(behind).fault = "timeout";
+  await betweenLooks(client, () => (chip(behind).fault = "timeout"));
   await events.reaches("quarantined");
   chip(behind).fault = undefined;
   await client.retryPort("i2c1/0/0x70/2");
