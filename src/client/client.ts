@@ -25,7 +25,7 @@ export type Limits = Readonly<Omit<LimitsMessage, "$typeName" | "$unknown">>;
 
 /** What a server says of itself. */
 export interface ServerInfo {
-  /** The server's release, such as `0.1.0`. */
+  /** The server's release, such as `0.2.0`. */
   readonly version: string;
   /** The tenant that this client is. Empty if the server has no access file. */
   readonly tenant: string;

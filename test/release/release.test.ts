@@ -13,6 +13,9 @@ const SLOW = { timeout: 300_000 };
 const breaking = (root: string, release: string) =>
   start(BUF, ["breaking", "proto", "--against", join(release, API_IMAGE)], {}, root).exited;
 
+/** Asking the compiler takes seconds, and its answer serves for every release. */
+let exported: string[] | undefined;
+
 describe.each(versions())("what %s promised", (version) => {
   const release = folderOf(version);
 
@@ -21,7 +24,8 @@ describe.each(versions())("what %s promised", (version) => {
   });
 
   test("every export is still there, with all its members", () => {
-    expect(missingFrom(listExports(), release, "exports.txt")).toEqual([]);
+    exported ??= listExports();
+    expect(missingFrom(exported, release, "exports.txt")).toEqual([]);
   });
 
   test("every command and flag is still there", async () => {
