@@ -1,5 +1,6 @@
 /** What the server and the relay do when the link between them fails. The wire is watched from outside both. */
 import { once } from "node:events";
+import { connect } from "busway";
 import { expect, test, vi } from "vitest";
 import { relayLink } from "../rigs/wire/link.js";
 import { sharedWire } from "../rigs/wire/shared.js";
@@ -95,7 +96,11 @@ test.each([
     () => client.dpio("reset").write("low"),
     () => client.lock("i2c1"),
   ])
-    await expect(call()).rejects.toMatchObject({ ...UNAVAILABLE, wireTouched: false });
+    await expect(call()).rejects.toMatchObject({
+      ...UNAVAILABLE,
+      wireTouched: false,
+      message: expect.stringMatching(/^(?!.*mux).*the link to the relay failed/),
+    });
 
   wire.transfer(0x73, { write: [0x01] });
   link.mend();
@@ -179,6 +184,31 @@ test("a clean-up that was released, or that the server has run, is not the relay
   link.cut();
   await link.relayEnded();
   expect(writes("w2@60:00")).toEqual(["w2@60:0002"]);
+});
+
+test("a release that the relay never hears of is no release, since its clean-up runs", async () => {
+  const { client, link, server, writes } = await rig();
+  let token: string | undefined;
+  const outcome = client
+    .withLock("i2c1", async (hold) => {
+      await hold.setCleanup([hold.device("regulator").steps.writeByte(PAGE, 1)]);
+      link.drop("everything");
+      token = hold.token;
+    })
+    .catch((error) => error);
+  const inside = { hold: await vi.waitUntil(() => token, SOON) };
+  const enter = async () => (await connect(server.address, inside)).close();
+  // The token dies as soon as the server has the release.
+  await expect.poll(() => enter().catch(({ reason }) => reason), SOON).toBe("HOLD_LOST");
+  link.cut();
+  link.relay().stdin.end();
+  expect(await outcome).toMatchObject({
+    reason: "HOLD_LOST",
+    message: expect.stringContaining("clean-up may have run"),
+  });
+  link.mend();
+  await Promise.all([server.isUpAgain(), expect.poll(() => writes("w2@60:00"), SOON).toEqual(["w2@60:0001"])]);
+  expect((await client.lock("i2c1")).previous).toMatchObject([{ ending: "revoked", cleanupFailed: true }]);
 });
 
 test("a clean-up behind a mux goes to its own device, or to none if a neighbour cannot be closed", async () => {
@@ -296,6 +326,34 @@ test("a reservation lasts through the link's failure", async () => {
   await server.isUpAgain();
   expect(await reservation.device("inlet").readWord(0)).toBe(0x800e);
   await expect(client.device("inlet").writeByte(1, 0)).rejects.toMatchObject({ reason: "RESERVED" });
+});
+
+test("a reservation that ends while the link is down keeps its clean-up for the grace time", async () => {
+  const { client, link, server, writes } = await rig();
+  const reserve = async (label: string, page: number, graceMs: number) => {
+    const reservation = await client.reserve([label], { graceMs });
+    await reservation.setCleanup([reservation.device("regulator").steps.writeByte(PAGE, page)]);
+    return reservation;
+  };
+  const [patient, hasty] = [await reserve("inlet", 1, 60_000), await reserve("outlet", 2, 100)];
+  link.cut();
+  await server.printed(/has failed/, "stderr");
+  const released = patient.release();
+  await hasty.release();
+  link.mend();
+  await released;
+  expect([patient.cleanupFailed, hasty.cleanupFailed, writes("w2@60:00")]).toEqual([false, true, ["w2@60:0001"]]);
+});
+
+test("an adapter that does not come back with the link is warned of", async () => {
+  const { link, server, wire } = await rig();
+  link.cut();
+  await Promise.all([server.printed(/has failed/, "stderr"), link.relayEnded()]);
+  wire.turn({ unplugged: true });
+  link.mend();
+  await server.printed(/is up again.*cannot open \/dev\/i2c-1/s, "stderr");
+  wire.replug();
+  await server.printed(/i2c-1 has come/, "stderr");
 });
 
 test("a server that stops in good order tidies up by itself, and leaves the relay nothing to do", async () => {

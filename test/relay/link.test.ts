@@ -1,4 +1,6 @@
 /** The server's side: starting the command, and what it makes of a relay that fails or lies. */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
@@ -7,8 +9,8 @@ import { ERRNO } from "../../src/server/backends/linux/errno.js";
 import { GPIO_IOCTL, packValues, unpackEvents } from "../../src/server/backends/linux/gpio/structs.js";
 import { RelayClock } from "../../src/server/backends/linux/relay/clock.js";
 import { ROOT, scratch } from "../support/process.js";
-import { readWord, sendByte } from "./requests.js";
-import { adapterOf, connectTo, EVENTUALLY, freeze, lineOf, modelledBmc } from "./support.js";
+import { readWord, sendByte, step } from "./requests.js";
+import { adapterOf, connectTo, EVENTUALLY, freeze, isRunning, lineOf, modelledBmc } from "./support.js";
 
 test.each([
   [
@@ -18,9 +20,11 @@ test.each([
   ["./no-such-relay", /exited with status 127\. Its standard error: .*no-such-relay: .*not found$/],
   [
     "printf 'Welcome to\\n\\033[1mOpenBMC\\n'; RELAY",
-    /printed "Welcome to \\u001b\[1mOpenBMC.*" in place of the relay's greeting. If that is a login banner/,
+    /printed "Welcome to\\n\\u001b\[1mOpenBMC.*" in place of the relay's greeting. If that is a login banner/,
   ],
-  ["printf 'Password: '; cat >/dev/null", /printed "Password:" in place/],
+  ["printf 'Password: '; cat >/dev/null", /printed "Password: " in place/],
+  ["echo; RELAY", /printed "\\n(busway-relay 1\\n)?" in place/],
+  ["printf 'busway-relay 1\\r\\n'", /printed "busway-relay 1\\r\\n" in place/],
   ["echo busway-relay 2; cat >/dev/null", /protocol version 2, and this server speaks 1: build the relay/],
   ["kill -ILL $$", /was killed by SIGILL\. The relay may be for another architecture/],
   ["script -qec RELAY /dev/null", /cannot speak through a terminal/],
@@ -80,6 +84,37 @@ test("what was in flight is possibly done and is not sent again, and the command
   expect(await line.set("low")).toBe(-ERRNO.ENOLINK);
   await again.runner.run([sendByte(0x72, 4)], false);
   expect([bmc.wire.newTraffic(), bmc.pinLog()]).toEqual([["ok w1@72:01", "ok w1@72:04"], []]);
+});
+
+test.each(["SIGINT", "SIGTERM"] as const)(
+  "a command that hangs does not outlive a server that gets %s",
+  async (signal) => {
+    const file = join(scratch(), "pid");
+    writeFileSync(file, "");
+    const words = ["serve", "--listen", "127.0.0.1:0", "--relay", `sleep 100 & echo $! >${file}; wait`];
+    const server = spawn(process.execPath, [join(ROOT, "dist/cli/main.js"), ...words], { stdio: "ignore" });
+    await expect.poll(() => readFileSync(file, "utf8"), EVENTUALLY).toMatch(/\n/);
+    server.kill(signal);
+    expect(await once(server, "exit")).toEqual([null, signal]);
+    await expect.poll(() => isRunning(Number(readFileSync(file, "utf8"))), EVENTUALLY).toBe(false);
+  },
+);
+
+test("a command that has been stopped is ended too, and its relay carries out its orders", async () => {
+  const bmc = await modelledBmc();
+  const { machine } = await connectTo(bmc.command);
+  await (await adapterOf(machine)).orders.leave([[step(sendByte(0x72, 0))]]);
+  const relay = bmc.pid("relay");
+  freeze(relay);
+  await machine.close();
+  await expect.poll(() => isRunning(relay), EVENTUALLY).toBe(false);
+  expect(bmc.wire.newTraffic()).toEqual(["ok w1@72:00"]);
+});
+
+test("a server that was itself frozen does not blame the relay", async () => {
+  const { warnings } = await connectTo(await buildDynamicRelay(), 1000);
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1100);
+  await expect.poll(() => warnings[0], EVENTUALLY).toMatch(/failed: the server itself was frozen/);
 });
 
 const readFile = (machine) => machine.sysfs.files.read("/sys/name", 0, 2);

@@ -145,7 +145,7 @@ test("after silence, the server and the relay each give the other up; the next r
   await expect.poll(() => /\) T /.test(readFileSync(`/proc/${old}/stat`, "utf8")), EVENTUALLY).toBe(true);
   expect((await adapter.runner.run([sendByte(MUX, 4)], false)).fault).toEqual({
     kind: "link",
-    why: "the relay sent nothing for 3000 ms",
+    why: "the link to the relay failed: the relay sent nothing for 3000 ms",
     wasSent: true,
   });
   await expect.poll(() => warnings, EVENTUALLY).toContain("the link to the relay is up again");

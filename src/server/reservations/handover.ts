@@ -77,6 +77,13 @@ export function awaitPulse(caller: Caller, { name: path, pulseOver }: Dpio): Pro
   return waitFor(caller, start, () => new BuswayError("LOCK_BUSY", `the DPIO ${path} is in a pulse`, { path }));
 }
 
+/** Resolves once a controller's link is up, if it has one. Rejects as `waitFor` does. */
+export async function awaitLink(caller: Caller, { name: path, backend: { link } }: Controller): Promise<void> {
+  if (link?.failure === undefined) return;
+  const late = (): BuswayError => new BuswayError("CONTROLLER_UNAVAILABLE", `${path}: ${link.failure}`, { path });
+  await waitFor(caller, (done) => link.onChange(done), late);
+}
+
 /** Tries every step, each controller's in one transaction. Resolves to whether all succeeded. */
 export async function runCleanup(
   owner: Caller,

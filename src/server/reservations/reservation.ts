@@ -22,6 +22,7 @@ import { type Controller, checkDeclared, Device, Port } from "../i2c/tree/tree.j
 import { type Asset, overlap } from "./asset.js";
 import {
   awaitErrand,
+  awaitLink,
   awaitPulse,
   controllersOf,
   dpiosOf,
@@ -92,6 +93,8 @@ export class Reservation implements Pass {
   isSilent = false;
 
   readonly #caller: Caller;
+  /** Ends when the server is stopping, even if the reservation had already ended for another reason. */
+  readonly #serving = new Lifetime();
   #since = new Date();
   #obstacle: Blocker | undefined;
   /** On the clock of `performance.now()`. */
@@ -184,7 +187,9 @@ export class Reservation implements Pass {
     const names = this.assets.map(({ name }) => name);
     const what = `the ${this.isGranted ? "reservation of" : "wait for"} ${names.join(", ")}`;
     const message = `${what} has ended: ${CAUSES[ending]}${detail ? ` (${detail})` : ""}`;
-    this.lifetime.end(new BuswayError("HOLD_LOST", message, { path: names[0], holdEnding: ending }));
+    const reason = new BuswayError("HOLD_LOST", message, { path: names[0], holdEnding: ending });
+    this.lifetime.end(reason);
+    if (ending === "shutdown") this.#serving.end(reason);
     return this.ended;
   }
 
@@ -252,11 +257,18 @@ export class Reservation implements Pass {
     if (!this.isGranted) return undefined;
     // The holds inside it end with it, and their clean-ups need what is reserved.
     await Promise.all(this.site.holds.all.filter((hold) => hold.reservation === this).map((hold) => hold.ended));
+    await this.#awaitLinks();
     const isClean = await runCleanup(this.#caller, this.#cleanups, this.terms.cleanupWireMs);
     const areSafe = await Promise.all(dpiosOf(this.site, this.assets).map((dpio) => this.#makeSafe(dpio)));
     const outcome = { ending, cleanupFailed: !isClean || areSafe.includes(false) };
     this.site.tree.events.emit("reservation", this.#report(), outcome);
     return outcome;
+  }
+
+  /** A job often ends just because the link to a relay has failed, and its clean-up must not be lost with that. */
+  async #awaitLinks(): Promise<void> {
+    const caller = { ...this.#caller, lifetime: this.#serving, waitUntil: performance.now() + this.terms.graceMs };
+    await Promise.allSettled([...this.#cleanups.keys()].map((controller) => awaitLink(caller, controller)));
   }
 
   async #makeSafe(dpio: Dpio): Promise<boolean> {

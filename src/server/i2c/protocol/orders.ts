@@ -40,6 +40,8 @@ export interface LineChoreStep {
 export interface ControllerLink {
   /** Why it is down. Undefined while it is up. */
   readonly failure: string | undefined;
+  /** Calls back whenever it has gone down or come up. Returns the way to stop. */
+  onChange(listener: () => void): () => void;
   /** The standing order outlasts the link, and is given to each new relay. */
   readonly orders: Orders<readonly Chore[]>;
   /** Brings what is known of the kernel's drivers up to date, and says whether that has changed. It never rejects. */

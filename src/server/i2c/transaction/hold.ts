@@ -77,6 +77,8 @@ export class Hold {
   readonly ended: Promise<void>;
   /** In the one global order, which is what keeps holds from deadlocking. */
   readonly controllers: readonly Controller[];
+  /** It was released, but the link failed before the relay was known to have dropped its clean-up. Set by `ended`. */
+  releaseError: BuswayError | undefined;
 
   /** The hold that it is inside and that is inside no other, or itself. */
   readonly #outermost: Hold;
@@ -146,6 +148,10 @@ export class Hold {
     return Math.min(this.#endsAt - performance.now(), parent?.leftMs ?? Number.POSITIVE_INFINITY);
   }
 
+  get #isRelayed(): boolean {
+    return this.controllers.some(({ backend }) => backend.link);
+  }
+
   /** The queue for work inside the hold. After the end it is still there, and refuses everything. */
   lockOn(controller: Controller): Lock | undefined {
     return this.#taken.get(controller)?.inner;
@@ -181,7 +187,7 @@ export class Hold {
 
   /** The link to a relay has failed. If that has any of its controllers, the hold ends, and the relay cleans up. */
   cutOff(why: string): void {
-    if (!this.controllers.some(({ backend }) => backend.link)) return;
+    if (!this.#isRelayed) return;
     if (!this.#granted) {
       this.lifetime.end(unreachable(this.controllers[0], why));
       return;
@@ -193,10 +199,14 @@ export class Hold {
 
   /** Idempotent: the first ending is the one that counts. */
   end(ending: HoldEnding, detail?: string): Promise<void> {
+    this.lifetime.end(this.#lost(ending, detail));
+    return this.ended;
+  }
+
+  #lost(ending: HoldEnding, detail: string | undefined): BuswayError {
     const path = this.controllers.map(({ name }) => name).join(", ");
     const message = `the ${this.#granted ? "hold on" : "wait for"} ${path} has ended: ${CAUSES[ending]}${detail ? ` (${detail})` : ""}`;
-    this.lifetime.end(new BuswayError("HOLD_LOST", message, { path: this.controllers[0]?.name, holdEnding: ending }));
-    return this.ended;
+    return new BuswayError("HOLD_LOST", message, { path: this.controllers[0]?.name, holdEnding: ending });
   }
 
   async #takeAll(onQueued: (queued: Queued) => void): Promise<AbnormalEnding[]> {
@@ -262,9 +272,10 @@ export class Hold {
   async #finish(reason: BuswayError): Promise<void> {
     await this.#acquiring;
     await this.#revoke(reason);
-    const ending = reason.holdEnding ?? "revoked";
+    if (reason.holdEnding === "released" && this.#isRelayed) await this.#withdrawCleanup();
+    const ending = (this.releaseError ?? reason).holdEnding ?? "revoked";
     const abnormal = this.#granted && ending !== "released";
-    const cleanupFailed = abnormal && !(await this.#cleanUp());
+    const cleanupFailed = abnormal && (this.releaseError !== undefined || !(await this.#cleanUp()));
     if (this.#cleanups.delete(this)) void this.tellRelay();
     const events = this.controllers[0]?.tree.events;
     if (this.#granted) events?.emit("hold", this, { ending, cleanupFailed });
@@ -274,6 +285,15 @@ export class Hold {
       else if (this.#granted) this.endings.set(outer, this.endings.get(inner));
       turn.release();
     }
+  }
+
+  /** A release promises that the clean-up will not run. A relay that has not heard of it would run it all the same. */
+  async #withdrawCleanup(): Promise<void> {
+    if (!this.#cleanups.delete(this)) return;
+    await this.tellRelay();
+    if (!this.#cleanups.isLeftToRelay) return;
+    const why = "the link to the relay failed during the release, so the clean-up may have run";
+    this.releaseError = this.#lost("revoked", why);
   }
 
   /** We still have the controllers, and the hold's own queues are closed, so nothing can come between the steps. */

@@ -215,7 +215,9 @@ export class Recovery {
   #hopError(mux: Mux, what: string, path: string): BuswayError {
     const failure = this.#trouble.get(mux)?.failure;
     const reason = failure && PASSED_ON.has(failure.reason) ? failure.reason : "MUX_FAILED";
-    const message = `cannot reach ${path}: the mux at ${mux.device.path} ${what}${failure ? `: ${failure.detail}` : ""}`;
+    // With no adapter, the mux was only the first to be tried, and nothing is the matter with it.
+    const blame = reason === "CONTROLLER_UNAVAILABLE" ? "" : `: the mux at ${mux.device.path} ${what}`;
+    const message = `cannot reach ${path}${blame}${failure ? `: ${failure.detail}` : ""}`;
     return new BuswayError(reason, message, { hop: mux.device.path });
   }
 }

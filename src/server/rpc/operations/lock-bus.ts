@@ -83,6 +83,7 @@ class Holder {
     const reason = await ended;
     if (reason.holdEnding !== "released" && reason.holdEnding !== "half-closed") throw reason;
     await hold.ended;
+    if (hold.releaseError) throw hold.releaseError;
   }
 
   receive({ cleanup, operations, cancel, release }: pb.LockBusRequest, bytes: number): void {

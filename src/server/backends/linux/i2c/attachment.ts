@@ -34,6 +34,11 @@ function taken(bus: number, holder: number, isRelayed: boolean): AttachFailure {
     };
   }
   const who = holder === 0 ? "another process" : `process ${holder}`;
+  if (isRelayed) {
+    // To share the adapter with an older relay would let its orders move the muxes under our transfers.
+    const what = "another server or its relay, or an older relay that is frozen or still has orders to carry out";
+    return { why: `${file} is already served by ${who} on the relay's machine: that is ${what}`, isAbsence: false };
+  }
   const advice = 'stop it, or give this controller "allow-shared: true"';
   const why = `${file} is already served by ${who}, and each server would move the muxes behind the other's back`;
   return { why: `${why}: ${advice}`, isAbsence: false };

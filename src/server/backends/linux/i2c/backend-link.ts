@@ -56,6 +56,10 @@ export class BackendLink implements ControllerLink {
     return this.link.failure;
   }
 
+  onChange(listener: () => void): () => void {
+    return this.link.onChange(listener);
+  }
+
   /** Also for an adapter that has just been opened, before its first list. */
   leaveStandingOrder(): void {
     const { attachment } = this.presence;

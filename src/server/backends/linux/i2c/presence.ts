@@ -31,8 +31,10 @@ export class Presence {
   #timer: NodeJS.Timeout | undefined;
   #stopFollowingLink: (() => void) | undefined;
   #closed = false;
+  /** The link has failed, and it has not been tried through the next relay. */
+  #wasCutOff = false;
 
-  /** @param onChange Called as soon as `attachment` has changed. */
+  /** @param onChange Called as soon as `attachment` has changed, and when a link has come back without it. */
   constructor(
     private readonly selector: Selector,
     private readonly options: AttachOptions,
@@ -63,6 +65,7 @@ export class Presence {
     const failure = this.options.machine.link?.failure;
     if (!attachment || (failure === undefined && !attachment.adapter.hasGone())) return;
     this.attachment = undefined;
+    this.#wasCutOff = failure !== undefined;
     this.obstacle = { why: failure ?? `${deviceFile(attachment.bus)} has gone`, isAbsence: failure === undefined };
     // Linux frees the descriptor even when close reports an error.
     this.#detaching = attachment.close().catch(() => {});
@@ -91,7 +94,12 @@ export class Presence {
       this.attachment = opened;
       this.#lastName = opened.name;
       this.onChange();
-    } else this.obstacle = opened;
+      return;
+    }
+    this.obstacle = opened;
+    if (!this.#wasCutOff || this.options.machine.link?.failure !== undefined) return;
+    this.#wasCutOff = false;
+    this.onChange();
   }
 
   async #open(): Promise<Attachment | AttachFailure> {

@@ -87,14 +87,23 @@ export class Command {
     const child = this.#child;
     child.stdin.destroy();
     await this.waitForEnd(STOP_MS);
-    if (this.#hasEnded || child.pid === undefined) return;
-    try {
-      process.kill(-child.pid, "SIGTERM");
-    } catch {
-      // Its group has gone, and something else has its output open, as ssh's ControlPersist does.
-    }
+    if (this.#hasEnded) return;
+    this.terminate();
     child.stdout.destroy();
     child.stderr.destroy();
     child.unref();
+  }
+
+  /** Asks all its processes to end. */
+  terminate(): void {
+    const { pid } = this.#child;
+    if (this.#hasEnded || pid === undefined) return;
+    try {
+      process.kill(-pid, "SIGTERM");
+      // One that has been stopped acts on no signal until it runs again.
+      process.kill(-pid, "SIGCONT");
+    } catch {
+      // Its group has gone, and something else has its output open, as ssh's ControlPersist does.
+    }
   }
 }

@@ -25,7 +25,7 @@ const MOST_ID = 0xffff_ffff;
 export interface LinkFailure {
   /** Fit for any client to see. */
   readonly why: string;
-  /** For the operator: that, with the command's standard error. */
+  /** For the operator: the cause, with the command's standard error. */
   readonly report: string;
 }
 
@@ -94,6 +94,11 @@ export class Connection {
     return this.#command.lastWords;
   }
 
+  /** For a process that is about to die, and cannot wait for `close`. */
+  terminate(): void {
+    this.#command.terminate();
+  }
+
   #receive(chunk: Buffer): void {
     if (this.failure) return;
     const frames = this.#state === "starting" ? this.#afterGreeting(chunk) : chunk;
@@ -131,7 +136,14 @@ export class Connection {
       this.gone = new Set(body.all(() => body.u32()));
     };
     const pingMs = Math.min(LONGEST_PING_MS, this.keepaliveMs / PINGS_PER_KEEPALIVE);
-    this.#pings = setInterval(() => this.#ask("ping", new Writer(), learnGone), pingMs);
+    let lastPingMs = performance.now();
+    this.#pings = setInterval(() => {
+      const gapMs = Math.round(performance.now() - lastPingMs);
+      lastPingMs = performance.now();
+      // The relay has given us up by now, and its silence is not the network's fault.
+      if (gapMs > this.keepaliveMs) this.#fail(`the server itself was frozen or too busy for ${gapMs} ms`);
+      else this.#ask("ping", new Writer(), learnGone);
+    }, pingMs);
     this.#onStarted(undefined);
   }
 
@@ -170,10 +182,13 @@ export class Connection {
       .then(() => this.#fail(`the command ${this.#badGreeting ?? this.#command.ending}`));
   }
 
-  #fail(why: string): void {
+  #fail(cause: string): void {
     if (this.failure) return;
     const advice = this.#state === "starting" ? this.#command.advice : "";
-    this.failure = { why, report: `${why}${this.#command.lastWords}${advice}` };
+    this.failure = {
+      why: `the link to the relay failed: ${cause}`,
+      report: `${cause}${this.#command.lastWords}${advice}`,
+    };
     this.#isFailing = true;
     clearTimeout(this.#silence);
     clearInterval(this.#pings);

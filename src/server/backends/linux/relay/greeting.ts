@@ -23,7 +23,9 @@ export function readGreeting(output: Buffer): Greeting {
     };
   }
   if (NAME.startsWith(start) || /^busway-relay \d{1,9}$/.test(start)) return { kind: "incomplete" };
-  const printed = printable(clip(output.toString("utf8", 0, 1000).trim().replace(/\s+/g, " "), 200));
+  // The fault may be only a blank line or a carriage return, so those must show.
+  const text = output.toString("utf8", 0, 1000).replaceAll("\n", "\\n").replaceAll("\r", "\\r");
+  const printed = printable(clip(text, 200));
   const advice = "If that is a login banner, have the shell's start-up files print nothing unless there is a terminal";
   return { kind: "bad", why: `printed "${printed}" in place of the relay's greeting. ${advice}` };
 }

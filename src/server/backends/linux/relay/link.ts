@@ -14,6 +14,24 @@ export interface RelayOptions {
   readonly warn: (message: string) => void;
 }
 
+/**
+ * The command has a session of its own, so Ctrl-C does not reach it. One that hangs before it has started a relay
+ * reads no input either, and would outlive us. Returns the way to stop.
+ */
+function beforeDying(act: () => void): () => void {
+  const signals = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+  const forget = (): void => {
+    for (const signal of signals) process.off(signal, onSignal);
+  };
+  const onSignal = (signal: NodeJS.Signals): void => {
+    forget();
+    act();
+    if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);
+  };
+  for (const signal of signals) process.on(signal, onSignal);
+  return forget;
+}
+
 export class RelayLink implements Link {
   /** The one that is up, or else the last that was. A call on that one fails without being sent. */
   connection: Connection;
@@ -36,8 +54,9 @@ export class RelayLink implements Link {
 
   /** The first start is not tried again, since its failure is most likely a mistake in the command. */
   static async open(command: string, options: RelayOptions): Promise<RelayLink> {
+    const forget = beforeDying(() => link.connection.terminate());
     const link = new RelayLink(command, options);
-    const failure = await link.connection.started;
+    const failure = await link.connection.started.finally(forget);
     if (!failure) return link;
     await link.connection.close();
     throw new BuswayError("CONTROLLER_UNAVAILABLE", `cannot start the relay with ${quote(command)}: ${failure.report}`);
