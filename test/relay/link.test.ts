@@ -8,7 +8,7 @@ import { buildDynamicRelay } from "../../scripts/relay.js";
 import { ERRNO } from "../../src/server/backends/linux/errno.js";
 import { GPIO_IOCTL, packValues, unpackEvents } from "../../src/server/backends/linux/gpio/structs.js";
 import { RelayClock } from "../../src/server/backends/linux/relay/clock.js";
-import { ROOT, scratch } from "../support/process.js";
+import { ROOT, scratch, scratchFile, serve } from "../support/process.js";
 import { readWord, sendByte, step } from "./requests.js";
 import { adapterOf, connectTo, EVENTUALLY, freeze, isRunning, lineOf, modelledBmc } from "./support.js";
 
@@ -109,6 +109,17 @@ test("a command that has been stopped is ended too, and its relay carries out it
   await machine.close();
   await expect.poll(() => isRunning(relay), EVENTUALLY).toBe(false);
   expect(bmc.wire.newTraffic()).toEqual(["ok w1@72:00"]);
+});
+
+test("a server that stops while its link is silent leaves no command behind", async () => {
+  const bmc = await modelledBmc();
+  const board = scratchFile("board.json", { version: 1, controllers: { i2c1: { linux: 1 } } });
+  const server = await serve(["--board", board, "--relay", bmc.command]);
+  const stopped = bmc.pid("out");
+  freeze(stopped);
+  server.child.kill("SIGTERM");
+  await server.exited;
+  await expect.poll(() => isRunning(stopped), EVENTUALLY).toBe(false);
 });
 
 test("a server that was itself frozen does not blame the relay", async () => {

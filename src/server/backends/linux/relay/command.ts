@@ -27,6 +27,8 @@ export class Command {
     // In a group of its own, it outlives a Ctrl-C, so that the server can still close the muxes.
     const child = spawn(text, { shell: true, detached: true });
     this.#child = child;
+    // A server that is stopping may give up on a silent link before `stop` has run its course.
+    process.once("exit", this.terminate);
     child.stdout.on("data", onOutput).on("end", onGone).on("error", onGone);
     child.stdin.on("error", onGone);
     child.stderr.on("error", () => {});
@@ -46,6 +48,7 @@ export class Command {
     this.ended = new Promise((resolve) =>
       child.on("close", () => {
         this.#hasEnded = true;
+        process.off("exit", this.terminate);
         resolve();
       }),
     );
@@ -95,7 +98,8 @@ export class Command {
   }
 
   /** Asks all its processes to end. */
-  terminate(): void {
+  readonly terminate = (): void => {
+    process.off("exit", this.terminate);
     const { pid } = this.#child;
     if (this.#hasEnded || pid === undefined) return;
     try {
@@ -105,5 +109,5 @@ export class Command {
     } catch {
       // Its group has gone, and something else has its output open, as ssh's ControlPersist does.
     }
-  }
+  };
 }
