@@ -176,4 +176,8 @@ ssize_t pwrite64(int fd, const void *bytes, size_t count, off64_t offset)
 {
 	return ours(fd) ? write(fd, bytes, count) : syscall(SYS_pwrite64, fd, bytes, count, offset);
 }
+
+/* Some builds of Node's libuv call them by these names. */
+ssize_t pread(int fd, void *bytes, size_t count, off_t offset) { return pread64(fd, bytes, count, offset); }
+ssize_t pwrite(int fd, const void *bytes, size_t count, off_t offset) { return pwrite64(fd, bytes, count, offset); }
 #endif
