@@ -219,3 +219,32 @@ test("an added device keeps its source and its limits through a restart", async 
   await client.dpio("power").write("high");
   expect(await states()).toEqual(["warning"]);
 });
+
+test.each([
+  ["an alias", "VCORE"],
+  ["a label", { reading: "vr/vout0", above: 0.4 }],
+])("a source that was named by %s stays the same through restarts, whatever takes that name", async (_, by) => {
+  const options = { ...withPin(), stateDirectory: scratch() };
+  const dead = { ...rail, sensors: { vout0: { ...rail.sensors.vout0, scale: 0.001 } } };
+  let { client, server } = await startBoard({}, options);
+  const restart = async () => {
+    await server.close();
+    ({ client, server } = await startBoard({}, options));
+  };
+  const reason = async () => (await client.readSensors(NIC))[0].error?.reason;
+  await client.addDevice(REGULATOR, dead);
+  await client.addDevice(NIC, { part: "lm75", "powered-by": by });
+  await client.defineDpio("sim0/1", "VCORE", { read: true, write: true, safe: "high" });
+  await restart();
+  expect(await reason()).toBe("POWERED_OFF");
+
+  await client.removeDevice(REGULATOR);
+  await client.addDevice("i2c2/0/0x60", dead);
+  expect(await reason()).toBeUndefined();
+  await restart();
+  expect(await reason()).toBeUndefined();
+
+  await client.removeDevice("i2c2/0/0x60");
+  await client.addDevice(REGULATOR, dead);
+  expect(await reason()).toBe("POWERED_OFF");
+});

@@ -35,15 +35,22 @@ import { BoardCatalogue, type Declaration, parseDeclaration } from "./declaratio
 import { type AdditionLimits, Additions, type Charge, footprintOfEntry } from "./footprint.js";
 import type { Kernel } from "./kernel.js";
 import type { LinkKeeper } from "./link-keeper.js";
-import { linkPower } from "./power-links.js";
+import { linkPower, storedSourceOf } from "./power-links.js";
 import type { AddedDevice } from "./state-format.js";
 import type { Store } from "./store.js";
 import type { PinLookup } from "./wiring.js";
 
-/** What is stored of an addition: what its path and its pins came to, as the same words may later mean others. */
+/** What is stored of an addition: what its path, pins and power came to, as the same words may later mean others. */
 export function entryOf({ device, wiring }: Candidate, declaration: unknown, tenant: string): AddedDevice {
   const pins = [...wiring.found].map(([name, pin]) => ({ name, pin: exactTarget(pin) }));
-  return { path: device.path, declaration, ...(pins.length > 0 && { pins }), ...(tenant && { tenant }) };
+  const power = storedSourceOf(device);
+  return {
+    path: device.path,
+    declaration,
+    ...(pins.length > 0 && { pins }),
+    ...(power && { power }),
+    ...(tenant && { tenant }),
+  };
 }
 
 export function chargeOf({ footprint }: Candidate, entry: AddedDevice): Charge {

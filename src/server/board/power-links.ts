@@ -12,6 +12,7 @@ import type { Board } from "./board.js";
 import type { Candidate } from "./candidate.js";
 import type { SourceKeys } from "./health-keys.js";
 import { placeAt } from "./load-order.js";
+import type { StoredSource } from "./state-format.js";
 
 interface Sensor {
   readonly device: Device;
@@ -19,13 +20,18 @@ interface Sensor {
   readonly gauge: Gauge | undefined;
 }
 
-function dpioSource({ gpio }: Board, policy: Policy, name: string, { level = "high", above }: SourceKeys): Source {
+function dpioSource(
+  { gpio }: Board,
+  policy: Policy,
+  name: string,
+  { level = "high", above }: SourceKeys,
+): StoredSource {
   if (above !== undefined) throw invalid("above is for a reading; a DPIO takes a level");
   const dpio = gpio.findDpio(policy, name);
   policy.require("read", dpio);
   const { read, internal } = dpio.definition;
   if (!read && !internal) throw invalid(`the DPIO ${quote(name)} cannot be read: define it with read`);
-  return { kind: "dpio", name, place: `${DPIO_PREFIX}${name}`, level, find: () => gpio.dpios.get(name) };
+  return { dpio: name, level };
 }
 
 function aliased({ aliases, gpio }: Board, policy: Policy, name: string): Sensor {
@@ -51,7 +57,7 @@ function findSensor(board: Board, policy: Policy, name: string): Sensor {
   throw invalid(`${device.path} has no sensor ${quote(sensor)} (sensors: ${list(names)})${suggestion(sensor, names)}`);
 }
 
-function readingSource(board: Board, policy: Policy, name: string, keys: SourceKeys): Source {
+function readingSource(board: Board, policy: Policy, name: string, keys: SourceKeys): StoredSource {
   if (keys.level !== undefined) throw invalid("level is for a DPIO; a reading takes above");
   const { device, sensor, gauge } = findSensor(board, policy, name);
   policy.require("read", device);
@@ -61,14 +67,10 @@ function readingSource(board: Board, policy: Policy, name: string, keys: SourceK
   if (above === undefined)
     throw invalid(`${quote(name)} has no low limit that says when it is off: write { reading: ${name}, above: VALUE }`);
   const { path } = device;
-  const find = (): Device | undefined => {
-    const place = placeAt(board, path);
-    return place instanceof Device ? place : undefined;
-  };
-  return { kind: "reading", name: gauge?.settings.alias ?? `${path}/${sensor}`, place: path, sensor, above, find };
+  return { path, sensor, above, name: gauge?.settings.alias ?? `${path}/${sensor}` };
 }
 
-function sourceOf(board: Board, policy: Policy, given: string | SourceKeys): Source {
+function resolveSource(board: Board, policy: Policy, given: string | SourceKeys): StoredSource {
   if (typeof given === "string") {
     const dpio = board.gpio.dpios.get(given);
     if (!dpio || !policy.seesDpio(dpio)) return readingSource(board, policy, given, {});
@@ -81,23 +83,49 @@ function sourceOf(board: Board, policy: Policy, given: string | SourceKeys): Sou
   throw invalid("give either dpio or reading");
 }
 
+function sourceOf(board: Board, stored: StoredSource): Source {
+  if ("dpio" in stored) {
+    const { dpio: name, level } = stored;
+    return { kind: "dpio", name, place: `${DPIO_PREFIX}${name}`, level, find: () => board.gpio.dpios.get(name) };
+  }
+  const { path, sensor, above, name } = stored;
+  const find = (): Device | undefined => {
+    const place = placeAt(board, path);
+    return place instanceof Device ? place : undefined;
+  };
+  return { kind: "reading", name, place: path, sensor, above, find };
+}
+
+export function storedSourceOf({ spec: { supply } }: Device): StoredSource | undefined {
+  const source = supply instanceof Power ? supply.source : undefined;
+  if (!source) return undefined;
+  if (source.kind === "dpio") return { dpio: source.name, level: source.level };
+  return { path: source.place, sensor: source.sensor, above: source.above, name: source.name };
+}
+
+export function restorePower(board: Board, { spec: { supply } }: Device, stored: StoredSource): void {
+  if (supply instanceof Power) supply.source = sourceOf(board, stored);
+}
+
 /** Throws if its source is wrong, or the tenant may not read it. */
 export function linkPower(board: Board, policy: Policy, { device, declaration: { poweredBy } }: Candidate): void {
   const { supply } = device.spec;
   if (!(supply instanceof Power) || poweredBy === undefined) return;
-  supply.source = sourceOf(board, policy, poweredBy);
+  supply.source = sourceOf(board, resolveSource(board, policy, poweredBy));
   if (supply.needsItself)
     throw invalid(`${supply.source.name} cannot be read while this device is off, so it would never be found on again`);
 }
 
-/** Links each device that is not linked yet. */
+/** Links each device that is not linked yet. A stored source that has gone is a fault too. */
 export function linkAllPower(board: Board, onFault: (candidate: Candidate, error: BuswayError) => void): void {
   if (!board.tree.hasSupplies) return;
   for (const device of [...board.tree.controllers.values()].flatMap(devicesUnder)) {
     const [{ supply }, candidate] = [device.spec, board.installed(device)];
-    if (!(supply instanceof Power) || supply.source || !candidate) continue;
+    if (!(supply instanceof Power) || !candidate) continue;
     try {
-      linkPower(board, board.policy, candidate);
+      if (!supply.source) linkPower(board, board.policy, candidate);
+      else if (!supply.source.find())
+        throw invalid(`${quote(supply.source.name)} is no longer at ${supply.source.place}`);
     } catch (error) {
       if (!(error instanceof BuswayError)) throw error;
       onFault(candidate, error);

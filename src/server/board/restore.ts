@@ -26,6 +26,7 @@ import {
   runWhenReady,
   type Task,
 } from "./load-order.js";
+import { restorePower } from "./power-links.js";
 import type { AddedDevice, DefinedDpio, State } from "./state-format.js";
 import { withoutClaims } from "./yielding.js";
 
@@ -155,6 +156,7 @@ class Restorer {
           return [];
         const lookup = { view: board.policy, reserved: this.#dpioNames, recall: this.#recall.bind(this, entry) };
         const candidate = board.candidate(lookup, entry.path, entry.declaration, withoutClaims);
+        if (entry.power) restorePower(board, candidate.device, entry.power);
         const resolved = entryOf(candidate, entry.declaration, entry.tenant ?? "");
         const charge = chargeOf(candidate, resolved);
         this.#charge(charge.bytes);

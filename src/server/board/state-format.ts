@@ -13,6 +13,12 @@ const VERSION = 1;
 /** Whose limit an addition counts against. There is none without an access file. */
 const tenant = v.optional(v.string());
 
+const POWER_SOURCE = v.union([
+  fields({ dpio: v.string(), level: v.picklist(["low", "high"]) }),
+  /** `name` is what messages call the reading. */
+  fields({ path: v.string(), sensor: v.string(), above: v.number(), name: v.string() }),
+]);
+
 const ADDED = fields({
   path: v.string(),
   /** As it was asked for. */
@@ -22,6 +28,8 @@ const ADDED = fields({
    * left this out; `restore` fills it in.
    */
   pins: v.optional(v.array(fields({ name: v.string(), pin: v.string() }))),
+  /** What `powered-by` came to. Its alias or label may since have gone to something else. */
+  power: v.optional(POWER_SOURCE),
   tenant,
 });
 
@@ -39,6 +47,7 @@ const STATE = fields({
 export type State = v.InferOutput<typeof STATE>;
 
 export type AddedDevice = State["added"][number];
+export type StoredSource = v.InferOutput<typeof POWER_SOURCE>;
 export type DefinedDpio = State["defined"][number];
 
 export const EMPTY_STATE: State = { removed: [], added: [], properties: [], undefined: [], defined: [] };
