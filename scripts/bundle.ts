@@ -7,6 +7,7 @@ import { cp, readdir, readFile, rm, stat, writeFile } from "node:fs/promises";
 import { dirname, join, relative } from "node:path";
 import { parseArgs, promisify } from "node:util";
 import { build } from "esbuild";
+import { CACHE_FOLDER } from "../src/cli/start/code-cache.js";
 import { bundleCli, precompile, writeLicences } from "./build-cli.js";
 import { compileAddon, compileExecHelper } from "./build-native.js";
 import { cached, ESBUILD_OPTIONS, manifestOf, PROJECT, readJson, runAsScript } from "./project.js";
@@ -97,6 +98,8 @@ async function addI2cBus(arch: Arch, folder: string): Promise<string | undefined
       // Bound at load, a symbol that an older Node lacks fails the import and not a transfer.
       "-Wl,-z,now",
       ...["-DNODE_GYP_MODULE_NAME=i2c", "-DBUILDING_NODE_EXTENSION", `-I${headers}`, `-I${join(MODULES, "nan")}`],
+      // A Node that is built on a shared libuv has its headers one folder up.
+      ...["-idirafter", dirname(headers)],
       ...[join(source, "src/i2c.cc"), "-o", join(work, "i2c.node")],
     ]),
   );
@@ -116,7 +119,7 @@ async function sizeOf(folder: string): Promise<number> {
 
 export interface Bundle {
   readonly bytes: number;
-  /** Each optional native part that is missing, and why. */
+  /** Each optional part that is missing, and why. */
   readonly leftOut: readonly string[];
 }
 
@@ -144,7 +147,14 @@ export async function bundle(arch: Arch, folder: string): Promise<Bundle> {
   }
   await writeLicences(folder, packages);
   // A code cache is for one architecture and one version of Node. For another, `busway precompile` is run there.
-  if (arch === process.arch) precompile(join(folder, "busway.js"));
+  if (arch === process.arch) {
+    precompile(join(folder, "busway.js"));
+    // Its size differs from one version of Node to the next.
+    if ((await sizeOf(folder)) >= MAX_BYTES) {
+      await rm(join(folder, CACHE_FOLDER), { recursive: true });
+      leftOut.push("the code cache, because it does not fit");
+    }
+  }
 
   const bytes = await sizeOf(folder);
   if (bytes >= MAX_BYTES) throw new Error(`the bundle takes ${bytes} bytes, and must stay under ${MAX_BYTES}`);
