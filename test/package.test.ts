@@ -45,3 +45,7 @@ test("imports point one way", () => {
     [],
   );
 });
+
+test("the command's bundle is ASCII, since one wider character would double the memory that its source takes", () => {
+  expect(read("dist/cli/run.cjs").match(/\P{ASCII}.*/gu)).toBeNull();
+});

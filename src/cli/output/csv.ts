@@ -2,7 +2,7 @@
 import { printable } from "../../common/text.js";
 
 /** Where a formula could begin. In many locales a spreadsheet also starts a cell at a semicolon, even inside quotes. */
-const FORMULA = /(^|;)(?=[\s"]*[=+\-@＝＋－＠])/g;
+const FORMULA = /(^|;)(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])/g;
 /** The letters that a number, a date or a time may have: 1E5, MAR1, 2024-01-02T10:00Z, 1 PM. */
 const LETTERS_OF_VALUES = new RegExp(
   [
