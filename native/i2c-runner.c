@@ -11,6 +11,7 @@
 #include "quiet-thread.h"
 #include <errno.h>
 #include <linux/i2c-dev.h>
+#include <malloc.h>
 #include <node_api.h>
 #include <pthread.h>
 #include <semaphore.h>
@@ -205,8 +206,21 @@ static napi_value ask_owned(napi_env env, napi_callback_info info)
 	return result;
 }
 
+/*
+ * glibc raises both limits to the size of the largest block that has been freed, such as the program's source. Each of
+ * V8's compiler threads would then keep megabytes that it no longer uses.
+ */
+static void give_back_free_memory(void)
+{
+#ifdef __GLIBC__
+	mallopt(M_MMAP_THRESHOLD, 256 << 10);
+	mallopt(M_TRIM_THRESHOLD, 256 << 10);
+#endif
+}
+
 NAPI_MODULE_INIT()
 {
+	give_back_free_memory();
 	napi_property_descriptor properties[] = {
 		{ .utf8name = "open", .method = open_runner },
 		{ .utf8name = "lock", .method = lock },
