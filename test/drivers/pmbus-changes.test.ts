@@ -154,6 +154,25 @@ describe("in its first sweep", () => {
     }
   });
 
+  test.each([3, 5, 9])(
+    "a part that needs %i ms between commands loses nothing, wherever the server stalls",
+    async (gapMs) => {
+      stopNow();
+      skipRests().mockImplementation(async (ms) => void vi.advanceTimersByTime(ms));
+      for (let stallAt = 0; stallAt < 24; stallAt++) {
+        const device = await deviceOf(REGULATOR);
+        let [transfers, answeredAt] = [0, Number.NEGATIVE_INFINITY];
+        device.simulator.intercept = () => {
+          if (transfers++ === stallAt) vi.advanceTimersByTime(gapMs);
+          if (performance.now() - answeredAt < gapMs) return "nack";
+          answeredAt = performance.now();
+          return undefined;
+        };
+        for (const sweep of [1, 2]) expect(await device.read(), `sweep ${sweep}, stall ${stallAt}`).toEqual(READINGS);
+      }
+    },
+  );
+
   test("a part that dies at any point is an error, and is then whole again", async () => {
     skipRests();
     const whole = await deviceOf(REGULATOR);

@@ -50,9 +50,10 @@ export const REGULATOR = {
 export const READINGS = { vin: 12, temp1: -5, vout0: 1, iout0: 10.5, vout1: 2.5, iout1: -2 };
 
 /** The simulator's parts need no rest between commands, so a test of many failures need not wait for any. */
-export function skipRests(): void {
+export function skipRests() {
   const spy = vi.spyOn(Transaction.prototype, "pause").mockResolvedValue();
   onTestFinished(() => spy.mockRestore());
+  return spy;
 }
 
 /** From now on, time passes for the driver only when the test advances it. */

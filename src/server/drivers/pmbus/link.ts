@@ -12,10 +12,12 @@ import { writeRead } from "../../i2c/protocol/smbus.js";
 import { DeviceIo, type RunOptions, wasRefused } from "../device-io.js";
 import { ALL_ONES, STATUS_BYTE, STATUS_WORD } from "./commands.js";
 
-/** The rest after each command, in each try at a conversation. */
-const RESTS_MS = [0, 2, 10];
 /** Enough for the supplies that need a millisecond between commands, even if the timer fires early. */
 const SHORT_REST_MS = 2;
+/** A device that needs more must be declared with `delay-ms`. */
+const LONG_REST_MS = 10;
+/** The rest after each command, in each try at a conversation. */
+const RESTS_MS = [0, SHORT_REST_MS, LONG_REST_MS];
 /** A device that answered this recently may be silent only because it is still resting. */
 const RECENT_MS = 100;
 /** SMBus lets a device hold the clock this long, so no controller gives up sooner. */
@@ -72,6 +74,10 @@ export class Link extends DeviceIo {
   /** How many transfers have failed. The device may have been reset at any of them. */
   failures = 0;
   #needsRest = true;
+  /** When the last command that was answered was sent. */
+  #answeredFrom = Number.NEGATIVE_INFINITY;
+  /** The shortest time in which the device has answered two commands. It needs no more than this between them. */
+  #quickestMs = Number.POSITIVE_INFINITY;
 
   constructor(
     io: DeviceIo,
@@ -97,11 +103,14 @@ export class Link extends DeviceIo {
 
   override async run(transfers: readonly Transfer[], options?: RunOptions): Promise<readonly Uint8Array[]> {
     if (this.#needsRest && this.restMs > 0) await this.wire.pause(this.restMs);
+    const sentAt = performance.now();
     try {
       const replies = await super.run(transfers, options);
       this.hasAnswered = true;
       this.#needsRest = true;
       this.habits.heardAt = performance.now();
+      this.#quickestMs = Math.min(this.#quickestMs, this.habits.heardAt - this.#answeredFrom);
+      this.#answeredFrom = sentAt;
       return replies;
     } catch (error) {
       this.failures++;
@@ -144,7 +153,8 @@ export class Link extends DeviceIo {
     });
     if (first.kind === "failed" || (wasMissing && first.error.reason !== "IO_ERROR")) return first;
 
-    await this.wire.pause(SHORT_REST_MS);
+    // A slow device gives its status too if the server has just stalled, so that alone does not show a short rest to do.
+    await this.wire.pause(Math.min(LONG_REST_MS, Math.max(SHORT_REST_MS, Math.ceil(this.#quickestMs) + 1)));
     const askedAt = performance.now();
     const second = await this.#attempt(read);
     if (second.kind === "value") throw new Unsteady(first.error);
