@@ -7,7 +7,7 @@ import { DEFAULT_SETTINGS } from "../../src/server/settings.js";
 import { until } from "../support/clock.js";
 import { scratchFile, serve, start } from "../support/process.js";
 import { boardOf, startRack } from "../support/rack.js";
-import { rudeClient } from "../support/rude.js";
+import { hangUp, rudeClient } from "../support/rude.js";
 import { accessOf, ROOT_GRANTS } from "../support/tenants.js";
 
 const named = (limit: string) => ({ reason: "LIMIT_EXCEEDED", message: expect.stringContaining(limit) });
@@ -86,7 +86,7 @@ test("a client that never reads its replies costs bounded memory, which is given
   await until(() => used.bytes > LIMITS.streamBytes && used.operations === 0);
   expect(used.bytes).toBeLessThan(LIMITS.streamBytes + 16_384);
   expect(await b.device("riser0").readByte(0)).toBe(34);
-  deaf.session.destroy();
+  await hangUp(deaf.session);
   await until(() => used.streams + used.bytes === 0);
 });
 

@@ -6,6 +6,7 @@ import { Brakes } from "../../src/server/rpc/transport/brakes.js";
 import { Intake } from "../../src/server/rpc/transport/intake.js";
 import { DEFAULT_SETTINGS } from "../../src/server/settings.js";
 import { stopClock } from "../support/clock.js";
+import { hangUp } from "../support/rude.js";
 
 /** A bare HTTP/2 server whose calls each cost the time, and count against the tenant, that their headers name. */
 async function setUp() {
@@ -26,7 +27,7 @@ async function setUp() {
   stopClock();
   const open = () => {
     const session = connect(`http://127.0.0.1:${server.address().port}`).on("error", () => {});
-    onTestFinished(() => session.destroy());
+    onTestFinished(() => hangUp(session));
     return (tenant: string, ms = 0, padding = "") => once(session.request({ tenant, ms, padding }), "response");
   };
   return { seen, open };

@@ -7,7 +7,7 @@ import { LockService } from "../../src/gen/busway/v1/lock_pb.js";
 import { TreeService } from "../../src/gen/busway/v1/tree_pb.js";
 import { until } from "../support/clock.js";
 import { startRack } from "../support/rack.js";
-import { bodyOf, framed, prefixOf, rudeClient } from "../support/rude.js";
+import { bodyOf, framed, hangUp, prefixOf, rudeClient } from "../support/rude.js";
 import { accessOf, ROOT_GRANTS } from "../support/tenants.js";
 
 const { smbus, batch, pipeline, readRegisters } = IoService.method;
@@ -62,7 +62,7 @@ describe("a message", () => {
     for (const { stream } of calls) stream.write(prefixOf(LIMITS.messageBytes));
     expect(await Promise.race(calls.map(({ ended }) => ended))).toContain("--limit tenant-bytes=N");
     expect(used.bytes).toBeGreaterThan(3 * LIMITS.messageBytes);
-    rude.session.destroy();
+    await hangUp(rude.session);
     await until(() => used.bytes + used.streams === 0);
   });
 

@@ -1,5 +1,5 @@
 /** A gRPC client with no manners: it has no window of its own, frames what it likes, and reads only if asked. */
-import { connect } from "node:http2";
+import { connect, type Http2Session } from "node:http2";
 import { create, type DescMethod, toBinary } from "@bufbuild/protobuf";
 import { onTestFinished } from "vitest";
 import { methodPath } from "../../src/common/grpc.js";
@@ -27,10 +27,19 @@ export function headersFor(method: DescMethod, token: string) {
   };
 }
 
+/**
+ * Node corrupts its heap if a session is destroyed while it is parsing that session's frames. Whatever awaits one of
+ * its events runs just then, even the end of a test.
+ */
+export async function hangUp(session: Http2Session) {
+  await new Promise(setImmediate);
+  session.destroy();
+}
+
 /** One connection, which ends with the test. */
 export function rudeClient(address: string, token: string) {
   const session = connect(`http://${address}`).on("error", () => {});
-  onTestFinished(() => session.destroy());
+  onTestFinished(() => hangUp(session));
   return {
     session,
     /** Sends only the headers. */
