@@ -213,7 +213,9 @@ test("a server that has gone takes no write, and leaves a marked gap in the trac
   const page = await openView(rack, "trace");
   await page.getByText("No traffic yet").or(rowsOf(page, "Transfers").first()).waitFor();
   await (await rack.connect()).device("cpld").readByte(0);
-  await follow(rowsOf(page, "Transfers"), "i2c1/0/0x30");
+  // A click could land on another row, since the page's own reads push the rows down.
+  const link = rowsOf(page, "Transfers").getByRole("link", { name: "i2c1/0/0x30", exact: true }).first();
+  await page.goto(new URL(await link.getAttribute("href"), page.url()).href);
   await page.getByRole("textbox", { name: "Register" }).fill("1");
   await page.getByLabel("Value").fill("7");
   await button(page, "Write…").click();
