@@ -3,7 +3,7 @@ import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:f
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { VERSION } from "../../src/common/version.js";
-import { CLI, scratch, scratchFile, start } from "../support/process.js";
+import { CLI, scratch, scratchFile, serve, start } from "../support/process.js";
 
 /** Prints whether V8 took a cache for the bundle. */
 const SPY = `
@@ -41,4 +41,22 @@ test("precompile writes a cache for the server and one for clients, which only t
   const source = readFileSync(join(folder, "run.cjs"), "utf8").replaceAll(`"${VERSION}"`, `"${newer}"`);
   writeFileSync(join(folder, "run.cjs"), source.replace(/\w{16}\n$/, `${"0".repeat(16)}\n`));
   expect(await spied(["--version"])).toEqual({ status: 0, stdout: `${newer}\n`, stderr: "none\n" });
+});
+
+/** Prints those of Node's own modules that were loaded after V8's flags first changed, and so had no code cache. */
+const LATE_MODULES = `
+const v8 = require("node:v8");
+const { setFlagsFromString } = v8;
+let loaded;
+v8.setFlagsFromString = (flag) => {
+  loaded ??= process.moduleLoadList.length;
+  setFlagsFromString(flag);
+};
+process.on("exit", () => console.error(loaded ? JSON.stringify(process.moduleLoadList.slice(loaded)) : "no flag"));`;
+
+test("the server loads Node's large modules before it changes V8's flags", async () => {
+  const server = await serve(["--simulate"], { NODE_OPTIONS: `--require ${scratchFile("spy.cjs", LATE_MODULES)}` });
+  server.child.kill("SIGTERM");
+  const late = JSON.parse((await server.exited).stderr.trim().split("\n").at(-1));
+  expect(late.filter((name) => /^NativeModule (crypto|dns|http|http2|tls|zlib)$/.test(name))).toEqual([]);
 });

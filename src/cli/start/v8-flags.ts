@@ -1,15 +1,15 @@
 /** How `busway serve` tunes V8 for a BMC, which has little memory and a slow core. */
-// Once a flag has changed, V8 refuses the code cache of Node's own modules too. So those that a server needs come first.
-import "node:crypto";
-import "node:dns";
-import "node:fs/promises";
-import "node:http";
-import "node:http2";
-import "node:timers/promises";
-import "node:tls";
-import "node:zlib";
+import { createRequire } from "node:module";
 import { getHeapSpaceStatistics, setFlagsFromString } from "node:v8";
 import { SAVE_VARIABLE } from "./code-cache.js";
+
+/**
+ * Once a flag has changed, V8 refuses the code cache of Node's own modules too. So those that a server needs are loaded
+ * first. The bundler would drop a plain import of them, as unused.
+ */
+const NODE_MODULES = ["cluster", "crypto", "dns", "fs/promises", "http2", "os", "timers/promises", "tls", "zlib"];
+const load = createRequire(import.meta.url);
+for (const name of NODE_MODULES) load(`node:${name}`);
 
 function setFlags(...flags: readonly string[]): void {
   // V8 would refuse a code cache that was saved under other flags than a process starts with.
