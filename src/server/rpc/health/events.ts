@@ -9,7 +9,8 @@ import type { EventSchema, WatchEventsRequest, WatchEventsResponseSchema } from 
 import type { Change, EventLog } from "../../devices/event-log.js";
 import { type DeviceSet, deviceSetOf } from "../../devices/order.js";
 import { describeAlarm, describeReading } from "../../devices/problems.js";
-import { encodeReading, readableUnder, roundOf } from "../operations/sensors.js";
+import { encodeReading } from "../operations/readings.js";
+import { readableUnder, roundOf } from "../operations/sensors.js";
 import type { Call, Replies } from "../transport/call.js";
 import { describeQuarantine, explainer, readsOn } from "./words.js";
 

@@ -20,7 +20,8 @@ import {
 import type { Sample } from "../../devices/sample.js";
 import { type Device, Port, walk } from "../../i2c/tree/tree.js";
 import type { ReadableDevices } from "../operations/memo.js";
-import { encodeReading, readableUnder, roundOf } from "../operations/sensors.js";
+import { encodeReading } from "../operations/readings.js";
+import { readableUnder, roundOf } from "../operations/sensors.js";
 import { type Call, readingErrorFor } from "../transport/call.js";
 import { appendInPieces } from "../transport/pieces.js";
 import { describeQuarantine, explainer, readsOn } from "./words.js";

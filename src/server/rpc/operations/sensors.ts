@@ -1,24 +1,22 @@
 /** The sweep as an operation, and what it shares with watching sensors and checking devices. */
 import { create } from "@bufbuild/protobuf";
-import { type Timestamp, timestampFromMs } from "@bufbuild/protobuf/wkt";
-import { healthStates, sensorKinds } from "../../../common/names.js";
 import {
-  type Reading,
   type ReadSensorsRequest,
   type ReadSensorsResponse,
   ReadSensorsResponseSchema,
 } from "../../../gen/busway/v1/sensor_pb.js";
 import type { Aliased } from "../../devices/aliases.js";
-import type { Gauge, Judged } from "../../devices/gauges.js";
+import type { Gauge } from "../../devices/gauges.js";
 import { deviceSetOf } from "../../devices/order.js";
-import { type Sample, stateOf } from "../../devices/sample.js";
+import type { Sample } from "../../devices/sample.js";
 import { lacks } from "../../devices/use.js";
 import { bindingOf } from "../../drivers/driver.js";
 import { resolveScope } from "../../i2c/tree/resolve.js";
-import { Device, devicesUnder } from "../../i2c/tree/tree.js";
-import { type Call, readingErrorFor } from "../transport/call.js";
-import { appendInPieces } from "../transport/pieces.js";
+import { type Controller, Device, devicesUnder } from "../../i2c/tree/tree.js";
+import type { Call } from "../transport/call.js";
+import { appendEncoded } from "../transport/pieces.js";
 import type { ReadableDevices } from "./memo.js";
+import { encodeSamples } from "./readings.js";
 import type { ManyRow } from "./row.js";
 
 /** What a round of many devices keeps of each until it is over: a few readings, or an error. */
@@ -69,59 +67,23 @@ export async function roundOf<T>(call: Call, { all }: ReadableDevices, work: () 
   }
 }
 
-/** A whole message, which is sent as it is. There can be thousands. */
-export function encodeReading(
-  call: Call,
-  path: string,
-  label: string | undefined,
-  one: Judged,
-  time: number | Timestamp,
-): Reading {
-  const reading: Reading = {
-    $typeName: "busway.v1.Reading",
-    path,
-    label: label ?? "",
-    name: one.name,
-    kind: sensorKinds.value(one.kind),
-    outcome:
-      "error" in one ? { case: "error", value: readingErrorFor(call, one.error) } : { case: "value", value: one.value },
-    time: typeof time === "number" ? timestampFromMs(time) : time,
-    alias: one.gauge?.settings.alias ?? "",
-    state: healthStates.value(stateOf(one)),
-  };
-  const limits = one.gauge?.settings.limits;
-  if (limits) reading.limits = { $typeName: "busway.v1.SensorLimits", ...limits };
-  return reading;
-}
-
-/** @param only The one sensor to give. */
-export function encodeSamples(call: Call, samples: Iterable<Sample | undefined>, only: Gauge | undefined): Reading[] {
-  const readings: Reading[] = [];
-  let [stampedAt, time] = [0, timestampFromMs(0)];
-  for (const sample of samples) {
-    if (!sample) continue;
-    const { path, spec } = sample.device;
-    if (sample.time !== stampedAt) [stampedAt, time] = [sample.time, timestampFromMs(sample.time)];
-    for (const one of sample.measurements)
-      if (!only || one.gauge === only) readings.push(encodeReading(call, path, spec.label, one, time));
-  }
-  return readings;
+/** Each controller's readings are encoded as soon as it has them, while the others' wires are still busy. */
+async function sweepOne(call: Call, controller: Controller, devices: readonly Device[], only: Gauge | undefined) {
+  const samples = new Map<Device, Sample>();
+  for (const sample of await call.board.sensorFeed.read(call, controller, devices)) samples.set(sample.device, sample);
+  const inOrder = devices.map((device) => samples.get(device));
+  return encodeSamples(call, inOrder, only);
 }
 
 export const readSensors: ManyRow<ReadSensorsRequest, ReadSensorsResponse> = {
   kind: "many",
   async run(call, { path }) {
     const devices = sweepScope(call, path);
-    const { sensorFeed } = call.board;
-    const rounds = await roundOf(call, devices, () =>
-      Promise.all([...devices.byController].map(([controller, group]) => sensorFeed.read(call, controller, group))),
+    const encoded = await roundOf(call, devices, () =>
+      Promise.all(
+        [...devices.byController].map(([controller, group]) => sweepOne(call, controller, group, devices.only)),
+      ),
     );
-    const samples = new Map<Device, Sample>();
-    for (const round of rounds) for (const sample of round) samples.set(sample.device, sample);
-    const inOrder = devices.all.map((device) => samples.get(device));
-    return appendInPieces(ReadSensorsResponseSchema, create(ReadSensorsResponseSchema), inOrder, (piece) => ({
-      $typeName: "busway.v1.ReadSensorsResponse" as const,
-      readings: encodeSamples(call, piece, devices.only),
-    }));
+    return encoded.reduce(appendEncoded, create(ReadSensorsResponseSchema));
   },
 };

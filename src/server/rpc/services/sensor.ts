@@ -1,9 +1,12 @@
+import { create } from "@bufbuild/protobuf";
 import { checkRange } from "../../../common/errors.js";
 import { MAX_TIMER_MS } from "../../../common/limits.js";
-import { SensorService } from "../../../gen/busway/v1/sensor_pb.js";
-import { encodeSamples, roundOf, sweepScope } from "../operations/sensors.js";
+import { SensorService, WatchSensorsResponseSchema } from "../../../gen/busway/v1/sensor_pb.js";
+import { encodeSamples } from "../operations/readings.js";
+import { roundOf, sweepScope } from "../operations/sensors.js";
 import { UNARY } from "../operations/table.js";
 import { implement } from "../transport/call.js";
+import { appendEncoded } from "../transport/pieces.js";
 
 export const sensor = implement(SensorService, {
   readSensors: UNARY.readSensors,
@@ -16,7 +19,8 @@ export const sensor = implement(SensorService, {
         devices: () => sweepScope(call, path),
         pace: (work) => watchPacer.later(work, call.lifetime),
         deliver(samples) {
-          replies.send({ readings: encodeSamples(call, samples, sweepScope(call, path).only) });
+          const readings = encodeSamples(call, samples, sweepScope(call, path).only);
+          replies.send(appendEncoded(create(WatchSensorsResponseSchema), readings));
           return replies.flushed();
         },
       }),
