@@ -37,6 +37,7 @@ static void *serve(void *argument)
 {
 	struct runner *runner = argument;
 	bool whole = true;
+	ask_to_wake_promptly();
 	for (uint32_t next = 0;; next++) {
 		while (sem_wait(&runner->work) < 0)
 			;

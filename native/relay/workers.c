@@ -35,6 +35,7 @@ static void push(struct queue *queue, struct task *task)
 static void *serve(void *argument)
 {
 	struct worker *worker = argument;
+	ask_to_wake_promptly();
 	for (;;) {
 		pthread_mutex_lock(&mutex);
 		while (!worker->waiting.first)
