@@ -8,11 +8,10 @@ import type { Chore, ChoreStep } from "../protocol/orders.js";
 import { type Mux, UNKNOWN } from "../tree/mux.js";
 import type { Port } from "../tree/tree.js";
 import type { Admitted } from "./admit.js";
-import { MuxSteps } from "./mux-steps.js";
+import { selectionOf } from "./mux-steps.js";
 import { type MuxView, type MuxWrite, type Route, routeFor, routeTo } from "./route.js";
 
 const NOTHING_KNOWN: MuxView = { stateOf: () => UNKNOWN, hasFailed: () => false };
-const MUX_STEPS = new MuxSteps();
 
 export function choreStep(step: Step, delayMs: number, { mayFail = false, keepBits = 0 } = {}): ChoreStep {
   return { kind: "transfer", step, mayFail, keepBits, delayMs };
@@ -37,7 +36,7 @@ function stepsOf(route: Route, targets: readonly Address[]): Chore | undefined {
     const how = mux.spec.switch;
     if (how.kind !== "register") return how.kind === "pins" ? how.chore(to?.index) : [];
     const mayFail = !to && canBeLeftOpen(mux, needed);
-    return [choreStep(MUX_STEPS.of(write, how).select, mux.device.spec.delayMs, { mayFail })];
+    return [choreStep(selectionOf(write, how).select, mux.device.spec.delayMs, { mayFail })];
   });
   return whole(steps);
 }

@@ -18,7 +18,7 @@ interface Known {
   readonly selections: Map<number | undefined, SelectSteps>;
 }
 
-function selectionOf({ mux, to }: MuxWrite, how: RegisterSwitch): SelectSteps {
+export function selectionOf({ mux, to }: MuxWrite, how: RegisterSwitch): SelectSteps {
   const { port, path } = mux.device;
   const stepOf = (transfer: Transfer): Step => ({
     channel: port.channel,
