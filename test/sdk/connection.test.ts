@@ -11,6 +11,7 @@ import { formatEndpoint, isLocal, parseEndpoint } from "../../src/common/endpoin
 import { startScript } from "../rpc/support.js";
 import { busway, scratch, start } from "../support/process.js";
 import { startRack } from "../support/rack.js";
+import { hangUp } from "../support/rude.js";
 import { accessOf, ROOT_GRANTS } from "../support/tenants.js";
 
 describe("an IPv6 zone", () => {
@@ -68,8 +69,8 @@ async function startProxy(address: string) {
     front.pipe(back);
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
-  onTestFinished(() => {
-    for (const session of [upstream, ...proxy.sessions]) session.destroy();
+  onTestFinished(async () => {
+    await Promise.all([upstream, ...proxy.sessions].map(hangUp));
     server.close();
   });
   proxy.address = `127.0.0.1:${server.address().port}`;
