@@ -30,3 +30,15 @@ export function toNumber(bytes: Uint8Array, order: ByteOrder): number {
   const add = (value: number, byte: number): number => value * 256 + byte;
   return order === "big" ? bytes.reduce(add, 0) : bytes.reduceRight(add, 0);
 }
+
+/** Up to this length, a loop copies faster than a call does. */
+export const SHORT_BYTES = 16;
+
+/** A copy of some of the bytes, which is a plain array even if they are a Buffer's. */
+export function copyOut(bytes: Uint8Array, offset: number, length: number): Uint8Array {
+  if (length === 0) return NO_BYTES;
+  const copy = new Uint8Array(length);
+  if (length > SHORT_BYTES) copy.set(bytes.subarray(offset, offset + length));
+  else for (let index = 0; index < length; index++) copy[index] = bytes[offset + index] ?? 0;
+  return copy;
+}

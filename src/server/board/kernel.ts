@@ -64,7 +64,19 @@ export class Kernel {
     let binding = own;
     if (isMux) binding = { ...rest, mux: kernelMux(device, own.mux) };
     else if (device().driver) binding = rest;
-    return { binding, whileBound: followKernelDriver(device, binding) };
+    return { binding, whileBound: this.#keptWhileSame(port, followKernelDriver(device, binding)) };
+  }
+
+  /** A copy of another machine's sysfs changes only with its version, so what follows from it is worked out once. */
+  #keptWhileSame(port: Port, current: () => Binding): () => Binding {
+    const { layout } = this.sysfs;
+    if (!layout.look) return current;
+    let kept: { readonly version: number; readonly bus: number; readonly binding: Binding } | undefined;
+    return () => {
+      const [version, bus] = [layout.version, busUnder(port)];
+      if (kept?.version !== version || kept.bus !== bus) kept = { version, bus, binding: current() };
+      return kept.binding;
+    };
   }
 
   /** Says so if a kernel mux that stays open makes the device's address ambiguous. */

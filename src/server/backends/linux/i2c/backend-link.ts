@@ -1,4 +1,5 @@
 /** What a controller has besides when its adapter is at the far end of a link. */
+import { setImmediate } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { Chore, ControllerLink, Orders } from "../../../i2c/protocol/orders.js";
 import type { KernelChore, KernelChoreStep, Link } from "../machine.js";
@@ -67,9 +68,12 @@ export class BackendLink implements ControllerLink {
   }
 
   async look(): Promise<boolean> {
+    const version = this.sysfsVersion;
+    // Lists that are being planned in this tick go first, so that the wire does not wait while we ask.
+    await setImmediate();
     const { attachment } = this.presence;
     if (!attachment || !hasAdapter(this.sysfs, attachment.bus)) return false;
-    return !(await this.isSysfsAsItWas(this.sysfsVersion));
+    return !(await this.isSysfsAsItWas(version));
   }
 
   /** Whether our copy of sysfs is still true. If not, a channel's number may now be that of another mux's. */

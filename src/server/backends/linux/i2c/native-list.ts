@@ -6,7 +6,7 @@
  *
  * This runs for every step on the main thread, so it allocates nothing but the replies.
  */
-import { NO_BYTES } from "../../../../common/bytes.js";
+import { copyOut, SHORT_BYTES } from "../../../../common/bytes.js";
 import { MESSAGE_FLAG } from "./i2c-dev.js";
 import { faultOf, OUTCOME, REQUEST_FLAG } from "./outcome.js";
 import type { KernelRequest, ListResult, RdwrIoctl, SmbusIoctl } from "./runner.js";
@@ -25,8 +25,6 @@ const FIELD = {
 };
 const HEADER_WORDS = 9;
 const MESSAGE_WORDS = 4;
-/** Up to this length, a loop copies faster than a call does. */
-const SHORT_BYTES = 16;
 
 function messageCount({ ioctl }: KernelRequest): number {
   return ioctl.kind === "smbus" ? 1 : ioctl.messages.length;
@@ -35,15 +33,6 @@ function messageCount({ ioctl }: KernelRequest): number {
 function wordsOf(request: KernelRequest): number {
   const buffers = (request.bufferBytes + 3) >> 2;
   return HEADER_WORDS + request.addresses.length + MESSAGE_WORDS * messageCount(request) + buffers;
-}
-
-/** As `slice`, without its call for the few bytes of a register. */
-export function copyOut(bytes: Uint8Array, offset: number, length: number): Uint8Array {
-  if (length === 0) return NO_BYTES;
-  if (length > SHORT_BYTES) return bytes.slice(offset, offset + length);
-  const copy = new Uint8Array(length);
-  for (let index = 0; index < length; index++) copy[index] = bytes[offset + index] ?? 0;
-  return copy;
 }
 
 export class NativeList {

@@ -1,9 +1,9 @@
 /** One call of `Backend.run`: its steps go to the runner as few lists as can be, and the results add up here. */
+import { copyOut } from "../../../../common/bytes.js";
 import type { Reason } from "../../../../common/errors.js";
 import type { Failure, RunResult, Step } from "../../../i2c/protocol/backend.js";
 import type { Attachment } from "./attachment.js";
 import { joinReads, keepApart } from "./joining.js";
-import { copyOut } from "./native-list.js";
 import { isFailure, type Plan } from "./plan.js";
 import type { ListResult } from "./runner.js";
 

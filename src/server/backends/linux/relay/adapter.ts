@@ -14,6 +14,8 @@ class RelayRunner implements Runner {
   readonly queues = true;
   /** A list had a fault, and the relay then found that the adapter had gone. */
   foundGone = false;
+  /** A sweep sends the same requests every time. */
+  readonly #encoded = new WeakMap<KernelRequest, Uint8Array>();
   #listsOut = 0;
   #newest: Promise<ListResult> | undefined;
 
@@ -25,7 +27,7 @@ class RelayRunner implements Runner {
 
   run(requests: readonly KernelRequest[], follows: boolean): Promise<ListResult> {
     const body = this.#body().u8(follows);
-    for (const request of requests) writeRequest(body, request);
+    for (const request of requests) body.bytes(this.#bytesOf(request));
     const reply = this.connection.call("runList", body, (results, hasGone) => {
       this.foundGone ||= hasGone > 0;
       return readResults(results, requests);
@@ -51,6 +53,17 @@ class RelayRunner implements Runner {
 
   #body(): Writer {
     return new Writer().u32(this.handle);
+  }
+
+  #bytesOf(request: KernelRequest): Uint8Array {
+    const known = this.#encoded.get(request);
+    if (known) return known;
+    const writer = new Writer();
+    writeRequest(writer, request);
+    // A copy, as a view would keep the whole of a pooled buffer alive.
+    const bytes = new Uint8Array(writer.written);
+    this.#encoded.set(request, bytes);
+    return bytes;
   }
 
   #faultOf(errno: number): KernelFault {

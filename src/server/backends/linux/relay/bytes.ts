@@ -1,4 +1,5 @@
 /** Reading and writing the bodies of frames. Numbers are little-endian. */
+import { copyOut } from "../../../../common/bytes.js";
 
 /** The relay has said something that it may not. Nothing more of what it says can be trusted. */
 export class ProtocolViolation extends Error {}
@@ -39,7 +40,7 @@ export class Reader {
 
   /** A copy. */
   bytes(count = this.left): Uint8Array {
-    return new Uint8Array(this.buffer.subarray(this.#advance(count), this.#at));
+    return copyOut(this.buffer, this.#advance(count), count);
   }
 
   text(): string {
