@@ -1,19 +1,25 @@
 /** Breaks up long work on the main thread, where every bus's transfers are planned and answered. */
 import { setImmediate } from "node:timers/promises";
 
-const SLICE_MS = 1;
+const SHORTEST_MS = 1;
+const LONGEST_MS = 200;
 
 export class TimeSlices {
-  #beganAt = performance.now();
+  #endsAt = performance.now() + SHORTEST_MS;
 
   /** Whether the work should `pause` before it goes on. */
   get isSpent(): boolean {
-    return performance.now() - this.#beganAt > SLICE_MS;
+    return performance.now() > this.#endsAt;
   }
 
-  /** Lets the event loop turn. */
+  /**
+   * Lets the event loop turn. The next slice is half as long as that took, so the work keeps a third of a busy thread.
+   * With slices of one length, tenants who flood the server could put off the reload that revokes them.
+   */
   async pause(): Promise<void> {
+    const pausedAt = performance.now();
     await setImmediate();
-    this.#beganAt = performance.now();
+    const now = performance.now();
+    this.#endsAt = now + Math.min(Math.max((now - pausedAt) / 2, SHORTEST_MS), LONGEST_MS);
   }
 }

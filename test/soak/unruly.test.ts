@@ -1,15 +1,18 @@
 /** `npm run soak` makes this last two minutes, by SOAK_SECONDS. */
-import { readFileSync } from "node:fs";
+import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { type Client, connect } from "busway";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { LIMITS } from "../../src/common/limits.js";
 import { parseWireLog, wireBoard, wireEnv, wireSensors } from "../rigs/wire/wire.js";
 import { ROOT, scratch, scratchFile, serve, start } from "../support/process.js";
 import { accessOf } from "../support/tenants.js";
 import { OWN_MUX } from "./requests.js";
 
 const SECONDS = Number(process.env["SOAK_SECONDS"] ?? 15);
+/** The long run has the largest access file that there may be. */
+const ACCESS_BYTES = LIMITS.fileBytes * Math.min(1, SECONDS / 120);
 const HZ = 400_000;
 const REGULATOR_PAGES = 4;
 
@@ -29,10 +32,23 @@ const UNRULY = [
 async function startFlood(tenants: string[], wire = {}) {
   const each = (entry: object) => Object.fromEntries(tenants.map((name) => [name, entry]));
   const access = accessOf({ neighbour: NEIGHBOUR, ...each(UNRULY) }, each({ "max-hold-ms": 1000 }));
-  const server = await serve(
-    ["--board", scratchFile("board.json", BOARD), "--access", scratchFile("access.json", access)],
-    { ...wireEnv({ hz: HZ, ...wire }), NODE_OPTIONS: "--max-old-space-size=128" },
-  );
+  const accessFile = scratchFile("access.json", access);
+  const server = await serve(["--board", scratchFile("board.json", BOARD), "--access", accessFile], {
+    ...wireEnv({ hz: HZ, ...wire }),
+    NODE_OPTIONS: "--max-old-space-size=128",
+  });
+  let reloads = 0;
+  /** Adds a tenant whose grants fill the access file. Resolves, once that is in force, to the seconds that it took. */
+  const reload = async () => {
+    const grant = { path: "i2c1/0/0x72/0/0x48", allow: ["read"] };
+    const grants = Array(Math.floor((ACCESS_BYTES - 8192) / (JSON.stringify(grant).length + 1))).fill(grant);
+    const { tenants: more } = accessOf({ [`large${++reloads}`]: grants });
+    writeFileSync(`${accessFile}.new`, JSON.stringify({ ...access, tenants: { ...access.tenants, ...more } }));
+    renameSync(`${accessFile}.new`, accessFile);
+    const began = performance.now();
+    await server.printed(new RegExp(`^(.*\\n){${reloads}}`), "stderr");
+    return (performance.now() - began) / 1000;
+  };
   const neighbour = async () => {
     const client = await connect(server.address, { token: "neighbour" });
     onTestFinished(() => client.close());
@@ -45,14 +61,14 @@ async function startFlood(tenants: string[], wire = {}) {
   const stop = async () => {
     flood.child.kill("SIGTERM");
     const tally = JSON.parse((await flood.exited).stdout.split("\n")[1]);
-    expect(server.output.stderr).toBe("");
+    expect(server.output.stderr).toBe("busway: reloaded access file\n".repeat(reloads));
     // The flood was one: it tried everything, and was served, refused for a limit and cancelled.
     expect(tally.untried).toEqual([]);
     expect(Math.min(tally.statuses[0], tally.statuses[8], tally.cancelled)).toBeGreaterThan(0);
     const [, peakKiB] = /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${server.child.pid}/status`, "utf8")) ?? [];
     return { peakKiB: Number(peakKiB), tally };
   };
-  return { client, neighbour, stop };
+  return { client, neighbour, reload, stop };
 }
 
 /** Keeps the bus busy, checks every answer, and lets any error through. Resolves to how many answers it had. */
@@ -124,12 +140,15 @@ test(`a tenant that floods every RPC for ${SECONDS} s, under a 128 MB heap, cost
   await client.withLock("regulator", () => {});
 });
 
-test(`six such tenants together, for ${SECONDS} s, do not stop the server`, {
+test(`six such tenants together, for ${SECONDS} s, stop neither the server nor a reload`, {
   timeout: 120_000 + 1000 * SECONDS,
 }, async () => {
-  const { neighbour, stop } = await startFlood([..."abcdef"]);
-  await setTimeout(1000 * SECONDS);
-  console.log(JSON.stringify(await stop()));
+  const { neighbour, reload, stop } = await startFlood([..."abcdef"]);
+  const flooded = setTimeout(1000 * SECONDS);
+  // The second is loaded while the first is still in memory.
+  const reloadSeconds = [await reload(), await reload()];
+  await flooded;
+  console.log(JSON.stringify({ reloadSeconds, ...(await stop()) }));
   const client = await vi.waitFor(neighbour, { timeout: 60_000 });
   expect(await client.device("regulator").readWord(0x88)).toBe(0xf030);
 });
