@@ -1,7 +1,9 @@
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { scratch } from "../support/process.js";
+import { pauseWire } from "../rpc/support.js";
+import { until } from "../support/clock.js";
+import { scratch, scratchFile } from "../support/process.js";
 import { startRack } from "../support/rack.js";
 import { accessOf, hashOf, ROOT_GRANTS } from "../support/tenants.js";
 
@@ -90,6 +92,24 @@ test("it is bounded in size, and keeps the newest", async () => {
     32_768,
   );
   expect(log.findLast(({ event }) => event === "write").writes).toEqual(["w3@0x30:10e703"]);
+});
+
+test("a sweep that loses its grant is not a refusal for each device that it had left", async () => {
+  const auditLog = join(scratch(), "audit.jsonl");
+  const access = scratchFile("access.json", accessOf({ a: ROOT_GRANTS }));
+  const rack = await startRack(undefined, { auditLog, access });
+  const [client, wire] = [await rack.connect({ token: "a" }), pauseWire(rack)];
+  const blocker = client.device("riser0-fru").readByte(0);
+  await wire.reached;
+  const calls = Promise.allSettled([blocker, client.readSensors("i2c1")]);
+  await until(() => rack.server.board.tree.controllers.get("i2c1").lock.queueLength > 0);
+  writeFileSync(access, JSON.stringify(accessOf({ a: [] })));
+  await rack.server.reload();
+  wire.resume();
+  expect(await calls).toMatchObject(Array(2).fill({ reason: { reason: "PERMISSION_DENIED" } }));
+  await rack.server.close();
+  // One for each operation, and one for their stream.
+  expect(readFileSync(auditLog, "utf8").match(/refusal/g).length).toBeLessThanOrEqual(3);
 });
 
 test("a flood of refusals is counted, and does not push the rest out", async () => {

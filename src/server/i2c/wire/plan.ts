@@ -15,10 +15,9 @@ import type { Horizon, Trust } from "./trust.js";
 const LIST_CYCLES = 1600;
 /**
  * A sweep is one transaction with many short jobs. Its answer waits for them all anyway, and each list costs the main
- * thread a wake-up, so its lists are longer. A server behind a link has a processor to spare. There a full turn is
- * two lists, sent together, and the long first one is settled while the second runs.
+ * thread a wake-up, so its lists are longer.
  */
-const SWEEP_CYCLES = { local: 4000, linked: 2800 };
+const SWEEP_CYCLES = 4000;
 const SWEEP_ITEMS = 8;
 const MUX_WRITE_CYCLES = 20;
 
@@ -61,9 +60,8 @@ function hasPins(route: Route): boolean {
 }
 
 /** A PEC that the server checks itself can turn a success into a failure, and the rest of the job must then not run. */
-function mayYetFail(job: Job, { decode, access }: Admitted): boolean {
-  if (!decode || job.planned === job.items.length) return false;
-  return access.transfer.kind === "smbus" && access.transfer.pec;
+function mayYetFail(job: Job, { decode, access: { transfer } }: Admitted): boolean {
+  return decode !== undefined && transfer.kind === "smbus" && transfer.pec && job.planned < job.items.length;
 }
 
 function routeOf(item: Item, view: MuxView): Route {
@@ -84,7 +82,6 @@ function routeOf(item: Item, view: MuxView): Route {
 export class Planner {
   readonly #list: List = { kind: "list", steps: [], purposes: [], cycles: 0, isLast: false };
   readonly #listAfter: number;
-  readonly #sweepCycles: number;
   readonly #now = performance.now();
   /** The last port that was routed to, if that route was exact. Most transfers follow another on the same port. */
   #connected: { readonly port: Port; readonly job: Job; readonly forChange: boolean } | undefined;
@@ -97,7 +94,6 @@ export class Planner {
     private readonly behindMs = 0,
   ) {
     this.#listAfter = trust.serial;
-    this.#sweepCycles = trust.controller.backend.link ? SWEEP_CYCLES.linked : SWEEP_CYCLES.local;
   }
 
   /** Takes items that are not yet planned, as far as can be decided now. Undefined if there are none. */
@@ -116,7 +112,7 @@ export class Planner {
   #addJob(job: Job): Obstacle | undefined {
     const list = this.#list;
     const isPartOfSweep = job.items.length <= SWEEP_ITEMS && job.owner === list.purposes[0]?.job.owner;
-    const mostCycles = isPartOfSweep ? this.#sweepCycles : LIST_CYCLES;
+    const mostCycles = isPartOfSweep ? SWEEP_CYCLES : LIST_CYCLES;
     for (let item = job.items[job.planned]; item; item = job.items[job.planned]) {
       if (list.isLast || list.cycles >= mostCycles) break;
       const obstacle = this.#add(job, item);

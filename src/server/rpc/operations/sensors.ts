@@ -1,5 +1,6 @@
 /** The sweep as an operation, and what it shares with watching sensors and checking devices. */
 import { create } from "@bufbuild/protobuf";
+import { NO_BYTES } from "../../../common/bytes.js";
 import {
   type ReadSensorsRequest,
   type ReadSensorsResponse,
@@ -71,6 +72,8 @@ export async function roundOf<T>(call: Call, { all }: ReadableDevices, work: () 
 async function sweepOne(call: Call, controller: Controller, devices: readonly Device[], only: Gauge | undefined) {
   const samples = new Map<Device, Sample>();
   for (const sample of await call.board.sensorFeed.read(call, controller, devices)) samples.set(sample.device, sample);
+  // The unread devices of a call that has ended all have its error, which must not be audited once for each.
+  if (call.lifetime.ended) return NO_BYTES;
   const inOrder = devices.map((device) => samples.get(device));
   return encodeSamples(call, inOrder, only);
 }
