@@ -60,8 +60,9 @@ function hasPins(route: Route): boolean {
 }
 
 /** A PEC that the server checks itself can turn a success into a failure, and the rest of the job must then not run. */
-function mayYetFail(job: Job, { decode, access: { transfer } }: Admitted): boolean {
-  return decode !== undefined && transfer.kind === "smbus" && transfer.pec && job.planned < job.items.length;
+function mayYetFail(job: Job, { decode, access }: Admitted): boolean {
+  if (!decode || job.planned === job.items.length) return false;
+  return access.transfer.kind === "smbus" && access.transfer.pec;
 }
 
 function routeOf(item: Item, view: MuxView): Route {
