@@ -13,7 +13,7 @@ export class TimeSlices {
   }
 
   /**
-   * Lets the event loop turn. The next slice is half as long as that took, so the work keeps a third of a busy thread.
+   * Lets the event loop turn. The next slice is half as long as that took, so the work keeps a share of a busy thread.
    * With slices of one length, tenants who flood the server could put off the reload that revokes them.
    */
   async pause(): Promise<void> {

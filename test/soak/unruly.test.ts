@@ -59,6 +59,8 @@ async function startFlood(tenants: string[], wire = {}) {
   const flood = start(process.execPath, ["--import", "tsx", ...flooding]);
   await flood.printed(/flooding/);
   const stop = async () => {
+    // It gives up by itself in the end, and what had waited for that was not done during a flood.
+    expect(flood.child.exitCode).toBeNull();
     flood.child.kill("SIGTERM");
     const tally = JSON.parse((await flood.exited).stdout.split("\n")[1]);
     expect(server.output.stderr).toBe("busway: reloaded access file\n".repeat(reloads));
