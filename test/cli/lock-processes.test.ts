@@ -146,8 +146,9 @@ describe("in an interactive shell", () => {
   });
 
   test("a command that catches Ctrl-C gets it once, and keeps the hold", async () => {
+    // If the signal comes just as a blocking `read` begins, bash runs the trap only once there is input.
     const script = `n=0; trap 'n=$((n+1)); echo "caught $n"' INT; echo "ready $((1+1))"
-      until read line; do :; done; ${BUSWAY} get cpld 0; exit $n`;
+      until read -t 0; do :; done; read line; ${BUSWAY} get cpld 0; exit $n`;
     const { printed, type, status, client } = await typing(script);
     await printed(/ready 2/);
     type("\x03");

@@ -61,13 +61,15 @@ test("with no --bus, the numbers are the board's Linux bus numbers, and a board 
 
 test("standard input, signals and the terminal pass through", async () => {
   const { address } = await startRack();
-  const { child, printed, exited } = shell(address, `trap 'exit 3' TERM; read line; echo "got $line"; read line`);
+  // Not `read`: a shell puts off the trap of a signal that comes just as that begins.
+  const idle = "while :; do sleep 0.05; done";
+  const { child, printed, exited } = shell(address, `trap 'exit 3' TERM; read line; echo "got $line"; ${idle}`);
   child.stdin.write("this\n");
   await printed(/got this/);
   child.kill("SIGTERM");
   expect((await exited).status).toBe(3);
 
-  const command = `exec "${process.execPath}" "${CLI}" exec -- sh -c 'trap "exit 4" INT; echo on tty >/dev/tty; read line'`;
+  const command = `exec "${process.execPath}" "${CLI}" exec -- sh -c 'trap "exit 4" INT; echo on tty >/dev/tty; ${idle}'`;
   const terminal = start("script", ["-qec", command, "/dev/null"], { BUSWAY_SERVER: address, SHELL: "/bin/sh" });
   await terminal.printed(/on tty/);
   terminal.child.stdin.write("\x03");
